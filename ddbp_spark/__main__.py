@@ -1,0 +1,3 @@
+from ddbp_spark.cli import main
+
+main()

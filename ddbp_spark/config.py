@@ -1,0 +1,281 @@
+"""The settings of the main job. `docs/config.md` describes each key."""
+
+import datetime as dt
+import zoneinfo
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from ddbp_spark.core import limits
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+LeadTime = Annotated[int, Field(ge=0, le=limits.MAX_LEAD_TIME)]
+Text = Annotated[str, Field(min_length=1)]
+Proration = Literal["equal", "distance", "sqrt_distance", "local_fare", "displacement"]
+PricePer = Literal["unit", "booking", "leg", "leg_unit"]
+Capacity = Positive | dict[str, Positive]
+TIME_OF_DAY = "time_of_day"
+
+
+def _iso_date(value: Any) -> Any:
+    # Pydantic would read 20170101 as seconds since 1970.
+    return dt.date.fromisoformat(str(value)) if isinstance(value, str | int) else value
+
+
+Date = Annotated[dt.date, BeforeValidator(_iso_date)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class DepartureColumns(Section):
+    resource: Text | None = None
+    departure: Text | None = None
+    capacity: Text | None = None
+    volume_capacity: Text | None = None
+
+
+class BookingColumns(DepartureColumns):
+    lead_time: Text | None = None
+    booked_at: Text | None = None
+    price: Text | None = None
+    nights: Text | None = None
+    booking_id: Text | None = None
+    quantity: Text | None = None
+    distance: Text | None = None
+    local_fare: Text | None = None
+    cancelled_at: Text | None = None
+    weight: Text | None = None
+    volume: Text | None = None
+    currency: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_booking_time(self) -> Self:
+        if self.lead_time and self.booked_at:
+            raise ValueError("map lead_time or booked_at, not both")
+        return self
+
+
+class Source(Section):
+    source: Text
+    format: Literal["csv", "xlsx", "parquet", "json", "delta", "table"] | None = None
+    where: Text | None = None
+    columns: DepartureColumns = DepartureColumns()
+    date_format: Text | None = None
+    decimal: Literal[".", ","] | None = None
+    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    encoding: Text | None = None
+    sheet: Text | None = None
+    timezone: Text | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone and zone not in zoneinfo.available_timezones():
+            raise ValueError("unknown time zone; use a name such as Europe/Lisbon")
+        return zone
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError("unknown encoding; use a name such as cp1250") from None
+        return encoding
+
+
+class Bookings(Source):
+    columns: BookingColumns = BookingColumns()
+    price_per: PricePer | None = None
+    max_reject_share: Annotated[float, Field(ge=0, le=1)] = 0.05
+
+
+class Covariates(Section):
+    numeric: list[Text] = []
+    categorical: list[Text] = []
+    time_of_day: Text | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.numeric, *self.categorical, *([TIME_OF_DAY] if self.time_of_day else [])]
+
+    @model_validator(mode="after")
+    def _each_once(self) -> Self:
+        if len(set(self.names)) < len(self.names):
+            raise ValueError("name each covariate once")
+        return self
+
+
+Edges = Annotated[list[Positive], Field(min_length=1, max_length=limits.MAX_BUCKETS)]
+
+
+class Cargo(Section):
+    weight_buckets: Edges | None = None
+    volume_buckets: Edges | None = None
+
+    @field_validator("weight_buckets", "volume_buckets")
+    @classmethod
+    def _rising(cls, edges: list[float] | None) -> list[float] | None:
+        if edges and edges != sorted(set(edges)):
+            raise ValueError("give the buckets' upper edges in rising order")
+        return edges
+
+    def edges(self, dimension: str) -> list[float] | None:
+        return self.weight_buckets if dimension == "weight" else self.volume_buckets
+
+
+class ModelSettings(Section):
+    kind: Literal["monotone", "paper", "mean"] = "monotone"
+    seed: Seed = 0
+    validation_share: Annotated[float, Field(gt=0, le=0.5)] = 0.2
+    max_epochs: Count = 60
+    patience: Count = 5
+    learning_rate: Positive | None = None
+    batch_size: Annotated[int, Field(ge=1, le=65_536)] | None = None
+    trend: bool = True
+    half_life_days: Annotated[float, Field(ge=1)] | None = None
+    warm_start: bool = False
+    processes: Annotated[int, Field(ge=1, le=256)] = 1
+    # The rest is Table 1, for kind: paper.
+    layers: list[Annotated[int, Field(ge=1, le=4096)]] = Field([512, 8, 32], min_length=1)
+    regularization: NotNegative = 0.001
+    output_activation: Literal["softplus", "relu"] = "softplus"
+
+
+class Feedback(Section):
+    alpha: Positive | Annotated[dict[LeadTime, Positive], Field(min_length=1)]
+    shock: Annotated[float, Field(ge=0, le=1)] = 0.25
+
+
+class Override(Section):
+    resource: Text | None = None
+    start: Date = dt.date.min
+    end: Date = dt.date.max
+    multiplier: NotNegative | None = None
+    floor: NotNegative | None = None
+    ceiling: NotNegative | None = None
+    note: Text
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.multiplier is None and self.floor is None and self.ceiling is None:
+            raise ValueError("give a multiplier, a floor or a ceiling")
+        if self.ceiling is not None and (self.floor or 0) > self.ceiling:
+            raise ValueError("the floor is above the ceiling")
+        if self.start > self.end:
+            raise ValueError("start is after end")
+        return self
+
+
+class Publish(Section):
+    days_ahead: Annotated[int, Field(ge=1, le=limits.MAX_DAYS_AHEAD)] = 365
+    grid: Literal["dcps", "every"] = "dcps"
+    reachable_only: bool = True
+    overrides: list[Override] = []
+
+
+class Gate(Section):
+    tolerance: NotNegative = 0.1
+
+
+class Backtest(Section):
+    cutoff: Date | None = None
+    capacity_scale: Annotated[float, Field(gt=0, le=1)] = 1.0
+
+
+class Mlflow(Section):
+    tracking_uri: Text | None = None
+    registry_uri: Text | None = None
+    experiment: Text | None = None
+    model_name: Text | None = None
+
+
+class Spark(Section):
+    master: Text | None = None
+    jars: list[Text] = []
+    conf: dict[str, str | bool] = {}
+    log_level: Literal["OFF", "ERROR", "WARN", "INFO"] = "OFF"
+
+
+class Job(Section):
+    """What every job has: a place for its tables, MLflow, and Spark."""
+
+    output: Text
+    mlflow: Mlflow = Mlflow()
+    spark: Spark = Spark()
+
+
+class Config(Job):
+    """The validated settings of the main job. Get one from `load_config`."""
+
+    bookings: Bookings
+    schedule: Source | None = None
+    capacity: Capacity | None = None
+    volume_capacity: Capacity | None = None
+    runs_daily: bool | list[Text] = False
+    resources: Annotated[list[Text], Field(min_length=1)] | None = None
+    as_of: Date = Field(default_factory=lambda: dt.datetime.now(dt.UTC).date())
+    time_unit: Literal["day", "hour"] = "day"
+    dcps: Annotated[list[LeadTime], Field(min_length=1, max_length=limits.MAX_DCPS)] | None = None
+    proration: Proration = "equal"
+    sellout_correction: bool = False
+    incremental: bool = True
+    covariates: Covariates = Covariates()
+    cargo: Cargo = Cargo()
+    model: ModelSettings = ModelSettings()
+    feedback: Feedback | None = None
+    gate: Gate = Gate()
+    publish: Publish = Publish()
+    backtest: Backtest = Backtest()
+
+    @field_validator("schedule", mode="before")
+    @classmethod
+    def _source_alone(cls, value: Any) -> Any:
+        return {"source": value} if isinstance(value, str) else value
+
+    @field_validator("dcps")
+    @classmethod
+    def _descending(cls, dcps: list[int] | None) -> list[int] | None:
+        if dcps and len(set(dcps)) < len(dcps):
+            raise ValueError("name each DCP once")
+        return dcps and sorted(dcps, reverse=True)
+
+    @property
+    def units_per_day(self) -> int:
+        return 24 if self.time_unit == "hour" else 1
+
+    @model_validator(mode="after")
+    def _units_are_whole(self) -> Self:
+        columns = self.bookings.columns
+        if self.capacity is not None and not (columns.weight or columns.volume):
+            values = self.capacity.values() if isinstance(self.capacity, dict) else [self.capacity]
+            if any(value % 1 or value > limits.MAX_CAPACITY for value in values):
+                raise ValueError(
+                    f"capacity must be a whole number up to {limits.MAX_CAPACITY:,}. "
+                    "For cargo, map bookings.columns.weight"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _cargo_is_complete(self) -> Self:
+        columns = self.bookings.columns
+        if not (columns.weight or columns.volume):
+            return self
+        if self.bookings.price_per is None:
+            raise ValueError(
+                "cargo needs bookings.price_per: booking if the price is for the whole shipment, "
+                "unit if it is per unit of weight"
+            )
+        if self.sellout_correction or self.feedback or self.proration == "displacement":
+            raise ValueError(
+                "sellout_correction, feedback and proration: displacement work on whole units, "
+                "not on weight and volume. Remove them for cargo"
+            )
+        return self

@@ -1,0 +1,1 @@
+"""The numerics, in NumPy only. Spark stages and the simulator both call them."""

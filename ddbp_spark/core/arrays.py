@@ -1,0 +1,32 @@
+"""Groups that live in one flat array with offsets."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def offsets_of(lengths: Array) -> Array:
+    """Where each group starts, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+
+
+def ranks(lengths: Array) -> Array:
+    """Each element's position within its own group."""
+    offsets = offsets_of(lengths)
+    return np.arange(offsets[-1]) - np.repeat(offsets[:-1], lengths)
+
+
+def spans(starts: Array, lengths: Array) -> Array:
+    """The indices of several slices, end to end."""
+    return np.repeat(starts, lengths) + ranks(lengths)
+
+
+def by_group_descending(group: Array, value: Array) -> Array:
+    """The order that sorts by group, then from the highest value down. Ties fall in any order."""
+    order = np.argsort(-value)
+    # NumPy's stable sort is a radix sort on 16-bit keys, several times faster than lexsort.
+    keys = group.astype(np.uint16) if group.max(initial=0) < 2**16 else group
+    return order[np.argsort(keys[order], kind="stable")]

@@ -1,0 +1,106 @@
+"""Completes the demand of every itinerary that a full leg closed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ddbp_spark.core.arrays import Array, offsets_of, spans
+from ddbp_spark.core.sellouts import closed_cells, complete
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """One resource's past departures, and the stretches in which they were full."""
+
+    days: Array  # rising
+    closed_day: Array
+    first_lead: Array
+    last_lead: Array
+
+
+@dataclass(frozen=True)
+class Legs:
+    """Booked legs. Bookings with the same `itinerary` use the same resources, as many days apart."""
+
+    itinerary: Array
+    booking: Array
+    resource: Array
+    day: Array
+    lead_time: Array
+    price: Array
+    quantity: Array
+
+    def columns(self) -> dict[str, Array]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def take(self, rows: Array | slice) -> "Legs":
+        return Legs(**{name: column[rows] for name, column in self.columns().items()})
+
+    @classmethod
+    def concatenate(cls, parts: list["Legs"]) -> "Legs":
+        return cls(*map(np.concatenate, zip(*(p.columns().values() for p in parts), strict=True)))
+
+
+@dataclass(frozen=True)
+class Completed:
+    legs: Legs  # numbered from 0 within each itinerary
+    closed: int  # (itinerary, date, lead time) cells that were closed
+    thin: int  # those of them with too few open departures to tell
+
+
+def complete_itineraries(legs: Legs, calendars: Mapping[int, Calendar], seed: int) -> Completed:
+    """The bookings that were lost to sell-outs. Each itinerary has a random stream of its own,
+    so the result does not depend on which others are passed with it."""
+    legs = legs.take(np.lexsort((legs.booking, legs.itinerary)))
+    starts = np.unique(legs.itinerary, return_index=True)[1]
+    parts = [
+        _complete_one(legs.take(slice(start, end)), calendars, seed)
+        for start, end in zip(starts, [*starts[1:], None], strict=False)
+    ]
+    found = [part for part in parts if part]
+    return Completed(
+        Legs.concatenate([legs.take(slice(0)), *(part.legs for part in found)]),
+        sum(part.closed for part in found),
+        sum(part.thin for part in found),
+    )
+
+
+def _complete_one(legs: Legs, calendars: Mapping[int, Calendar], seed: int) -> Completed | None:
+    _, starts, sizes = np.unique(legs.booking, return_index=True, return_counts=True)
+    first_day, lead_time = (
+        np.minimum.reduceat(each, starts) for each in (legs.day, legs.lead_time)
+    )
+    later_day = legs.day - np.repeat(first_day, sizes)
+    later_lead = legs.lead_time - np.repeat(lead_time, sizes)
+    route = sorted({(legs.resource[leg], later_day[leg]) for leg in range(sizes[0])})
+    if any(resource not in calendars for resource, _ in route):
+        return None
+
+    # The itinerary ran on the dates on which all its legs did, and any full leg closed it.
+    days = calendars[route[0][0]].days - route[0][1]
+    for resource, later in route[1:]:
+        days = np.intersect1d(days, calendars[resource].days - later, assume_unique=True)
+    stretches = []
+    for resource, later in route:
+        own = calendars[resource]
+        shift = int(np.median(later_lead[(legs.resource == resource) & (later_day == later)]))
+        day, first, last = own.closed_day - later, own.first_lead - shift, own.last_lead - shift
+        used = np.isin(day, days) & (first >= 0)
+        stretches.append((np.searchsorted(days, day[used]), first[used], last[used].clip(0)))
+    departure, first, last = map(np.concatenate, zip(*stretches, strict=True))
+    if not len(departure):
+        return None
+
+    donors = np.flatnonzero(np.isin(first_day, days))
+    closed = closed_cells(departure, first, last, len(days))
+    rng = np.random.default_rng([seed, int(legs.itinerary[0]) % 2**64])
+    made = complete(days, closed, np.searchsorted(days, first_day[donors]), lead_time[donors], rng)
+    source = donors[made.source]
+    rows = spans(offsets_of(sizes)[source], sizes[source])
+    copies = legs.take(rows).columns() | {
+        "booking": np.repeat(np.arange(len(source)), sizes[source]),
+        "day": np.repeat(days[made.departure], sizes[source]) + later_day[rows],
+        "lead_time": np.repeat(made.lead_time, sizes[source]) + later_lead[rows],
+    }
+    return Completed(Legs(**copies), made.closed, made.thin)

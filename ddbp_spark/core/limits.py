@@ -1,0 +1,14 @@
+"""Sizes past which input is refused, so that a typing error cannot exhaust memory."""
+
+MAX_CAPACITY = 50_000
+MAX_QUANTITY = 10_000
+MAX_NIGHTS = 1_000
+MAX_LEGS = 64
+MAX_LEAD_TIME = 30_000
+MAX_DCPS = 1_000
+MAX_BUCKETS = 1_000
+MAX_DAYS_AHEAD = 2_000
+MAX_RESOURCES = 200_000
+MAX_CATEGORIES = 1_000
+MAX_PRICE = 1e15
+MAX_CONFIG_BYTES = 4_000_000

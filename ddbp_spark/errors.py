@@ -1,0 +1,61 @@
+"""The errors that the product raises on purpose. Each message gives a cause and a remedy."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+_SECRET_NAME = r"[\w.-]*(?:password|passwd|pwd|secret|token|signature|sig|key|credential)[\w.-]*"
+# abfss://container@account names a container, not a user.
+_USER_INFO = re.compile(r"\b(?!abfss?:|wasbs?:)([a-z][\w+]*://)(?:[^\s/@:]*:\S*|[^\s/@]+)@", re.I)
+_QUERY_SECRET = re.compile(rf"([?&;]{_SECRET_NAME}=)[^\s&;'\"]+", re.I)
+
+
+def redact(text: str) -> str:
+    """Hide the credentials of any URI in the text."""
+    return _QUERY_SECRET.sub(r"\1***", _USER_INFO.sub(r"\1***@", text))
+
+
+class DdbpError(Exception):
+    """The root of every error that ddbp-spark raises on purpose."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))
+
+
+class ConfigError(DdbpError):
+    """The config or the command line is wrong."""
+
+
+class DataError(DdbpError):
+    """The input, a request or a stored table cannot be used as it is."""
+
+
+class SetupError(DdbpError):
+    """Something around the job is missing or failed: Java, a JAR, storage, MLflow."""
+
+
+class GateError(DdbpError):
+    """A new model version did not pass validation, so the champion stays."""
+
+
+def examples(values: list[str], most: int = 5) -> str:
+    """A few of the values, for a message."""
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(values[:most]) + more
+
+
+@contextmanager
+def all_problems() -> Iterator[Callable[[], AbstractContextManager[None]]]:
+    """Go on after a failed `with attempt():` block, and raise all the errors as one at the end."""
+    problems: list[DdbpError] = []
+
+    @contextmanager
+    def attempt() -> Iterator[None]:
+        try:
+            yield
+        except DdbpError as error:
+            problems.append(error)
+
+    yield attempt
+    if problems:
+        raise type(problems[0])("\n".join(map(str, problems)))

@@ -1,0 +1,1 @@
+"""Fits, stores and evaluates the estimator. Only `training` imports torch."""

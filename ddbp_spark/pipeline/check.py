@@ -1,0 +1,38 @@
+"""Finds the problems of a config's data, all at once, and writes nothing."""
+
+from pyspark.sql import SparkSession
+
+from ddbp_spark.config import Config
+from ddbp_spark.errors import all_problems
+from ddbp_spark.pipeline.columns import covariate_columns
+from ddbp_spark.pipeline.departures import future_departures, list_departures
+from ddbp_spark.pipeline.ingest import check_rejects, ingest
+from ddbp_spark.pipeline.publish import check_future
+from ddbp_spark.pipeline.schedule import read_schedule
+from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.results import RunResult
+
+
+def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
+    result, schedule, ingested = RunResult(), None, None
+    with all_problems() as attempt:
+        with attempt():
+            schedule = read_schedule(spark, config, cache)
+        unreadable = config.schedule is not None and schedule is None
+        scheduled = (
+            covariate_columns(config) if unreadable else schedule.columns if schedule else ()
+        )
+        with attempt():
+            ingested = ingest(spark, config, cache, set(scheduled))
+            result.rows, result.notes = ingested.counts, ingested.notes
+            check_rejects(ingested, config)
+        if ingested and ingested.counts.read and not unreadable:
+            with attempt():
+                found = list_departures(ingested.legs, schedule, config, ingested.dimensions, cache)
+                result.resources = len(found.resources)
+                result.departures = sum(row.departures for row in found.resources)
+                result.notes += found.notes
+                check_future(
+                    future_departures(found.frame, schedule, config, ingested.dimensions), config
+                )
+    return result

@@ -1,0 +1,109 @@
+"""Splits each itinerary's fare over its legs and nights, in native Spark."""
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from ddbp_spark.config import Config
+from ddbp_spark.core.limits import MAX_LEGS
+from ddbp_spark.pipeline.reading.fields import KEPT
+from ddbp_spark.pipeline.reading.opened import PROBLEM
+
+ITINERARY_PROBLEM = "__itinerary_problem"
+BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
+
+
+def prorate(rows: DataFrame, config: Config, linked: bool) -> DataFrame:
+    """Make `price` one unit's share for one night of the row; the shares add up to the fare.
+
+    Rows are `linked` if they can share a booking. Where an itinerary cannot be prorated, or one
+    of its rows is unusable, each of its rows gets an ITINERARY_PROBLEM.
+    """
+    per = config.bookings.price_per or "unit"
+    price, quantity, nights = F.col("price"), F.col("quantity"), F.col("nights")
+    size = next((name for name in ("weight", "volume") if name in rows.columns), None)
+    # For cargo a unit is one of weight, and a row's price becomes that of the whole shipment.
+    scale = {
+        "unit": F.col(size) if size else F.lit(1),
+        "leg_unit": F.col(size) if size else F.lit(1),
+        "booking": 1 / quantity,
+        "leg": 1 / quantity,
+    }[per]
+    by_leg, basis = per.startswith("leg"), BASIS.get(config.proration)
+    if not linked:
+        share = price if by_leg else price / nights
+        extra = {ITINERARY_PROBLEM: F.lit(None).cast("string"), "cut_by_where": F.lit(False)}
+        return rows.withColumns({"price": share * scale} | extra).drop(*set(BASIS.values()))
+
+    # The order makes the sums repeatable, and puts equal legs side by side.
+    order = (KEPT, "resource", "departure")
+    ordered = Window.partitionBy("booking").orderBy(*order)
+    itinerary = ordered.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
+    kept = F.col(KEPT)
+    weight = F.col(basis) if basis else F.lit(1.0)
+    if config.proration == "sqrt_distance":
+        weight = F.when(weight >= 0, F.sqrt(weight))
+    # Two travellers of one booking may have a row each on the same leg. Each pays the unit fare.
+    repeated = F.lit(True)
+    for name in order:
+        repeated &= F.lag(name).over(ordered).eqNullSafe(F.col(name))
+    rows = rows.withColumn("first_copy", kept & ~repeated)
+    counted = F.col("first_copy") if per in ("unit", "leg_unit") else kept
+
+    def over(aggregate: Column) -> Column:
+        return aggregate.over(itinerary)
+
+    rows = rows.withColumns(
+        {
+            "legs": over(F.count_if("first_copy")),
+            "spoilt": over(F.max(kept & F.col(PROBLEM).isNotNull())),
+            "cut_by_where": over(F.max(~kept)) if config.bookings.where else F.lit(False),
+            "total_weight": over(F.sum(F.when(counted, weight * nights))),
+            "copies": over(F.count_if(counted)),
+            "lowest": over(F.min(F.when(kept, price))),
+            "highest": over(F.max(F.when(kept, price))),
+            "fare": over(F.sum(F.when(counted, price * nights))) if by_leg else price,
+            "unweighted": over(F.max(kept & (weight.isNull() | (weight < 0)))),
+        }
+    )
+    several, total = F.col("legs") > 1, F.col("total_weight")
+    problem = F.when(F.col("spoilt"), "another leg of its itinerary was rejected")
+    problem = problem.when(F.col("legs") > MAX_LEGS, f"its itinerary has over {MAX_LEGS} legs")
+    if basis:
+        problem = problem.when(
+            several & (F.col("unweighted") | (total <= 0)),
+            f"{basis} is missing or negative on a leg of its itinerary, or zero on all",
+        )
+    if not by_leg:
+        problem = problem.when(
+            (several if per == "unit" else F.lit(True)) & (F.col("lowest") != F.col("highest")),
+            "the legs of its itinerary differ in price; if each has its own, "
+            "set bookings.price_per to leg or leg_unit",
+        )
+    alone = price if by_leg else F.try_divide(price, nights * F.col("copies"))
+    share = F.when(several, F.try_divide(F.col("fare") * weight, total)).otherwise(alone)
+    if by_leg and not basis:
+        share = price  # the legs' own prices are a proration already
+    helpers = ("first_copy", "legs", "spoilt", "total_weight", "copies", "lowest", "highest")
+    prorated = rows.withColumns({"price": share * scale, ITINERARY_PROBLEM: problem})
+    return prorated.drop(*helpers, "fare", "unweighted", *set(BASIS.values()))
+
+
+def to_legs(rows: DataFrame, config: Config) -> DataFrame:
+    """A row for each night. Each has its own lead time, as it lies further from the booking."""
+    night = F.col("night")
+    later = night * config.units_per_day
+    nightly = rows.withColumn("night", F.explode(F.sequence(F.lit(0), F.col("nights") - 1)))
+    cancel_lead = F.col("cancel_lead") + later
+    # A row's covariates describe its first date only.
+    covariates = [name for name in rows.columns if name.startswith("covariate_")]
+    legs = nightly.withColumns(
+        {
+            "departure": F.date_add("departure", night),
+            "lead_time": F.col("lead_time") + later,
+            "cancel_lead": F.when(cancel_lead < 0, 0).otherwise(cancel_lead),
+            **{name: F.when(night == 0, F.col(name)) for name in covariates},
+        }
+    )
+    return legs.drop(
+        "night", "nights", "currency", "cut_by_where", KEPT, PROBLEM, ITINERARY_PROBLEM
+    )

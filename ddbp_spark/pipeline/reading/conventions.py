@@ -1,0 +1,157 @@
+"""Settles how a file writes its numbers and dates, from the shapes of all its values.
+
+A shape is a value with each digit as 9. Nothing here guesses: it takes a value that can only
+be read one way, or the config's word.
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ddbp_spark.errors import DataError
+
+# These patterns are read by both Python and Java, and applied to upper-case text.
+CURRENCY = (
+    r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[£-¥₠-₿]|(?<![A-Z])(?:EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD"
+    r"|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|AED|SAR|SGD|HKD|KRW|TRY|THB)(?![A-Z])"
+)
+SPACED_THOUSANDS = r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))"
+_DIGITS = r"^[+-]?(?=[.,]?\d)(?:\d*|[1-9]\d{0,2}(?:G\d{2,3})*G\d{3})(?:D\d*)?(?:E[+-]?\d+)?$"
+NUMBER = {
+    ".": _DIGITS.replace("G", ",").replace("D", r"\."),
+    ",": _DIGITS.replace("G", r"\.").replace("D", ","),
+}
+CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AP]M)?"
+ZONE = r"\s*(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?"
+_TIME = rf"(?:[T ,:]+{CLOCK}{ZONE})?$"
+_WEEKDAY = r"^(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? +)?"
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTH = rf"({'|'.join(MONTHS)})[A-Z]*\.?"
+_DAY = r"(\d{1,2})(?:ST|ND|RD|TH)?"
+NUMERIC_DATE = rf"{_WEEKDAY}(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d){_TIME}"
+COMPACT_DATE = rf"^(\d{{4}})(\d\d)(\d\d)(?:\.0)?{_TIME}"
+# Each pattern, with what its first three groups hold. M is a month's name.
+DATES = {
+    rf"^(\d{{4}})[-/.](\d{{1,2}})[-/.](\d{{1,2}}){_TIME}": "ymd",
+    COMPACT_DATE: "ymd",
+    rf"{_WEEKDAY}{_DAY}[-/. ]*{_MONTH}[-/, ]*(\d{{4}}|\d\d){_TIME}": "dMy",
+    rf"{_WEEKDAY}{_MONTH}[-/ ]*{_DAY}[-/, ]+(\d{{4}}|\d\d){_TIME}": "Mdy",
+    rf"^(\d{{4}})[-/ ]?{_MONTH}[-/ ]?(\d{{1,2}}){_TIME}": "yMd",
+}
+_SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "₹": "INR", "¥": "JPY"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    text: str
+    count: int
+    example: str
+    leading_zero: bool = False  # as in 007
+    below_one: bool = False  # as in 0.125, whose mark cannot be for thousands
+    fraction: bool = False  # a mark is followed by a digit other than 0
+    order: str | None = None  # of a date such as 31/12/2026: dmy, mdy, either (03/04) or None
+
+    @property
+    def bare(self) -> str:
+        """Without its currency and the spaces between its thousands."""
+        text = re.sub(r"\s*(?:" + CURRENCY + r")\s*", "", self.text)
+        return re.sub(SPACED_THOUSANDS, "", text)
+
+    @property
+    def marks(self) -> set[str]:
+        """The decimal marks under which this is a number."""
+        marks = {mark for mark, pattern in NUMBER.items() if re.match(pattern, self.bare)}
+        return (marks & set(self.bare) or marks) if self.below_one else marks
+
+
+Shapes = Mapping[str, list[Shape]]  # by the column's name, as the user knows it
+
+
+def decimal_marks(columns: Shapes, given: str | None, name: str, key: str) -> dict[str, str]:
+    """Each column's decimal mark. A column that cannot tell takes the other columns' word."""
+    if given:
+        return dict.fromkeys(columns, given)
+    evidence = {
+        column: {
+            mark: settling
+            for mark in NUMBER
+            if (settling := [shape for shape in shapes if shape.marks == {mark}])
+        }
+        for column, shapes in columns.items()
+    }
+    in_file = {mark for marks in evidence.values() for mark in marks}
+    result = {}
+    for column, shapes in columns.items():
+        own = evidence[column]
+        unclear = [s for s in shapes if len(s.marks) == 2 and re.search("[.,]", s.bare)]
+        settled = set(own) or in_file
+        if unclear and len(settled) != 1:
+            reason = "other values disagree" if settled else "no row settles it"
+            raise DataError(
+                f'{name}: in {unclear[0].example} in column "{column}", the mark could be for '
+                f'decimals or for thousands, and {reason}.\nSet {key}.decimal to "." or ",".'
+            )
+        votes = {mark: sum(shape.count for shape in own.get(mark, [])) for mark in sorted(settled)}
+        result[column] = max(votes, key=lambda mark: votes[mark], default=".")
+    return result
+
+
+def date_orders(columns: Shapes, date_format: str | None, name: str, key: str) -> dict[str, str]:
+    """For each column with dates such as 03/04/2026, whether they are `dmy` or `mdy`."""
+    if date_format and not date_format.startswith("yyy"):
+        if date_format.startswith("y"):
+            return {}
+        return dict.fromkeys(columns, "mdy" if date_format.startswith("M") else "dmy")
+    remedy = f"Set {key}.date_format to dd/MM/yyyy or MM/dd/yyyy."
+    seen = {
+        column: {s.order: s.example for s in shapes if re.match(NUMERIC_DATE, s.text)}
+        for column, shapes in columns.items()
+    }
+    in_file = {order for orders in seen.values() for order in orders} & {"dmy", "mdy"}
+    result = {}
+    for column, own in seen.items():
+        for shape in columns[column]:
+            if re.match(r"99-99-99(?!9)", shape.text):
+                raise DataError(
+                    f'{name}: {shape.example} in column "{column}" could begin or end with its '
+                    f"year.\nSet {key}.date_format to dd-MM-yy, MM-dd-yy or yy-MM-dd."
+                )
+        if "dmy" in own and "mdy" in own:
+            raise DataError(
+                f'{name}: column "{column}" has both {own["dmy"]} and {own["mdy"]}.\n'
+                f"{remedy} Rows in the other order must be corrected in the file."
+            )
+        settled = own.keys() & {"dmy", "mdy"} or in_file
+        if "either" in own and len(settled) != 1:
+            raise DataError(
+                f'{name}: {own["either"]} in column "{column}" could have the day or the month '
+                f"first, and no row settles it.\n{remedy}"
+            )
+        if own:
+            result[column] = min(settled, default="dmy")
+    return result
+
+
+def currencies(shapes: list[Shape]) -> list[str]:
+    """The currencies that the values are written in."""
+    signs = {sign for shape in shapes if shape.marks for sign in re.findall(CURRENCY, shape.text)}
+    return sorted({_SAME_CURRENCY.get(unicodedata.normalize("NFKC", s), s) for s in signs})
+
+
+def likely_kind(shapes: list[Shape]) -> str:
+    """What most of a column holds: time, number, count or text."""
+
+    def most(chosen: list[Shape]) -> bool:
+        return sum(s.count for s in chosen) > sum(s.count for s in shapes) / 2
+
+    patterns = [NUMERIC_DATE, *(each for each in DATES if each != COMPACT_DATE)]
+    if most([s for s in shapes if any(re.match(each, s.text) for each in patterns)]):
+        return "time"
+    numbers = [shape for shape in shapes if shape.marks]
+    if not most(numbers) or any(s.leading_zero or len(s.bare) > 24 for s in numbers):
+        return "text"
+    whole = all(not s.fraction and "E" not in s.bare for s in numbers)
+    if whole and any(s.bare.count("9") > 15 for s in numbers):
+        return "text"  # a long id, which a double would round
+    return "count" if whole else "number"

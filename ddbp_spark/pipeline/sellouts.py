@@ -1,0 +1,142 @@
+"""The sell-out correction: adds the bookings that full departures could not take."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
+from ddbp_spark.core.sellouts import FEW_OPEN, NOT_CANCELLED, closed_stretches
+from ddbp_spark.pipeline.parts import day_number, departure_key, partition_count
+from ddbp_spark.pipeline.session import Cache
+
+_LEGS_PER_BUCKET = 200_000
+_BUCKETS_PER_PARTITION = 10
+_COMPLETED = (
+    "itinerary long, booking long, resource long, day int, lead_time int, price double, "
+    "quantity int, closed long, thin long"
+)
+
+
+@dataclass(frozen=True)
+class Correction:
+    legs: DataFrame  # booking, resource, departure, lead_time, price, quantity
+    notes: list[str]
+
+
+def complete_demand(
+    legs: DataFrame, history: DataFrame, rows: int, seed: int, cache: Cache
+) -> Correction:
+    """`legs` includes the cancelled ones, which held capacity for a while but are never copied."""
+    spark = legs.sparkSession
+    partitions = partition_count(spark, rows, _LEGS_PER_BUCKET * _BUCKETS_PER_PARTITION)
+    buckets = max(partitions * 8, rows // _LEGS_PER_BUCKET)
+    calendars = cache.keep(_calendars(legs, history, partitions, buckets))
+
+    booking = Window.partitionBy("booking")
+    booked = legs.where(F.col("cancel_lead").isNull()).select(
+        "booking",
+        F.xxhash64("resource").alias("resource"),
+        day_number().alias("day"),
+        *("lead_time", "price", "quantity"),
+    )
+    # Hashes of the legs, added up, name the itinerary in whatever order its legs come.
+    leg = F.xxhash64("resource", F.col("day") - F.min("day").over(booking))
+    routed = booked.withColumn("leg", F.shiftright(leg, 17)).select(
+        F.sum("leg").over(booking).alias("itinerary"),
+        F.xxhash64("booking").alias("booking"),
+        *booked.columns[1:],
+    )
+    routed = cache.keep(
+        routed.withColumn("bucket", F.pmod(F.xxhash64("itinerary"), F.lit(buckets)))
+    )
+    needed = routed.select(F.col("bucket").alias("for_bucket"), "resource").distinct()
+    needed = needed.join(calendars, "resource", "inner").repartition(partitions, "for_bucket")
+    grouped = routed.repartition(partitions, "bucket").groupBy("bucket")
+    completed = cache.keep(
+        grouped.cogroup(needed.groupBy("for_bucket")).applyInArrow(
+            lambda own, theirs: _complete_bucket(own, theirs, seed), _COMPLETED
+        )
+    )
+
+    totals = (F.sum("closed"), F.sum("thin"), F.count("day"))
+    closed, thin, added = (each or 0 for each in completed.select(*totals).collect()[0])
+    notes = [f"The sell-out correction added {added:,} booking legs, marked as `completed`."]
+    if thin:
+        notes.append(
+            f"For {thin / closed:.0%} of the time that itineraries were closed, too few "
+            f"departures were open to tell (under {FEW_OPEN}). Demand there is carried forward "
+            "from earlier lead times, so late high fares may still be missing."
+        )
+    names = F.broadcast(calendars.select("resource", "name"))
+    new_legs = completed.join(names, "resource", "inner").select(
+        F.concat_ws("\x01", F.lit(""), "itinerary", "booking").alias("booking"),
+        F.col("name").alias("resource"),
+        F.date_from_unix_date("day").alias("departure"),
+        *("lead_time", "price", "quantity"),
+    )
+    return Correction(new_legs, notes)
+
+
+def _calendars(legs: DataFrame, history: DataFrame, partitions: int, buckets: int) -> DataFrame:
+    """A row per resource, with its dates and its closed stretches."""
+    history = history.withColumns({"key": departure_key(), "day": day_number()})
+    full = history.where(F.col("held") >= F.col("capacity")).select("key", "capacity")
+    events = legs.select(
+        departure_key().alias("key"),
+        F.coalesce("cancel_lead", F.lit(NOT_CANCELLED)).alias("cancel_lead"),
+        *("lead_time", "quantity"),
+    )
+    stretches = (
+        events.join(full, "key", "inner")
+        .withColumn("bucket", F.pmod("key", F.lit(buckets)))
+        .repartition(partitions, "bucket")
+        .groupBy("bucket")
+        .applyInArrow(_stretches, "key long, first_lead long, last_lead long")
+    )
+    closed = F.when(F.col("first_lead").isNotNull(), F.struct("day", "first_lead", "last_lead"))
+    return (
+        history.join(stretches, "key", "left")
+        .groupBy(F.col("resource").alias("name"))
+        .agg(
+            F.sort_array(F.collect_set("day")).alias("days"), F.collect_list(closed).alias("closed")
+        )
+        .withColumn("resource", F.xxhash64("name"))
+    )
+
+
+def _stretches(events: pa.Table) -> pa.Table:
+    column = partial(_numbers, events)
+    keys, first, departure = np.unique(column("key"), return_index=True, return_inverse=True)
+    owner, first_lead, last_lead = closed_stretches(
+        departure,
+        column("lead_time"),
+        column("cancel_lead"),
+        column("quantity"),
+        column("capacity")[first],
+    )
+    return pa.table({"key": keys[owner], "first_lead": first_lead, "last_lead": last_lead})
+
+
+def _numbers(table: pa.Table, name: str) -> np.ndarray:
+    return table[name].to_numpy()
+
+
+def _complete_bucket(booked: pa.Table, resources: pa.Table, seed: int) -> pa.Table:
+    calendars = {
+        resource.as_py(): Calendar(
+            days.values.to_numpy(), *(part.to_numpy() for part in closed.values.flatten())
+        )
+        for resource, days, closed in zip(
+            resources["resource"], resources["days"], resources["closed"], strict=True
+        )
+    }
+    legs = Legs(**{name: _numbers(booked, name) for name in booked.column_names[:-1]})
+    made = complete_itineraries(legs, calendars, seed)
+    schema = booked.drop_columns("bucket").schema
+    table = pa.table(made.legs.columns()).cast(schema)
+    totals = pa.table({"closed": [made.closed], "thin": [made.thin]})
+    return pa.concat_tables([table, totals], promote_options="default")

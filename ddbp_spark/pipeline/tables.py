@@ -1,0 +1,165 @@
+"""The Delta tables under `output`: each write is one commit, and each table knows its format."""
+
+import json
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from filelock import FileLock, Timeout
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, Row, SparkSession
+from pyspark.sql import functions as F
+
+from ddbp_spark.errors import ConfigError, DataError, SetupError
+from ddbp_spark.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
+from ddbp_spark.locations import is_catalog_schema, local_path
+from ddbp_spark.pipeline.session import quoted
+
+OBSERVATIONS, DEPARTURES, REJECTS, BID_PRICES = (
+    "observations",
+    "departures",
+    "rejects",
+    "bid_prices",
+)
+LONG_VIEW = """
+    SELECT resource, departure, lead_time,
+           coalesce(get(bucket_edges, unit), unit + 1) AS remaining_capacity, bid_price,
+           dimension, model_version, override
+    FROM {table} LATERAL VIEW posexplode(bid_prices) AS unit, bid_price
+"""
+
+
+def sql_in(column: str, values: Iterable[str]) -> str:
+    """A predicate in which users' text stays text: all but letters and digits are escaped."""
+
+    def literal(value: str) -> str:
+        text = "".join(c if c.isascii() and c.isalnum() else f"\\U{ord(c):08x}" for c in value)
+        return f"'{text}'"
+
+    return f"{column} IN ({', '.join(map(literal, values))})"
+
+
+@contextmanager
+def exclusive(output: str) -> Iterator[None]:
+    """Make sure that a local output can be written, and by this run alone.
+
+    Delta's commits are not safe between processes on a local disk. Elsewhere they are.
+    """
+    if "${" in output:
+        raise ConfigError(f"output {output} holds ${{, which Spark would substitute. Rename it.")
+    folder = local_path(output)
+    if folder is None:
+        yield
+        return
+    # On Databricks a plain path is a volume, which has no locks and needs none.
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        if folder.parts[1:2] != ("Volumes",):
+            lock.acquire()
+    except Timeout:
+        raise SetupError(f"Another run is writing to {output}. Run again after it.") from None
+    except OSError as error:
+        raise SetupError(f"Cannot write to {output}: {error.strerror}. Change `output`.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Tables:
+    def __init__(self, spark: SparkSession, output: str) -> None:
+        self.spark, self.output = spark, output
+        self._in_catalog = is_catalog_schema(output)
+        self._checked: set[str] = set()
+
+    def location(self, name: str) -> str:
+        return f"{self.output}.{name}" if self._in_catalog else f"{self.output.rstrip('/')}/{name}"
+
+    def _sql_name(self, name: str) -> str:
+        return self.location(name) if self._in_catalog else f"delta.{quoted(self.location(name))}"
+
+    def exists(self, name: str) -> bool:
+        """Whether the table is there. One of a format that we cannot read is an error."""
+        if name in self._checked:
+            return True
+        location = self.location(name)
+        if self._in_catalog:
+            if not self.spark.catalog.tableExists(location):
+                return False
+        elif (path := local_path(location)) and not any(path.glob("_delta_log/[0-9]*.json")):
+            return False
+        try:
+            rows = self.spark.sql(f"SHOW TBLPROPERTIES {self._sql_name(name)}").collect()
+        except AnalysisException:
+            if self._in_catalog or local_path(location):
+                raise
+            return False
+        if not rows and not self._in_catalog and not local_path(location):
+            return False
+        check_table_format(location, {row.key: row.value for row in rows})
+        self._checked.add(name)
+        return True
+
+    def read(self, name: str, version: int | None = None) -> DataFrame:
+        if not self.exists(name):
+            raise DataError(
+                f"{self.location(name)} does not exist yet. Use `ddbp run`, or run the stages "
+                "in order: observe, train, publish."
+            )
+        reader = self.spark.read.format("delta")
+        if version is not None:
+            reader = reader.option("versionAsOf", version)
+        return (reader.table if self._in_catalog else reader.load)(self.location(name))
+
+    def write(
+        self,
+        name: str,
+        frame: DataFrame,
+        replace_where: str | None = None,
+        append: bool = False,
+        note: dict[str, Any] | None = None,
+    ) -> None:
+        """Replace the table's rows, or some of them, in one commit that carries the note."""
+        # Over Spark Connect, strings from a UDF would be stored with a collation.
+        strings = [column for column, dtype in frame.dtypes if dtype.startswith("string")]
+        frame = frame.withColumns({column: F.col(column).cast("string") for column in strings})
+        options = {"userMetadata": json.dumps(note)} if note else {}
+        if not self.exists(name):
+            if self._in_catalog and not self.spark.catalog.databaseExists(self.output):
+                self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.output}")
+            creator = frame.writeTo(self._sql_name(name)).using("delta").options(**options)
+            creator = creator.tableProperty(FORMAT_PROPERTY, str(TABLE_FORMAT))
+            creator.tableProperty("delta.enableDeletionVectors", "false").create()
+            return
+        if replace_where:
+            options["replaceWhere"] = replace_where
+        writer = frame.write.format("delta").mode("append" if append else "overwrite")
+        writer = writer.options(**options)
+        if self._in_catalog:
+            writer.saveAsTable(self.location(name))
+        else:
+            writer.save(self.location(name))
+
+    def add_long_view(self) -> None:
+        """Beside the table, where there is a catalog to hold a view."""
+        if self._in_catalog:
+            query = LONG_VIEW.format(table=self.location(BID_PRICES))
+            self.spark.sql(
+                f"CREATE VIEW IF NOT EXISTS {self.location('bid_prices_long')} AS {query}"
+            )
+
+    def history(self, name: str, most: int = 1) -> list[Row]:
+        """The latest commits, newest first."""
+        commits = self.spark.sql(f"DESCRIBE HISTORY {self._sql_name(name)} LIMIT {most}")
+        return commits.select(
+            "version", "operation", "operationParameters", "userMetadata"
+        ).collect()
+
+    def version(self, name: str) -> int | None:
+        return self.history(name)[0].version if self.exists(name) else None
+
+    def restore(self, name: str, version: int) -> None:
+        self.spark.sql(f"RESTORE TABLE {self._sql_name(name)} TO VERSION AS OF {version}").collect()

@@ -1,0 +1,1 @@
+"""Demand, dynamic programming, policies and replay. Knows nothing of Spark."""

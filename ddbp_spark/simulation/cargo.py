@@ -1,0 +1,118 @@
+"""Late and lumpy cargo: few shipments, of very different sizes, mostly in the last two days."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ddbp_spark.config import ModelSettings
+from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations, split_revenue
+from ddbp_spark.core.dcps import choose_dcps
+from ddbp_spark.core.matrix import BidPriceMatrix
+from ddbp_spark.core.observations import Observations
+from ddbp_spark.model.fitting import fit
+from ddbp_spark.simulation import replay
+from ddbp_spark.simulation.learning import departure_frame, matrices_of, pooled
+from ddbp_spark.simulation.scores import compare
+from ddbp_spark.study_config import CargoStudy
+
+_CAPACITY = {"weight": 10_000.0, "volume": 60.0}  # kg and cubic metres
+_MEAN_WEIGHT, _WEIGHT_SPREAD = 350.0, 1.0
+_KG_PER_CUBIC_METRE = 167.0  # air cargo charges for at least this density
+
+
+@dataclass(frozen=True)
+class Shipments:
+    """By flight, then in booking order."""
+
+    flight: Array
+    lead_time: Array  # hours
+    size: Array  # (dimension, shipment)
+    revenue: Array
+    flights: int
+
+    def requests(self, rows: Array) -> replay.Requests:
+        """One flight's shipments. Its weight is slot 0, and its volume slot 1."""
+        lead_time = self.lead_time[rows].repeat(2)
+        return replay.Requests(
+            np.arange(len(rows)).repeat(2), np.tile([0, 1], len(rows)), self.size[:, rows].T.ravel(),
+            lead_time, self.revenue[rows].repeat(2) / 2, -lead_time, np.full(len(lead_time), np.nan),
+        )  # fmt: skip
+
+    def sold(self, pricing: replay.Pricing | None) -> Array:
+        """Under a pricing, or with None in hindsight."""
+        capacity, sold = np.array([*_CAPACITY.values()]), np.zeros(len(self.flight), bool)
+        for rows in pd.Series(self.flight).groupby(self.flight).indices.values():
+            requests = self.requests(rows)
+            legs = (
+                replay.replay(requests, capacity, pricing)
+                if pricing
+                else replay.hindsight(requests, capacity)[0]
+            )
+            sold[rows] = legs[::2]
+        return sold
+
+
+def draw_shipments(flights: int, demand_factor: float, rng: np.random.Generator) -> Shipments:
+    counts = rng.poisson(demand_factor * _CAPACITY["weight"] / _MEAN_WEIGHT, flights)
+    flight = np.arange(flights).repeat(counts)
+    lead_time = np.minimum(rng.exponential(40, len(flight)), 240).astype(int)
+    lead_time = lead_time[np.lexsort((-lead_time, flight))]
+    weight = _MEAN_WEIGHT * rng.lognormal(-(_WEIGHT_SPREAD**2) / 2, _WEIGHT_SPREAD, len(flight))
+    volume = weight / rng.lognormal(np.log(180), 0.4, len(flight))
+    rate = rng.lognormal(np.log(2), 0.35, len(flight)) * (1 + 0.6 * np.exp(-lead_time / 24))
+    revenue = rate * np.maximum(weight, volume * _KG_PER_CUBIC_METRE)
+    return Shipments(flight, lead_time, np.stack((weight, volume)), revenue, flights)
+
+
+def _learn(history: Shipments, seen: Array, seed: int) -> list[BidPriceMatrix]:
+    flight, lead_time, size = history.flight[seen], history.lead_time[seen], history.size[:, seen]
+    limits = np.array([*_CAPACITY.values()])[:, None].repeat(history.flights, 1)
+    shares = split_revenue(flight, history.revenue[seen], size, limits)
+    dcps = choose_dcps(*np.unique(lead_time, return_counts=True), "hour")
+    matrices, settings = [], ModelSettings(seed=seed)
+    for (name, capacity), share, own in zip(_CAPACITY.items(), shares, size, strict=True):
+        edges = [bucket_edges(capacity)] * history.flights
+        found: Observations = build_bucket_observations(flight, lead_time, share, own, edges, dcps)
+        departures = departure_frame(np.array([capacity]), history.flights, name).assign(
+            bucket_edges=edges
+        )
+        model = fit(*pooled(departures, found, dcps, settings), settings).estimator
+        matrices += matrices_of(model, departures.tail(1))
+    return matrices
+
+
+def run_cargo(study: CargoStudy, seed: int, scenario: int) -> Iterator[dict[str, Any]]:
+    rng = np.random.default_rng([seed, 4, scenario])
+    factor = rng.uniform(*study.demand_factor)
+    history, fresh = (draw_shipments(n, factor, rng) for n in (study.flights, study.test_flights))
+
+    def learnt(seen: Array) -> Array:
+        matrices = _learn(history, seen, seed)
+        return fresh.sold(lambda slot, *request: matrices[slot].total(*request))
+
+    outcomes = {
+        "first_come": fresh.sold(replay.free_of_charge),
+        "from_bookings": learnt(history.sold(replay.free_of_charge)),
+        "from_all_requests": learnt(np.ones(len(history.flight), bool)),
+        "optimal": fresh.sold(None),
+    }
+    revenue = {
+        n: np.bincount(fresh.flight, fresh.revenue * s, fresh.flights) for n, s in outcomes.items()
+    }
+    load = {
+        n: fresh.size[0, s].sum() / fresh.flights / _CAPACITY["weight"] for n, s in outcomes.items()
+    }
+    least, most = revenue["first_come"].sum(), revenue["optimal"].sum()
+    for name in outcomes:
+        yield compare(name, revenue[name], revenue["optimal"], load[name], load["optimal"]) | {
+            "study": "cargo",
+            "scenario": scenario,
+            "lambda_test": factor,
+            "gap_captured": (revenue[name].sum() - least) / (most - least)
+            if most > least
+            else None,
+        }

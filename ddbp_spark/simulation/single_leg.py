@@ -1,0 +1,135 @@
+"""The baseline and robustness studies of the paper's section 4."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ddbp_spark.config import Feedback, ModelSettings
+from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.completion import Legs
+from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
+from ddbp_spark.model.fitting import feedback_settings
+from ddbp_spark.simulation.demand import Demand
+from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
+from ddbp_spark.simulation.learning import History
+from ddbp_spark.simulation.scores import compare
+from ddbp_spark.simulation.selling import Sales, sell
+from ddbp_spark.study_config import SingleLeg
+
+FIGURE_LAMBDA = 3.4
+
+
+def demand_of(case: SingleLeg, arrival_rate: float) -> Demand:
+    """Literally, lambda is arrivals a day. Calibrated, it is arrivals per seat."""
+
+    def by_day(value: float | dict[int, float]) -> Array:
+        points = sorted(value.items()) if isinstance(value, dict) else [(0, value)]
+        return np.interp(np.arange(case.horizon), *np.array(points).T)
+
+    curve = by_day(case.arrival_curve)
+    total = arrival_rate * (case.horizon if case.setting == "literal" else case.capacity)
+    return Demand(
+        total * curve / curve.sum(), by_day(case.alpha), by_day(case.p0), case.willingness_shape
+    )
+
+
+def paper_dcps(case: SingleLeg) -> list[int]:
+    """Ten even groups: 299, 269, ..., 29 for 300 days."""
+    return [round(case.horizon * tenth / 10) - 1 for tenth in range(10, 0, -1)]
+
+
+def sold_history(case: SingleLeg, arrival_rate: float, rng: np.random.Generator) -> History:
+    """Flights sold under the optimal policy, as in the paper."""
+    demand = demand_of(case, arrival_rate)
+    optimum = optimal_bid_prices(demand, case.capacity)
+    sales = sell(demand.draw(case.flights, rng), demand, optimum, dp=True)
+    zeros = np.zeros(len(sales.price), int)
+    legs = Legs(
+        zeros, np.arange(len(zeros)), zeros, sales.flight, sales.lead_time, sales.price, zeros + 1
+    )
+    return History(legs, np.array([case.capacity]), case.flights)
+
+
+def learn_policies(case: SingleLeg, history: History, seed: int) -> dict[str, BidPriceMatrix]:
+    """Each sees the history, and `feedback` the pricing rule's alpha too. None sees lambda."""
+    models, default = {}, ModelSettings(seed=seed)
+    if "paper" in case.policies:
+        models["paper"] = history.learn(ModelSettings(kind="paper", seed=seed), paper_dcps(case))
+    if {"monotone", "feedback"} & set(case.policies):
+        models["monotone"] = history.learn(default)
+        feedback = feedback_settings(Feedback(alpha=case.alpha, shock=case.shock))
+        models["feedback"] = replace(models["monotone"], feedback=feedback)
+    if "corrected" in case.policies:
+        models["corrected"] = history.completed(seed).learn(default)
+    zero = BidPriceMatrix(np.array([0]), np.zeros((1, case.capacity)))
+    return {n: zero if n == "zero" else history.matrices(models[n])[0] for n in case.policies}
+
+
+def run_scenario(case: SingleLeg, seed: int, scenario: int) -> Iterator[dict[str, Any]]:
+    """Train once; then score on the same demand, and on each shock that is paired with it."""
+    rng = np.random.default_rng([seed, 0, scenario])
+    trained_on = rng.uniform(*case.lambda_train)
+    policies = learn_policies(case, sold_history(case, trained_on, rng), int(rng.integers(2**32)))
+    for row in _score(case, trained_on, case.flights, policies, None, rng):
+        yield row | {"study": "baseline", "scenario": scenario, "lambda_train": trained_on}
+
+    stale = optimal_bid_prices(demand_of(case, trained_on), case.capacity)
+    for pair in range(scenario, case.pairs, case.scenarios):
+        rng = np.random.default_rng([seed, 1, pair])
+        for row in _score(
+            case, rng.uniform(*case.lambda_test), case.pair_flights, policies, stale, rng
+        ):
+            yield row | {"study": "robustness", "scenario": pair, "lambda_train": trained_on}
+
+
+def _score(
+    case: SingleLeg,
+    arrival_rate: float,
+    flights: int,
+    policies: dict[str, BidPriceMatrix],
+    stale: BidPriceMatrix | None,
+    rng: np.random.Generator,
+) -> Iterator[dict[str, Any]]:
+    demand = demand_of(case, arrival_rate)
+    customers, optimum = demand.draw(flights, rng), optimal_bid_prices(demand, case.capacity)
+    best = sell(customers, demand, optimum, dp=True)
+
+    def row(policy: str, sales: Sales, exact: float | None) -> dict[str, Any]:
+        return compare(policy, sales.revenue, best.revenue, sales.load_factor, best.load_factor) | {
+            "lambda_test": arrival_rate,
+            "exact_gap": None if exact is None else exact / optimum.values[0].sum() - 1,
+        }
+
+    yield row("optimal", best, optimum.values[0].sum())
+    if stale is not None:
+        yield row("misspecified_dp", sell(customers, demand, stale, dp=True), None)
+    for name, matrix in policies.items():
+        yield row(name, sell(customers, demand, matrix), policy_value(demand, matrix))
+
+
+def curves_for_figure(case: SingleLeg, seed: int) -> Iterator[dict[str, Any]]:
+    """Figure 4's data: observations, estimates and optimal bid prices at three lead times."""
+    history = sold_history(case, FIGURE_LAMBDA, np.random.default_rng([seed, 2]))
+    matrices = learn_policies(case, history, seed)
+    matrices["optimal"] = optimal_bid_prices(demand_of(case, FIGURE_LAMBDA), case.capacity)
+    lead_times = [case.horizon - 1, case.horizon // 2 - 1, max(case.horizon // 30 - 1, 0)]
+    observed = history.observe(lead_times)[0]
+    runs = np.split(observed.prices.round(1), observed.offsets[1:-1])
+    panels = [
+        {
+            "lead_time": lead_time,
+            "observations": [
+                run.tolist() for run in runs[row * case.flights :][: min(case.flights, 300)]
+            ],
+            "curves": {
+                name: interpolate(each.values, each.lead_times, np.array([lead_time]))[0].tolist()
+                for name, each in matrices.items()
+                if name in ("paper", "feedback", "optimal")
+            },
+        }
+        for row, lead_time in enumerate(lead_times)
+    ]
+    yield {"study": "curves", "detail": json.dumps(panels)}
