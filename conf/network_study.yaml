@@ -5,5 +5,6 @@ network:
   departures: 300                        # in the history, and in each round
   test_departures: 2000
   rounds: 5                              # of retraining on the policy's own sales
+  keep_history: true                     # false: each round forgets all earlier sales
   each_step: true                        # also score without the correction or displacement
 output: ../out/network_study

@@ -37,6 +37,7 @@ class Network(Section):
     departures: Many = 300
     test_departures: Many = 2_000
     rounds: Annotated[int, Field(ge=0, le=100)] = 0
+    keep_history: bool = True
     each_step: bool = True
 
 

@@ -5,11 +5,12 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from torch import distributed
+from torch.optim.adam import adam
 
 from ddbp_spark import progress
 from ddbp_spark.config import ModelSettings
@@ -21,6 +22,7 @@ from ddbp_spark.model.objectives import MonotoneObjective, Objective, PaperObjec
 
 T = TypeVar("T")
 _VALIDATION_BATCHES = 16
+_ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
 
 
 def train(
@@ -35,7 +37,7 @@ def train(
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     kind = MonotoneObjective if model.kind == "monotone" else PaperObjective
     objective = kind(model, examples, settings, rng, device, warm)
-    with _one_thread_if_small(objective):
+    with _tuned_for(objective):
         descent = _Descent(objective, rng)
         epochs = 0 if warm else descent.until_validation_stalls(settings)
         validated = descent.estimator(model)
@@ -58,21 +60,24 @@ def in_process_group(function: Callable[..., T], *arguments: object) -> T:
 
 
 @contextmanager
-def _one_thread_if_small(objective: Objective) -> Iterator[None]:
+def _tuned_for(objective: Objective) -> Iterator[None]:
     """On small tensors, handing work to other threads costs more than it saves."""
     threads = torch.get_num_threads()
     torch.set_num_threads(threads if objective.is_large else 1)
+    torch.set_flush_denormal(True)  # decayed weights get there, and are a hundred times slower
     try:
         yield
     finally:
         torch.set_num_threads(threads)
+        torch.set_flush_denormal(False)
 
 
 class _Descent:
     def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
         self.objective, self.rng = objective, rng
         self.parameters = [each for each in objective.weights.values() if each.requires_grad]
-        self.optimizer = torch.optim.Adam(self.parameters, objective.learning_rate, fused=True)
+        self.moments = [[torch.zeros_like(each) for each in self.parameters] for _ in range(2)]
+        self.steps_taken = [torch.zeros((), device=objective.device) for _ in self.parameters]
         self.losses: list[dict[str, float]] = []
         grouped = distributed.is_available() and distributed.is_initialized()
         self.rank = distributed.get_rank() if grouped else 0
@@ -118,26 +123,36 @@ class _Descent:
         share = size * self.objective.importance[rows].mean()
         total = torch.zeros((), device=self.parameters[0].device)
         for step, factor in enumerate(pace):
-            self.optimizer.param_groups[0]["lr"] = self.objective.learning_rate * factor
-            self.optimizer.zero_grad()
             own = order[step * size : (step + 1) * size][self.rank :: self.ranks]
             loss = self.objective.squares(own) / share if len(own) else total * 0
-            (loss + self.objective.penalty() / self.ranks).backward()
             total += loss.detach()
-            self._sum_gradients()
-            self.optimizer.step()
+            self._step(loss + self.objective.penalty() / self.ranks, factor)
         if self.ranks > 1:
             distributed.all_reduce(total)
         return _finite(total.item() / len(pace))
 
-    def _sum_gradients(self) -> None:
-        if self.ranks == 1:
-            return
-        parts = [torch.zeros_like(p) if p.grad is None else p.grad for p in self.parameters]
-        flat = torch.cat([part.ravel() for part in parts])
-        distributed.all_reduce(flat)
-        for each, part in zip(self.parameters, flat.split([p.numel() for p in parts]), strict=True):
-            each.grad = part.view_as(each)
+    def _step(self, loss: torch.Tensor, pace: float) -> None:
+        gradients = list(torch.autograd.grad(loss, self.parameters, materialize_grads=True))
+        if self.ranks > 1:
+            flat = torch.cat([each.ravel() for each in gradients])
+            distributed.all_reduce(flat)
+            parts = flat.split([each.numel() for each in gradients])
+            gradients = [part.view_as(each) for part, each in zip(parts, gradients, strict=True)]
+        # Adam as a function: the optimizer class imports torch's compiler, which takes seconds.
+        with torch.no_grad():
+            adam(
+                self.parameters,
+                [each.contiguous() for each in gradients],
+                self.moments[0],
+                self.moments[1],
+                [],
+                self.steps_taken,
+                fused=True,
+                amsgrad=False,
+                maximize=False,
+                lr=float(self.objective.learning_rate * pace),
+                **_ADAM,
+            )
 
     def _error(self, rows: Array) -> float:
         batches = np.array_split(rows, -(-len(rows) // self.objective.batch_size))

@@ -21,8 +21,14 @@ _CHOICES: dict[str, list[Any]] = {
     "output_activation": ["relu", "softplus"],
 }
 _PAPERS_CHOICE = {
-    "depth": 3, "units0": 512, "units1": 8, "units2": 32, "batch_size": 128,
-    "learning_rate": 0.001, "regularization": 0.001, "output_activation": "softplus",
+    "depth": 3,
+    "units0": 512,
+    "units1": 8,
+    "units2": 32,
+    "batch_size": 128,
+    "learning_rate": 0.001,
+    "regularization": 0.001,
+    "output_activation": "softplus",
 }
 
 

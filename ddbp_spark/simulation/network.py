@@ -100,9 +100,14 @@ def run_problem(study: Network, problem: Problem, seed: int) -> Iterator[dict[st
     seller, bids = problem, static if study.history_policy == "deterministic_lp" else None
     if study.history_policy == "unconstrained":
         seller = replace(problem, capacity=problem.capacity * 0 + len(fresh))
+    periods: list[tuple[Array, Array]] = []
     for number in range(study.rounds + 1):
         requests = draw_requests(problem, study.departures, rng)
-        history = as_history(problem, requests, sell_network(seller, requests, bids))
+        periods = [
+            *(periods if study.keep_history else []),
+            (requests, sell_network(seller, requests, bids)),
+        ]
+        history = as_history(problem, *map(np.hstack, zip(*periods, strict=True)))
         corrected = history.completed(seed) if seller is problem else history
         if study.each_step and not number:
             yield row("uncorrected", learnt(history))
