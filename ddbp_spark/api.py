@@ -22,9 +22,8 @@ from ddbp_spark.results import BacktestResult, RunResult, StudyResult, TuneResul
 from ddbp_spark.study_config import StudyConfig
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
-
     from ddbp_spark.pipeline.job import MainJob
+    from ddbp_spark.pipeline.session import DataFrame, SparkSession
 
 
 def _need_spark() -> None:

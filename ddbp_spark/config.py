@@ -144,7 +144,7 @@ class ModelSettings(Section):
     warm_start: bool = False
     processes: Annotated[int, Field(ge=1, le=256)] = 1
     # The rest is Table 1, for kind: paper.
-    layers: list[Annotated[int, Field(ge=1, le=4096)]] = Field([512, 8, 32], min_length=1)
+    layers: list[Annotated[int, Field(ge=1, le=4096)]] = Field(default=[512, 8, 32], min_length=1)
     regularization: NotNegative = 0.001
     output_activation: Literal["softplus", "relu"] = "softplus"
 

@@ -4,7 +4,7 @@ import datetime as dt
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.csv
+import pyarrow.parquet
 import yaml
 
 from ddbp_spark.errors import SetupError
@@ -15,12 +15,12 @@ _DAYS = 450
 
 
 def write_demo(folder: Path) -> Path:
-    """Write bookings.csv and config.yaml, and return the config's path."""
-    airline, end = Airline(), (_AS_OF - dt.date(1970, 1, 1)).days
+    """Write bookings.parquet and config.yaml, and return the config's path."""
+    airline, end = Airline(spokes=3, bookings_per_leg=50), (_AS_OF - dt.date(1970, 1, 1)).days
     columns = {"resource": "flight", "departure": "flight_date", "lead_time": "days_before"}
     config = {
         "bookings": {
-            "source": "bookings.csv",
+            "source": "bookings.parquet",
             "columns": columns | {"price": "fare", "quantity": "seats"},
         },
         "capacity": airline.capacity,
@@ -31,16 +31,14 @@ def write_demo(folder: Path) -> Path:
     }
     path = folder / "config.yaml"
     marker = "# Written by `ddbp demo`.\n"
-    if (folder / "bookings.csv").exists() or path.exists():
-        if not (path.exists() and path.read_text(errors="replace").startswith(marker)):
-            raise SetupError(
-                f"{folder} holds a bookings.csv or config.yaml of yours. Name another folder."
-            )
+    ours = path.exists() and path.read_text(errors="replace").startswith(marker)
+    if not ours and (path.exists() or (folder / "bookings.parquet").exists()):
+        raise SetupError(f"{folder} holds files of yours by the demo's names. Name another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         path.write_text(marker + yaml.safe_dump(config, sort_keys=False), encoding="utf-8")
         bookings = pa.concat_tables(airline.bookings(day) for day in range(end - _DAYS, end))
-        pyarrow.csv.write_csv(bookings, folder / "bookings.csv")
+        pyarrow.parquet.write_table(bookings, folder / "bookings.parquet")
     except OSError as error:
         raise SetupError(
             f"Cannot write to {folder}: {error.strerror}. Name another folder."

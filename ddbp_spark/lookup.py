@@ -177,12 +177,10 @@ class BidPrices:
                 ):
                     raise DataError(f"These prices are for cargo. Give {name}, at least zero.")
             slots = self._find(resource, departure, dimension, lead_time, columns[left])
-            for leg, slot in enumerate(slots):
-                edges = self._edges[int(slot)].values.to_numpy()
-                matrix = BidPriceMatrix(*self._index.rows_of(slot), edges)
-                totals[leg] += matrix.total(
-                    lead_time[leg], columns[left][leg], columns[dimension][leg]
-                )
+            for at, own in enumerate(slots.tolist()):
+                edges = self._edges[own].values.to_numpy()
+                matrix = BidPriceMatrix(*self._index.rows_of(own), edges)
+                totals[at] += matrix.total(lead_time[at], columns[left][at], columns[dimension][at])
         return totals
 
     def _find(

@@ -21,7 +21,7 @@ class Calendar:
 
 @dataclass(frozen=True)
 class Legs:
-    """Booked legs. Bookings with the same `itinerary` use the same resources, as many days apart."""
+    """Booked legs. Bookings of one `itinerary` use the same resources, as many days apart."""
 
     itinerary: Array
     booking: Array

@@ -89,8 +89,8 @@ def complete(
     copies = per_cell[cell]
     in_cell_order = near[np.argsort(booked_in, kind="stable")]
     source = in_cell_order[np.repeat(offsets_of(per_cell)[cell], copies) + ranks(copies)]
-    placed = (np.repeat(column, copies) for column in (target, lead))
-    return Completion(source, *placed, closed=len(lead), thin=int(thin.sum()))
+    placed = np.repeat(target, copies), np.repeat(lead, copies)
+    return Completion(source, *placed, len(lead), int(thin.sum()))
 
 
 def _nearest_open(

@@ -161,7 +161,7 @@ class Estimator:
         nearest = np.argsort(distance, axis=1, kind="stable")[:, : _NEIGHBOURS**2]
         distance = np.take_along_axis(distance, nearest, axis=1)
         reach = distance[:, min(_NEIGHBOURS, distance.shape[1]) - 1, None]
-        weight = (distance <= reach) / distance
+        weight = (distance <= reach) / distance**2
         return nearest.T, (weight / weight.sum(axis=1, keepdims=True)).T
 
     def _fed_back(self, surface: Array) -> Array:

@@ -85,7 +85,9 @@ class Examples:
     def to_arrow(self, dtype: type) -> pa.Table:
         real = self.widths > 0
         knots = offsets_of(real.sum(axis=1))
-        targets = self.targets[np.broadcast_to(real[:, None], self.targets.shape)].astype(dtype)
+        targets: Array = self.targets[np.broadcast_to(real[:, None], self.targets.shape)].astype(
+            dtype
+        )
         columns = {name: pa.array(self.cells[name].to_numpy()) for name in _CELL_COLUMNS}
         columns["edges"] = pa.ListArray.from_arrays(knots, self.edges[real])
         columns["targets"] = pa.ListArray.from_arrays(knots * len(self.dcps), targets)

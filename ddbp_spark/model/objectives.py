@@ -166,7 +166,7 @@ class PaperObjective(Objective):
         self.batch_size = settings.batch_size or 128
 
         sizes = [2, *settings.layers, 1]
-        start = {"embedding": np.zeros((len(model.series), sizes[1]))}
+        start: dict[str, Array] = {"embedding": np.zeros((len(model.series), sizes[1]))}
         for layer, (before, after) in enumerate(itertools.pairwise(sizes)):
             bound = (6 / (before + after)) ** 0.5  # Glorot
             start[f"kernel{layer}"] = rng.uniform(-bound, bound, (before, after))

@@ -59,7 +59,8 @@ def backtest(
     spans = (
         later.groupBy("first")
         .agg(F.max("last").alias("last"), F.count("*").alias("legs"))
-        .toPandas()
+        .toArrow()
+        .to_pandas()
     )
     if spans.empty:
         raise DataError(
@@ -100,7 +101,8 @@ def backtest(
         totals = (
             scored.groupBy("resource", "policy")
             .agg(*sums, F.min("proven").alias("proven"))
-            .toPandas()
+            .toArrow()
+            .to_pandas()
         )
 
     table = _with_shares(totals).assign(cutoff=cutoff, capacity_scale=scale)
@@ -121,7 +123,7 @@ class _Groups:
     def __init__(self, legs: DataFrame, spans: pd.DataFrame) -> None:
         spark = legs.sparkSession
         hub = F.min("resource").over(Window.partitionBy("booking")).alias("hub")
-        links = legs.select("resource", hub).distinct().toPandas()
+        links = legs.select("resource", hub).distinct().toArrow().to_pandas()
         code, names = pd.factorize(links.to_numpy().ravel(), sort=True)
         graph = coo_array((np.ones(len(links)), (code[::2], code[1::2])), (len(names), len(names)))
         networks, network = connected_components(graph, directed=False)

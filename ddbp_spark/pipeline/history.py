@@ -13,7 +13,7 @@ from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.departures import Departures, list_departures
 from ddbp_spark.pipeline.displacement import displace_legs
 from ddbp_spark.pipeline.ingest import Ingested, check_rejects, ingest
-from ddbp_spark.pipeline.parts import day_number, departure_key
+from ddbp_spark.pipeline.parts import by_day, day_number, departure_key
 from ddbp_spark.pipeline.sellouts import complete_demand
 from ddbp_spark.pipeline.session import Cache
 
@@ -47,7 +47,7 @@ def prepare_history(
     real = departures.frame.where(is_past)
     past = scaled(real, capacity_scale, dimensions)
     size = F.coalesce("held", F.lit(0)) if dimensions == ["units"] else F.lit(100)
-    work = dict(real.groupBy(day_number()).agg(F.sum(size + 1)).collect())
+    work = by_day(real, F.sum(size + 1))
 
     demand = legs.where(F.col("cancel_lead").isNull()).withColumn("completed", F.lit(False))
     in_scope = is_past & (F.col("resource").isin(config.resources) if config.resources else True)
@@ -86,7 +86,7 @@ def scaled(departures: DataFrame, scale: float, dimensions: list[str]) -> DataFr
 
 
 def _default_dcps(demand: DataFrame, config: Config) -> list[int]:
-    curve = np.array(demand.groupBy("lead_time").agg(F.sum("quantity")).collect())
+    curve: np.ndarray = np.array(demand.groupBy("lead_time").agg(F.sum("quantity")).collect())
     if not len(curve):
         raise DataError("Every booking in the history is cancelled. Check cancelled_at.")
     return choose_dcps(curve[:, 0], curve[:, 1], config.time_unit)

@@ -10,7 +10,7 @@ from ddbp_spark.errors import ConfigError
 from ddbp_spark.pipeline.departures import KEYS
 from ddbp_spark.pipeline.history import History
 from ddbp_spark.pipeline.observe import UNITS_PER_PARTITION, Recipe, observe
-from ddbp_spark.pipeline.parts import DateRanges, day_number, departure_key, partition_count
+from ddbp_spark.pipeline.parts import DateRanges, by_day, day_number, departure_key, partition_count
 from ddbp_spark.pipeline.session import Cache
 from ddbp_spark.pipeline.tables import OBSERVATIONS, Tables, sql_in
 
@@ -45,13 +45,13 @@ def update_observations(tables: Tables, history: History, config: Config, cache:
     before = stored.groupBy(*KEYS).agg(F.min("fingerprint").alias("before"))
     differs = ~F.col("fingerprint").eqNullSafe(F.col("before")) | F.lit(not config.incremental)
     changed = cache.keep(departures.join(before, KEYS, "full").where(differs))
-    by_day = dict(changed.groupBy(day_number()).agg(F.count("fingerprint")).collect())
-    rebuilt = sum(by_day.values())
+    counts = by_day(changed, F.count("fingerprint"))
+    rebuilt = sum(counts.values())
     if rebuilt == everything:
         built = observe(history.demand, departures, recipe, history.work)
         tables.write(OBSERVATIONS, built, replace_where=scope)
-    elif by_day:
-        periods = {day // _PERIOD for day in by_day}
+    elif counts:
+        periods = {day // _PERIOD for day in counts}
         dates = " OR ".join(_period(each) for each in sorted(periods))
         rows = stored.where(dates).join(changed.select(KEYS), KEYS, "left_anti")
         if rebuilt:
@@ -59,7 +59,7 @@ def update_observations(tables: Tables, history: History, config: Config, cache:
             demand = history.demand.join(
                 fresh.select(departure_key().alias("key")), "key", "left_semi"
             )
-            work = {day: history.work[day] for day, count in by_day.items() if count}
+            work = {day: history.work[day] for day, count in counts.items() if count}
             rows = rows.unionByName(observe(demand, fresh, recipe, work))
         if work := {day: size for day, size in history.work.items() if day // _PERIOD in periods}:
             count = partition_count(tables.spark, sum(work.values()), UNITS_PER_PARTITION)

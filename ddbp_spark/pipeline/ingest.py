@@ -44,7 +44,7 @@ def ingest(spark: SparkSession, config: Config, cache: Cache, scheduled: set[str
             f"{config.bookings.source} has no column lead_time or booked_at. "
             "Set bookings.columns.lead_time or bookings.columns.booked_at."
         )
-    sizes = [name for name in ("weight", "volume") if name in found]
+    sizes: list[str] = [name for name in ("weight", "volume") if name in found]
     unmapped = [name for name in sizes if getattr(config.bookings.columns, name) is None]
     load_config(config, [f"bookings.columns.{name}={name}" for name in unmapped])
 
@@ -69,7 +69,7 @@ def check_rejects(ingested: Ingested, config: Config) -> None:
     considered = counts.read - counts.filtered + counts.on_sale
     if counts.rejected > allowed * considered:
         samples = ingested.rejects.groupBy("reason").agg(F.min(F.struct("line", "row"))).collect()
-        sample = {reason: first for reason, first in samples}
+        sample = {row.reason: row[1] for row in samples}
         lines = [
             f"  {count:,} x {reason}, such as "
             f"{f'line {sample[reason].line}: ' if sample[reason].line else ''}"

@@ -209,7 +209,7 @@ class MainJob:
         from ddbp_spark.report.backtest import backtest_report
 
         result = backtest(self.spark, self.config, self.schedule, self.cache)
-        tracker = self._registry and self.registry
+        tracker = self.registry if self._registry else None
         with tracker.run("backtest", self.config) if tracker else nullcontext() as run_id:
             result.report = deliver(
                 backtest_report(result), "backtest.html", self.config, tracker, run_id

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,11 @@ def day_number() -> Column:
 def departure_key() -> Column:
     """One number for a resource and date: far cheaper to shuffle and to hand to Python."""
     return F.xxhash64("resource", "departure")
+
+
+def by_day(frame: DataFrame, total: Column) -> dict[int, Any]:
+    """One aggregate for each departure date, on the driver."""
+    return {row[0]: row[1] for row in frame.groupBy(day_number()).agg(total).collect()}
 
 
 def partition_count(spark: SparkSession, size: float, per_partition: float) -> int:

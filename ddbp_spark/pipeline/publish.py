@@ -16,7 +16,7 @@ from ddbp_spark.errors import ConfigError, DataError, examples
 from ddbp_spark.model.estimator import Estimator, Version
 from ddbp_spark.model.examples import UNITS, day_numbers
 from ddbp_spark.pipeline.departures import future_departures
-from ddbp_spark.pipeline.parts import DateRanges, day_number, partition_count
+from ddbp_spark.pipeline.parts import DateRanges, by_day, day_number, partition_count
 from ddbp_spark.pipeline.session import Cache
 from ddbp_spark.pipeline.tables import BID_PRICES, DEPARTURES, Tables, sql_in
 
@@ -51,7 +51,7 @@ def publish_prices(
     resources = check_future(future, config)
     size = F.when(F.col("dimension") == UNITS, F.col("capacity")).otherwise(50)
     rows = model.lead_times[0] + 1 if config.publish.grid == "every" else len(model.lead_times)
-    work = dict(future.groupBy("day").agg(F.sum(size * rows)).collect())
+    work = by_day(future, F.sum(size * rows))
     count = partition_count(tables.spark, sum(work.values()), _VALUES_PER_PARTITION)
 
     ordered = DateRanges(tables.spark, work, count).spread(future)

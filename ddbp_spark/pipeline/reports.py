@@ -51,14 +51,18 @@ def gather_run_data(tables: Tables, config: Config, earlier_version: int | None)
         F.avg(F.col("sold_out").cast("int")).alias("sold_out"),
         F.avg(F.when(F.col("sold_out"), F.col("last_booking_lead_time"))).alias("closed_at"),
     )
-    summary = resources.toPandas().sort_values(["revenue", "resource"], ascending=[False, True])
+    summary = (
+        resources.toArrow()
+        .to_pandas()
+        .sort_values(["revenue", "resource"], ascending=[False, True])
+    )
     leading = summary["resource"].tolist()[:_SHOWN_IN_CALENDAR]
 
     # Each departure's row at its longest lead time stands for it.
     keys = ["resource", "dimension", "departure"]
     top = F.max(F.struct("lead_time", "mean_bid_price")).alias("top")
     current = prices.groupBy(*keys).agg(top).select(*keys, "top.*")
-    calendar = current.where(F.col("resource").isin(leading)).toPandas()
+    calendar = current.where(F.col("resource").isin(leading)).toArrow().to_pandas()
     moves = None
     if earlier_version is not None:
         moves = _largest_moves(current, tables.read(BID_PRICES, earlier_version), keys)
@@ -95,5 +99,6 @@ def _largest_moves(current: DataFrame, earlier: DataFrame, keys: list[str]) -> p
         moves.select("resource", "dimension", "move.*")
         .orderBy(F.desc("size"))
         .limit(_SHOWN_MOVES)
-        .toPandas()
+        .toArrow()
+        .to_pandas()
     )

@@ -43,7 +43,7 @@ def simulate(spark: SparkSession, config: StudyConfig, tasks: list[Task]) -> Stu
 
         own = tables.read(RESULTS).where(F.col("task").isin([task.key for task in tasks]))
         order = ["study", "case", "scenario", "policy", "round"]
-        results = own.toPandas().sort_values(order, ignore_index=True)
+        results = own.toArrow().to_pandas().sort_values(order, ignore_index=True)
         summary = summarise(results)
         metrics = {
             re.sub(r"[^\w.]+", "_", f"{row['study']}.{row['case']}.{row['policy']}.{name}"): row[
@@ -65,7 +65,7 @@ def run_tasks(spark: SparkSession, tasks: list[Task]) -> DataFrame:
         return (tasks[index].run() for batch in batches for index in batch["id"])
 
     schema = ", ".join(f"`{name}` {dtype}" for name, dtype in COLUMNS.items())
-    return spark.range(0, len(tasks), 1, len(tasks)).mapInPandas(run, schema)  # type: ignore[arg-type]
+    return spark.range(0, len(tasks), 1, len(tasks)).mapInPandas(run, schema)
 
 
 def _tune(config: StudyConfig, tracker: Tracker, run_id: str) -> TuneResult:

@@ -50,7 +50,7 @@ def pool_observations(observations: DataFrame, settings: ModelSettings) -> Poole
     values = sum(row.room for row in by_day) / 2
     partitions = partition_count(observations.sparkSession, values, _VALUES_PER_PARTITION)
     buckets = max(int(values // _VALUES_PER_BUCKET), 8 * partitions if partitions > 1 else 1)
-    together = [*SERIES, *([day_number() % 7] if by_calendar else [])]
+    together: list[Any] = [*SERIES, *([day_number() % 7] if by_calendar else [])]
     rows = observations.select(
         F.pmod(F.xxhash64(*together), F.lit(buckets)).alias("bucket"),
         day_number().alias("day"),

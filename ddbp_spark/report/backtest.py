@@ -12,7 +12,7 @@ def backtest_report(result: BacktestResult) -> str:
     cutoff, scale = scores.iloc[0][["cutoff", "capacity_scale"]]
     page.text(
         f"Trained on departures before {cutoff}. Later bookings are replayed in booking order, "
-        f"on {scale:.0%} of the capacity. The gap is that from first come, first served to hindsight."
+        f"on {scale:.0%} of the capacity. The gap runs from first come to hindsight."
     )
     page.text(RECORDED_DEMAND_ONLY, note=True)
     total = scores[scores["resource"].isna()]

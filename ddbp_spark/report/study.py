@@ -27,9 +27,9 @@ def study_report(
     page = Page("Benchmarks")
     page.heading(
         "Summary",
-        "In per cent. Gaps are in revenue: to the optimum, to hindsight for cargo, and for networks "
-        "to the best published policy or else the LP bound. The interval is that of the mean over "
-        "scenarios. Exact figures come from backward recursion, with no sampling noise.",
+        "In per cent. Gaps are in revenue: to the optimum, to hindsight for cargo, and for "
+        "networks to the best published policy or else the LP bound. The interval is that of "
+        "the mean over scenarios. Exact figures come from backward recursion, with no noise.",
     )
     page.table(summary)
     for case, rows in results[results["study"].isin(["baseline", "robustness", "curves"])].groupby(

@@ -16,7 +16,7 @@ _WEEKDAYS = np.array([1.0, 1.2, 0.8, 1.15, 1.05, 0.9, 0.9])  # from Thursday
 
 @dataclass(frozen=True)
 class Airline:
-    """Leg 2s flies from spoke s to the hub, and leg 2s + 1 back. Seats go first come, first served."""
+    """Leg 2s flies from spoke s to the hub, and leg 2s + 1 back. Seats go to the first comers."""
 
     spokes: int = 4
     bookings_per_leg: float = 70  # on an average departure

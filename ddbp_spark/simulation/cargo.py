@@ -38,9 +38,14 @@ class Shipments:
         """One flight's shipments. Its weight is slot 0, and its volume slot 1."""
         lead_time = self.lead_time[rows].repeat(2)
         return replay.Requests(
-            np.arange(len(rows)).repeat(2), np.tile([0, 1], len(rows)), self.size[:, rows].T.ravel(),
-            lead_time, self.revenue[rows].repeat(2) / 2, -lead_time, np.full(len(lead_time), np.nan),
-        )  # fmt: skip
+            np.arange(len(rows)).repeat(2),
+            np.tile([0, 1], len(rows)),
+            self.size[:, rows].T.ravel(),
+            lead_time,
+            self.revenue[rows].repeat(2) / 2,
+            -lead_time,
+            np.full(len(lead_time), np.nan),
+        )
 
     def sold(self, pricing: replay.Pricing | None) -> Array:
         """Under a pricing, or with None in hindsight."""

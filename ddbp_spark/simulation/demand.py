@@ -31,7 +31,8 @@ class Demand:
 
     @classmethod
     def stationary(cls, rate: float, alpha: float, horizon: int, p0: float = 0.0) -> "Demand":
-        return cls(*(np.full(horizon, float(each)) for each in (rate, alpha, p0)))
+        days = np.ones(horizon)
+        return cls(rate * days, alpha * days, p0 * days)
 
     @property
     def horizon(self) -> int:

@@ -65,9 +65,14 @@ def as_history(problem: Problem, requests: Array, sold: Array) -> History:
     share = problem.fare / problem.uses.sum(axis=1)
     lead_time = len(requests) - 1 - period
     legs = Legs(
-        itinerary[product][booking], booking, leg, day[booking], lead_time[booking],
-        share[product][booking], np.ones(len(leg), int),
-    )  # fmt: skip
+        itinerary[product][booking],
+        booking,
+        leg,
+        day[booking],
+        lead_time[booking],
+        share[product][booking],
+        np.ones(len(leg), int),
+    )
     return History(legs, problem.capacity, requests.shape[1])
 
 

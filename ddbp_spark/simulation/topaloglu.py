@@ -24,7 +24,7 @@ class Problem:
 
 def read_problems(locations: list[str]) -> list[Problem]:
     """Each location is a file, plain or gzipped, or a folder of them."""
-    problems = []
+    problems: list[Problem] = []
     for path in map(Path, locations):
         files = sorted(path.glob("*.txt*")) if path.is_dir() else [path]
         if not files or not files[0].exists():

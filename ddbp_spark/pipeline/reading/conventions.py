@@ -108,7 +108,7 @@ def date_orders(columns: Shapes, date_format: str | None, name: str, key: str) -
         column: {s.order: s.example for s in shapes if re.match(NUMERIC_DATE, s.text)}
         for column, shapes in columns.items()
     }
-    in_file = {order for orders in seen.values() for order in orders} & {"dmy", "mdy"}
+    in_file = {order for order in ("dmy", "mdy") if any(order in each for each in seen.values())}
     result = {}
     for column, own in seen.items():
         for shape in columns[column]:
@@ -122,7 +122,7 @@ def date_orders(columns: Shapes, date_format: str | None, name: str, key: str) -
                 f'{name}: column "{column}" has both {own["dmy"]} and {own["mdy"]}.\n'
                 f"{remedy} Rows in the other order must be corrected in the file."
             )
-        settled = own.keys() & {"dmy", "mdy"} or in_file
+        settled = {order for order in in_file if order in own} or in_file
         if "either" in own and len(settled) != 1:
             raise DataError(
                 f'{name}: {own["either"]} in column "{column}" could have the day or the month '

@@ -1,0 +1,16 @@
+# hotel.yaml with its cancellations and no-shows: they earn nothing, but hold a room for a while.
+# The data is by Nuno Antonio, Ana de Almeida and Luis Nunes (Data in Brief, 2019), CC BY 4.0.
+bookings:
+  source: ../../shared/data/hotel_bookings.csv.gz
+  columns:
+    resource: hotel
+    departure: concat_ws('-', arrival_date_year, arrival_date_month, arrival_date_day_of_month)
+    price: adr
+    nights: stays_in_weekend_nights + stays_in_week_nights
+    cancelled_at: if(is_canceled = 1, reservation_status_date, null)  # null unless cancelled
+  price_per: leg_unit
+capacity: {City Hotel: 226, Resort Hotel: 187}
+runs_daily: true
+as_of: 2017-09-01
+backtest: {cutoff: 2017-01-01, capacity_scale: 0.8}
+output: ../out/hotel_cancellations

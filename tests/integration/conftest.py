@@ -1,0 +1,23 @@
+import pytest
+
+from ddbp_spark.config import Spark
+from ddbp_spark.pipeline.session import start
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """One session for all tests, since each costs some twenty seconds to start and warm up.
+
+    It stands for a caller's: ANSI mode is on and the zone is far from UTC, unlike in our own.
+    The data is tiny, so generating and optimising code costs more than it saves.
+    """
+    conf = {
+        "spark.sql.ansi.enabled": "true",
+        "spark.sql.session.timeZone": "Pacific/Auckland",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        "spark.sql.codegen.wholeStage": "false",
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m",
+    }
+    session = start(Spark(master="local[2]", conf=conf))
+    yield session
+    session.stop()

@@ -1,0 +1,130 @@
+import datetime as dt
+import json
+
+import pandas as pd
+import pytest
+
+import ddbp_spark
+from ddbp_spark import DataError, load_config
+from ddbp_spark.pipeline.ingest import ingest
+from ddbp_spark.pipeline.session import Cache
+from tests.support import AS_OF, config_for, stored
+
+DAY = dt.date(2026, 1, 1)
+TRIP = pd.DataFrame(
+    {"resource": ["A", "B"], "distance": [100, 900], "local_fare": [150, 50]}
+).assign(booking_id="x", departure=DAY, lead_time=5, price=200.0, quantity=2)
+
+
+def legs_of(spark, folder, frame, *columns, **settings):
+    with Cache() as cache:
+        found = ingest(spark, load_config(config_for(folder, frame, **settings)), cache, set())
+        return sorted(map(tuple, found.legs.select("resource", *columns).collect()))
+
+
+@pytest.mark.parametrize(
+    ("proration", "price_per", "shares"),
+    [
+        ("equal", "unit", [100, 100]),
+        ("distance", "booking", [10, 90]),
+        ("sqrt_distance", "unit", [50, 150]),
+        ("local_fare", "leg_unit", [300, 100]),
+        ("equal", "leg", [100, 100]),
+    ],
+)
+def test_an_itinerarys_shares_add_up_to_its_fare(spark, tmp_path, proration, price_per, shares):
+    legs = legs_of(
+        spark, tmp_path, TRIP, "price", proration=proration, bookings={"price_per": price_per}
+    )
+    assert [price for _, price in legs] == pytest.approx(shares)
+
+
+def test_travellers_with_a_row_each_pay_a_fare_each_and_rows_without_an_id_stand_alone(
+    spark, tmp_path
+):
+    frame = pd.concat([TRIP, TRIP, TRIP.assign(booking_id=None, resource=["C", "D"])])
+    assert [price for _, price in legs_of(spark, tmp_path, frame, "price")] == [100] * 4 + [200] * 2
+
+
+def test_each_night_has_its_own_lead_time_and_cancellation(spark, tmp_path):
+    stay = TRIP[:1].drop(columns="booking_id").assign(nights=2, cancelled_at=dt.date(2025, 12, 30))
+    legs = legs_of(spark, tmp_path, stay, "departure", "lead_time", "cancel_lead", "price")
+    assert legs == [("A", DAY, 5, 2, 100), ("A", dt.date(2026, 1, 2), 6, 3, 100)]
+
+
+def test_lead_times_in_hours_respect_the_zones_as_written(spark, tmp_path):
+    times = {
+        "departure": "2026-01-01T01:00:00+09:00",
+        "booked_at": ["2025-12-31T10:30:00Z", "2025-12-31 20:00"],
+    }
+    frame = pd.DataFrame({"resource": ["A", "B"], "price": 1.0, **times})
+    legs = legs_of(spark, tmp_path, frame, "departure", "lead_time", time_unit="hour")
+    assert legs == [("A", DAY, 5), ("B", DAY, 5)]
+
+
+def test_every_row_is_used_filtered_or_rejected_with_its_reason(spark, tmp_path):
+    rows = {
+        "1,A,2026-01-01,2025-12-01,9,1": None,
+        "2,A,2026-01-02,2025-12-01,9,1": None,
+        "3,skip,2026-01-01,2025-12-01,9,1": None,
+        f"4,A,{AS_OF},2025-12-01,9,1": None,
+        "5,A,2025-02-29,2025-01-01,9,1": "departure is not a valid date",
+        "6,A,2026-01-01,2026-01-02,9,1": "booked after departure",
+        "7,A,2026-01-01,2025-12-01,-9,1": "price is negative",
+        "7,B,2026-01-01,2025-12-01,9,1": "another leg of its itinerary was rejected",
+        "8,A,2026-01-01,2025-12-01,Infinity,1": "price is not a number",
+        "9,A,2026-01-01,2025-12-01,NULL,1": "price is missing",
+        "10,A,2026-01-01,2025-12-01,9,1000000000": "quantity is not a whole number from 1 to",
+        "11,A,2026-01-01,2025-12-01,9,1": "the legs of its itinerary differ in price",
+        "11,B,2026-01-01,2025-12-01,8,1": "the legs of its itinerary differ in price",
+        "12,A,2026-01": "the line has more or fewer fields",
+    }
+    source = tmp_path / "b.csv"
+    source.write_text("\n".join(["booking_id,resource,departure,booked_at,price,quantity", *rows]))
+    config = config_for(tmp_path, bookings={"source": str(source), "where": "resource != 'skip'"})
+    with pytest.raises(DataError, match="10 of 13 rows are unusable"):
+        ddbp_spark.observe(config, spark)
+    assert not (tmp_path / "out" / "observations").exists()
+
+    config["bookings"]["max_reject_share"] = 1
+    assert "14 rows read = 2 used + 2 filtered + 10 rejected" in str(
+        ddbp_spark.observe(config, spark)
+    )
+    rejects = stored(config, "rejects").sort_values("line")
+    assert rejects["line"].tolist() == list(range(6, 16))
+    assert all(map(str.startswith, rejects["reason"], filter(None, rows.values())))
+    assert json.loads(rejects["row"].iloc[0])["departure"] == "2025-02-29"
+    assert rejects["source"].str.endswith("b.csv").all()
+
+
+def test_check_reports_config_and_data_problems_together_and_writes_nothing(spark, tmp_path):
+    config = config_for(
+        tmp_path, TRIP.assign(price=[1.0, -1], booking_id=["x", "y"]), capacity={"Z": 5}, modle={}
+    )
+    with pytest.raises(
+        ddbp_spark.DdbpError,
+        match=r"(?s)Did you mean model.*price is negative.*No capacity is known for A",
+    ):
+        ddbp_spark.check(config, spark)
+    assert not (tmp_path / "out").exists()
+
+
+def test_check_tells_of_outliers_and_of_dates_without_bookings(spark, tmp_path):
+    rows = TRIP[:1].drop(columns="booking_id")
+    frame = pd.concat([rows] * 20 + [rows.assign(price=90_000.0, departure=dt.date(2026, 1, 5))])
+    summary = str(ddbp_spark.check(config_for(tmp_path, frame), spark))
+    assert "90,000.00 for A on 2026-01-05" in summary
+    assert "3 dates inside the resources' histories have no bookings" in summary
+
+
+def test_empty_input_is_an_error(spark, tmp_path):
+    with pytest.raises(DataError, match="has no rows"):
+        ddbp_spark.observe(
+            config_for(
+                tmp_path,
+                TRIP[:0].astype(
+                    {"resource": "string", "departure": "string", "booking_id": "string"}
+                ),
+            ),
+            spark,
+        )
