@@ -12,5 +12,6 @@ bookings:
 capacity: {City Hotel: 226, Resort Hotel: 187}
 runs_daily: true
 as_of: 2017-09-01
+model: {half_life_days: 180}
 backtest: {cutoff: 2017-01-01, capacity_scale: 0.8}
 output: ../out/hotel_cancellations

@@ -149,8 +149,12 @@ class ModelSettings(Section):
     output_activation: Literal["softplus", "relu"] = "softplus"
 
 
+ByLeadTime = Positive | Annotated[dict[LeadTime, Positive], Field(min_length=1)]
+
+
 class Feedback(Section):
-    alpha: Positive | Annotated[dict[LeadTime, Positive], Field(min_length=1)]
+    alpha: ByLeadTime
+    alpha_by_resource: dict[str, ByLeadTime] = {}
     shock: Annotated[float, Field(ge=0, le=1)] = 0.25
 
 

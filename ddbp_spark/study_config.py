@@ -4,7 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ddbp_spark.config import Count, Job, LeadTime, NotNegative, Positive, Section, Seed, Text
+from ddbp_spark.config import (
+    ByLeadTime,
+    Count,
+    Job,
+    LeadTime,
+    NotNegative,
+    Section,
+    Seed,
+    Text,
+)
 
 Many = Annotated[int, Field(ge=10, le=100_000)]
 Range = tuple[Annotated[float, Field(gt=0, le=100)], Annotated[float, Field(gt=0, le=100)]]
@@ -17,9 +26,9 @@ class SingleLeg(Section):
     setting: Literal["calibrated", "literal"] = "calibrated"
     capacity: Annotated[int, Field(ge=1, le=2_000)] = 100
     horizon: Annotated[int, Field(ge=10, le=1_000)] = 300
-    alpha: Positive | Annotated[dict[LeadTime, Positive], Field(min_length=1)] = 100.0
+    alpha: ByLeadTime = 100.0
     p0: NotNegative | Annotated[dict[LeadTime, NotNegative], Field(min_length=1)] = 0.0
-    arrival_curve: Positive | Annotated[dict[LeadTime, Positive], Field(min_length=1)] = 1.0
+    arrival_curve: ByLeadTime = 1.0
     willingness_shape: Annotated[float, Field(ge=1, le=5)] = 1.0
     lambda_train: Range = (2.4, 3.6)
     lambda_test: Range = (1.8, 3.6)

@@ -31,13 +31,12 @@ def feedback_grid(dcps: Sequence[int]) -> list[int]:
 
 
 def with_feedback(surface: Array, alpha: Array, shock: float) -> Array:
-    """Rebuild `(departure, lead time, unit)` bid prices to follow each departure's own pace.
+    """Rebuild a departure's `(lead time, unit)` bid prices to follow its own pace.
 
     `alpha` holds its value from each lead time down to the next. `shock` is the standard
     deviation of the logarithm of the demand level that the prices should be ready for.
     """
-    capacity = surface.shape[-1]
-    return np.stack([_rebuild(_open_demand(one, alpha), alpha, capacity, shock) for one in surface])
+    return _rebuild(_open_demand(surface, alpha), alpha, surface.shape[1], shock)
 
 
 def _open_demand(surface: Array, alpha: Array) -> Array:

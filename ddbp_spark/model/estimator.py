@@ -39,7 +39,7 @@ class Estimator:
     trained_before: int = 0  # departures from this day on were left out of `for_gate()`
     time_unit: str = "day"
     buckets: dict[str, list[float] | None] = field(default_factory=dict)
-    feedback: dict[str, Any] | None = None  # shock, and alpha as [lead time, alpha] pairs
+    feedback: dict[str, Any] | None = None  # the config's, with [lead time, alpha] pairs
 
     @cached_property
     def lead_times(self) -> list[int]:
@@ -68,7 +68,10 @@ class Estimator:
             size = max(1, min(most, 2_000_000 // (len(edges) * len(self.lead_times))))
             for rows in np.split(group, range(size, len(group), size)):
                 surface = self.curves(departures.iloc[rows], np.tile(positions, (len(rows), 1)))
-                yield rows, make_monotone(self._fed_back(make_monotone(surface)))
+                yield (
+                    rows,
+                    self._fed_back(make_monotone(surface), departures["resource"].iloc[rows]),
+                )
 
     def each_matrix(self, departures: pd.DataFrame) -> Iterator[tuple[int, BidPriceMatrix]]:
         """Each row of `departures` with its matrix, in no particular order."""
@@ -164,13 +167,17 @@ class Estimator:
         weight = (distance <= reach) / distance**2
         return nearest.T, (weight / weight.sum(axis=1, keepdims=True)).T
 
-    def _fed_back(self, surface: Array) -> Array:
+    def _fed_back(self, surface: Array, resources: "pd.Series[str]") -> Array:
         if not self.feedback:
             return surface
         grid = np.array(self.lead_times)
         middles = (grid + np.append(grid[1:], -1) + 1) / 2
-        alpha = np.interp(middles, *np.array(sorted(self.feedback["alpha"])).T)
-        return with_feedback(interpolate(surface, self.dcps, grid), alpha, self.feedback["shock"])
+        fed_back = []
+        for own, resource in zip(interpolate(surface, self.dcps, grid), resources, strict=True):
+            pairs = self.feedback["alpha_by_resource"].get(resource, self.feedback["alpha"])
+            alpha = np.interp(middles, *np.array(pairs).T)
+            fed_back.append(with_feedback(own, alpha, self.feedback["shock"]))
+        return make_monotone(np.stack(fed_back))
 
     def _description(self) -> str:
         plain = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -67,8 +67,15 @@ def feedback_settings(feedback: Feedback | None) -> dict[str, object] | None:
     """The config's feedback section, as an estimator stores it."""
     if feedback is None:
         return None
-    alpha = feedback.alpha if isinstance(feedback.alpha, dict) else {0: feedback.alpha}
-    return {"alpha": [list(pair) for pair in sorted(alpha.items())], "shock": feedback.shock}
+
+    def pairs(alpha: float | dict[int, float]) -> list[list[float]]:
+        return [
+            list(each)
+            for each in sorted((alpha if isinstance(alpha, dict) else {0: alpha}).items())
+        ]
+
+    own = {name: pairs(alpha) for name, alpha in feedback.alpha_by_resource.items()}
+    return {"alpha": pairs(feedback.alpha), "alpha_by_resource": own, "shock": feedback.shock}
 
 
 def recency(cells: pd.DataFrame, settings: ModelSettings) -> Array:

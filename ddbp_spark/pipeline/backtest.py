@@ -19,7 +19,7 @@ from ddbp_spark.pipeline.departures import by_dimension, list_departures
 from ddbp_spark.pipeline.history import prepare_history, scaled
 from ddbp_spark.pipeline.incremental import recipe_of
 from ddbp_spark.pipeline.observe import observe
-from ddbp_spark.pipeline.parts import day_number
+from ddbp_spark.pipeline.parts import as_new_columns, day_number
 from ddbp_spark.pipeline.session import Cache, cores
 from ddbp_spark.pipeline.tables import Tables
 from ddbp_spark.pipeline.train import fit_model, pool_observations
@@ -53,7 +53,7 @@ def backtest(
     )
     sizes = [name for name in dimensions if name != "units"]
     facts = ("resource", "day", "lead_time", "cancel_lead", "price", "quantity", *sizes)
-    legs = cache.keep(legs.select(F.xxhash64("booking").alias("booking"), "first", "last", *facts))
+    legs = cache.keep(legs.select("booking", "first", "last", *facts))
     first_day, end_day = day_numbers([cutoff, end]).tolist()
     later = legs.where(F.col("first").between(first_day, end_day - 1))
     spans = (
@@ -86,7 +86,8 @@ def backtest(
         expected = _expected(legs, spans["first"].to_numpy(), sorted(history.work), first_day)
         rows = groups.label(later.unionByName(expected, allowMissingColumns=True), "first", "group")
         count = min(groups.count, 4 * cores(spark))
-        slots = groups.label(departures, "day", "of_group").repartition(count, "of_group")
+        slots = as_new_columns(groups.label(departures, "day", "of_group"))
+        slots = slots.repartition(count, "of_group")
         model = fit.estimator
         scores = (
             rows.repartition(count, "group").groupBy("group").cogroup(slots.groupBy("of_group"))

@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.displacement import displace
-from ddbp_spark.pipeline.parts import DateRanges, day_number, departure_key
+from ddbp_spark.pipeline.parts import DateRanges, as_new_columns, day_number, departure_key
 from ddbp_spark.pipeline.session import Cache
 
 LEGS_PER_RANGE = 500_000
@@ -49,7 +49,7 @@ def displace_legs(
         F.explode("homes").alias("part"),
         F.coalesce(F.col("home") == F.col("part"), F.lit(False)).alias("own"),
         (F.size("homes") > 1).alias("crosses"),
-        F.xxhash64("booking").alias("booking"),
+        "booking",
         F.xxhash64("resource").alias("resource"),
         *(*_PASSED, "price"),
     )
@@ -62,7 +62,7 @@ def displace_legs(
     spark, iterations = legs.sparkSession, 0
     known = slots.withColumn("bid", F.lit(0.0))
     for _ in range(_MAX_ROUNDS):
-        grouped = known.repartition(ranges.count, "of_part").groupBy("of_part")
+        grouped = as_new_columns(known).repartition(ranges.count, "of_part").groupBy("of_part")
         result = sent.groupBy("part").cogroup(grouped).applyInArrow(_displace_range, _RESULT)
         result = cache.keep(result)
         status = result.select(F.max("iterations"), F.sum("unsettled"), F.count_if("moved"))

@@ -151,12 +151,15 @@ def _checked(
         problems[f"{' or '.join(sizes)} is zero or negative"] = empty | negative
     problems |= capacity_problems(found, whole=not sizes)
 
-    # A row with no id is an itinerary of its own. The id is only compared, never ordered by.
-    own_id = F.concat(F.lit("\x01"), F.monotonically_increasing_id().cast("string"))
-    passed = [name for name in found if name not in {*needed, *ranges, "booking_id"}]
+    # `booking` is a hash, which sorts and stores far more cheaply than the id. A row with no id
+    # is an itinerary of its own; its number is only ever compared, so the order is of no account.
+    booking = F.xxhash64(F.monotonically_increasing_id(), F.lit("no id"))
+    if "booking_id" in found:
+        booking = F.when(F.col("booking_id").isNull(), booking).otherwise(F.xxhash64("booking_id"))
+    passed = [name for name in found if name not in {*needed, *ranges}]
     valid = F.col(PROBLEM).isNull()
     return frame.withColumn(PROBLEM, _first(problems)).select(
-        (F.coalesce("booking_id", own_id) if "booking_id" in found else own_id).alias("booking"),
+        booking.alias("booking"),
         "resource",
         F.when(valid, F.date_from_unix_date(values.day_of(departure))).alias("departure"),
         *(F.when(valid, F.col(n)).cast("int").alias(n) for n in (*ranges, "cancel_lead")),
@@ -227,10 +230,8 @@ def _rejects(rows: DataFrame, prorated: DataFrame, counts: RowCounts, linked: bo
     """Rows as read are too wide to shuffle with the rest, so the few rejects are read again."""
     rows, reason = rows.where(KEPT), F.col(PROBLEM)
     if linked:
-        spoilt = prorated.where(
-            F.col(ITINERARY_PROBLEM).isNotNull() & ~F.col("booking").startswith("\x01")
-        )
-        rows = rows.join(spoilt.select("booking", ITINERARY_PROBLEM).distinct(), "booking", "left")
+        spoilt = prorated.select("booking_id", ITINERARY_PROBLEM).dropna().distinct()
+        rows = rows.join(spoilt, "booking_id", "left")
         reason = F.coalesce(reason, ITINERARY_PROBLEM)
     named = {"row": F.col(ROW), "source": F.col(FILE), "line": F.col(LINE), "reason": reason}
     rejects = rows.select(*(column.alias(name) for name, column in named.items()))

@@ -23,7 +23,7 @@ from ddbp_spark.model.examples import HOLDOUT, Examples
 from ddbp_spark.model.gate import judge
 from ddbp_spark.pipeline.history import prepare_history
 from ddbp_spark.pipeline.incremental import update_observations
-from ddbp_spark.pipeline.parts import day_number
+from ddbp_spark.pipeline.parts import day_number, in_few_files
 from ddbp_spark.pipeline.publish import publish_prices
 from ddbp_spark.pipeline.schedule import read_schedule
 from ddbp_spark.pipeline.session import Cache, spark_session
@@ -98,11 +98,8 @@ class MainJob:
         if self._registry is not None:
             self._registry.result()  # an unreachable MLflow stops the run before it writes
         resources = history.departures.resources
-        result.rows, result.dcps, result.resources = (
-            history.ingested.counts,
-            history.dcps,
-            len(resources),
-        )
+        result.rows, result.dcps = history.ingested.counts, history.dcps
+        result.resources = len(resources)
         result.departures = sum(row.departures for row in resources)
         result.sold_out = sum(row.sold_out for row in resources)
         result.notes += history.notes
@@ -111,16 +108,10 @@ class MainJob:
         with progress.stage("Building observations"):
             result.rebuilt = update_observations(tables, history, config, self.cache)
             scope = sql_in("resource", config.resources) if config.resources else None
-            departures = history.departures.frame.drop("held").coalesce(
-                result.departures // 2_000_000 + 1
-            )
-            tables.write(DEPARTURES, departures, replace_where=scope)
-            tables.write(
-                REJECTS, history.ingested.rejects.repartition(result.rows.rejected // 2_000_000 + 1)
-            )
-        result.tables |= {
-            n: redact(tables.location(n)) for n in (OBSERVATIONS, DEPARTURES, REJECTS)
-        }
+            departures = history.departures.frame.drop("held")
+            tables.write(DEPARTURES, in_few_files(departures, result.departures), scope)
+            tables.write(REJECTS, in_few_files(history.ingested.rejects, result.rows.rejected))
+        self._note_tables(OBSERVATIONS, DEPARTURES, REJECTS)
         self.cache.release()
 
     def train(self) -> Version:
@@ -193,7 +184,7 @@ class MainJob:
             self.tables.restore(BID_PRICES, earlier[0].version)
         self._note_version(version)
         self.result.gate = "the champion again"
-        self.result.tables[BID_PRICES] = redact(self.tables.location(BID_PRICES))
+        self._note_tables(BID_PRICES)
 
     def tune(self, trials: int) -> TuneResult:
         from ddbp_spark.model.tuning import tune
@@ -227,7 +218,7 @@ class MainJob:
         self._note_version(version)
         self.result.published = published.departures
         self.result.notes += published.notes
-        self.result.tables[BID_PRICES] = redact(self.tables.location(BID_PRICES))
+        self._note_tables(BID_PRICES)
         self.tables.add_long_view()
         with progress.stage("Writing the report"):
             from ddbp_spark.pipeline.reports import deliver, gather_run_data
@@ -253,6 +244,9 @@ class MainJob:
             if champion_before is not None:
                 self.registry.point("champion", champion_before)
             raise
+
+    def _note_tables(self, *names: str) -> None:
+        self.result.tables |= {name: redact(self.tables.location(name)) for name in names}
 
     def _note_version(self, version: Version) -> None:
         self.result.model_name, self.result.model_version = self.registry.name, version.number

@@ -22,6 +22,11 @@ def departure_key() -> Column:
     return F.xxhash64("resource", "departure")
 
 
+def as_new_columns(frame: DataFrame) -> DataFrame:
+    """Spark refuses to cogroup two frames that inherit a column from a common source."""
+    return frame.toDF(*frame.columns)
+
+
 def by_day(frame: DataFrame, total: Column) -> dict[int, Any]:
     """One aggregate for each departure date, on the driver."""
     return {row[0]: row[1] for row in frame.groupBy(day_number()).agg(total).collect()}
@@ -33,6 +38,10 @@ def partition_count(spark: SparkSession, size: float, per_partition: float) -> i
     if size < per_partition / 2 * available:
         return int(np.clip(size * 20 // per_partition, 1, available))
     return int(-(-size // (per_partition * available)) * available)
+
+
+def in_few_files(frame: DataFrame, rows: int) -> DataFrame:
+    return frame.repartition(rows // 2_000_000 + 1)
 
 
 def part_labels(count: int) -> list[int]:

@@ -36,7 +36,7 @@ def prorate(rows: DataFrame, config: Config, linked: bool) -> DataFrame:
 
     # The order makes the sums repeatable, and puts equal legs side by side.
     order = (KEPT, "resource", "departure")
-    ordered = Window.partitionBy("booking").orderBy(*order)
+    ordered = Window.partitionBy("booking", "booking_id").orderBy(*order)
     itinerary = ordered.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
     kept = F.col(KEPT)
     weight = F.col(basis) if basis else F.lit(1.0)
@@ -85,7 +85,11 @@ def prorate(rows: DataFrame, config: Config, linked: bool) -> DataFrame:
         share = price  # the legs' own prices are a proration already
     helpers = ("first_copy", "legs", "spoilt", "total_weight", "copies", "lowest", "highest")
     prorated = rows.withColumns({"price": share * scale, ITINERARY_PROBLEM: problem})
-    return prorated.drop(*helpers, "fare", "unweighted", *set(BASIS.values()))
+    # Only the rejects need their ids from here on.
+    spoilt_id = F.when(F.col(ITINERARY_PROBLEM).isNotNull(), F.col("booking_id"))
+    return prorated.withColumn("booking_id", spoilt_id).drop(
+        *helpers, "fare", "unweighted", *set(BASIS.values())
+    )
 
 
 def to_legs(rows: DataFrame, config: Config) -> DataFrame:
@@ -105,5 +109,12 @@ def to_legs(rows: DataFrame, config: Config) -> DataFrame:
         }
     )
     return legs.drop(
-        "night", "nights", "currency", "cut_by_where", KEPT, PROBLEM, ITINERARY_PROBLEM
+        "night",
+        "nights",
+        "booking_id",
+        "currency",
+        "cut_by_where",
+        KEPT,
+        PROBLEM,
+        ITINERARY_PROBLEM,
     )

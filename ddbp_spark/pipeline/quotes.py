@@ -11,7 +11,7 @@ from ddbp_spark.errors import DataError, examples
 from ddbp_spark.locations import local_path
 from ddbp_spark.lookup import COLUMNS, BidPrices
 from ddbp_spark.pipeline.departures import KEYS
-from ddbp_spark.pipeline.parts import departure_key
+from ddbp_spark.pipeline.parts import as_new_columns, departure_key
 from ddbp_spark.pipeline.tables import BID_PRICES, Tables
 
 _DEPARTURES_PER_BUCKET = 500
@@ -48,7 +48,7 @@ def quote_requests(requests: DataFrame, prices: DataFrame) -> DataFrame:
         frame.withColumn(name, F.pmod(departure_key(), F.lit(buckets))).groupBy(name)
         for name, frame in (
             ("__bucket", requests),
-            ("bucket", prices.join(asked, KEYS, "left_semi").select(COLUMNS)),
+            ("bucket", as_new_columns(prices.join(asked, KEYS, "left_semi").select(COLUMNS))),
         )
     )
     schema = StructType(list(requests.schema)).add("leg_bid_price", DoubleType())

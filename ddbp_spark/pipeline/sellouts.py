@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
 from ddbp_spark.core.sellouts import FEW_OPEN, NOT_CANCELLED, closed_stretches
-from ddbp_spark.pipeline.parts import day_number, departure_key, partition_count
+from ddbp_spark.pipeline.parts import as_new_columns, day_number, departure_key, partition_count
 from ddbp_spark.pipeline.session import Cache
 
 _LEGS_PER_BUCKET = 200_000
@@ -47,14 +47,14 @@ def complete_demand(
     leg = F.xxhash64("resource", F.col("day") - F.min("day").over(booking))
     routed = booked.withColumn("leg", F.shiftright(leg, 17)).select(
         F.sum("leg").over(booking).alias("itinerary"),
-        F.xxhash64("booking").alias("booking"),
-        *booked.columns[1:],
+        *booked.columns,
     )
     routed = cache.keep(
         routed.withColumn("bucket", F.pmod(F.xxhash64("itinerary"), F.lit(buckets)))
     )
     needed = routed.select(F.col("bucket").alias("for_bucket"), "resource").distinct()
-    needed = needed.join(calendars, "resource", "inner").repartition(partitions, "for_bucket")
+    needed = as_new_columns(needed.join(calendars, "resource", "inner"))
+    needed = needed.repartition(partitions, "for_bucket")
     grouped = routed.repartition(partitions, "bucket").groupBy("bucket")
     completed = cache.keep(
         grouped.cogroup(needed.groupBy("for_bucket")).applyInArrow(
@@ -73,7 +73,7 @@ def complete_demand(
         )
     names = F.broadcast(calendars.select("resource", "name"))
     new_legs = completed.join(names, "resource", "inner").select(
-        F.concat_ws("\x01", F.lit(""), "itinerary", "booking").alias("booking"),
+        F.xxhash64("itinerary", "booking").alias("booking"),
         F.col("name").alias("resource"),
         F.date_from_unix_date("day").alias("departure"),
         *("lead_time", "price", "quantity"),

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from ddbp_spark import progress
 from ddbp_spark.config import Config, ModelSettings
 from ddbp_spark.core.observations import Observations
-from ddbp_spark.errors import DataError
+from ddbp_spark.errors import DataError, examples
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import SERIES, UNITS, Examples, Pooling, pool
 from ddbp_spark.model.fitting import Fit, feedback_settings, fit
@@ -75,23 +75,31 @@ def _pool_bucket(table: pa.Table, dcps: list[int], pooling: Pooling) -> pa.Table
     departures = table.slice(0, count).drop_columns("prices").to_pandas()
     lengths = pc.list_value_length(table["prices"]).to_numpy().reshape(len(dcps), count)
     observed = Observations(lengths, pc.list_flatten(table["prices"]).to_numpy())
-    examples = pool(departures, observed, dcps, pooling)
+    pooled = pool(departures, observed, dcps, pooling)
     if pooling.weeks and pooling.weeks > 1:
-        examples = _thinned(examples, 2 * count // pooling.weeks)
-    return examples.to_arrow(np.float32 if pooling.weeks else np.float64)
+        pooled = _thinned(pooled, 2 * count // pooling.weeks)
+    return pooled.to_arrow(np.float32 if pooling.weeks else np.float64)
 
 
-def _thinned(examples: Examples, budget: int) -> Examples:
+def _thinned(pooled: Examples, budget: int) -> Examples:
     """Covariates that differ on each date keep departures from pooling. Then sample them."""
-    cells = examples.cells
+    cells = pooled.cells
     if len(cells) <= budget:
-        return examples
+        return pooled
     draw = np.random.default_rng(0).random(len(cells)) * cells["count"].to_numpy() ** -1.0
     draw[~cells.duplicated([*SERIES, "split"]).to_numpy()] = 0  # every resource keeps each split
-    return examples.take(np.flatnonzero(draw <= np.partition(draw, budget)[budget]))
+    return pooled.take(np.flatnonzero(draw <= np.partition(draw, budget)[budget]))
 
 
 def fit_model(pooled: Pooled, config: Config, champion: Estimator | None) -> Fit:
+    own_alphas = config.feedback.alpha_by_resource.keys() if config.feedback else set()
+    if not config.schedule and (
+        unknown := sorted(own_alphas - set(pooled.examples.cells["resource"]))
+    ):
+        raise DataError(
+            f"feedback.alpha_by_resource names {examples(unknown)}, which has no history. "
+            "Check the spelling."
+        )
     start = champion if config.model.warm_start else None
     arguments = (pooled.examples, pooled.pooling, config.model, config.covariates, start)
     if config.model.processes > 1 and config.model.kind != "mean":

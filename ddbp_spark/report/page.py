@@ -30,7 +30,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 1080px; 
        padding: 0 1rem; background: white; overflow-wrap: anywhere }
 h1 { font-size: 1.7rem }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d9dee4 }
-img { max-width: 100% } .scroll { overflow-x: auto }
+img { max-width: 100%; margin-top: 1rem } .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #e8ebef; text-align: left }
 .number { text-align: right }

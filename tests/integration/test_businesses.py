@@ -99,7 +99,12 @@ def test_cargo_revenue_is_counted_once_over_weight_and_volume(spark, tmp_path):
 def test_feedback_reaches_the_table_and_the_lookup(spark, tmp_path):
     # 30 sales at alpha are the demand at a zero bid price. With no shock, the prices are the DP's.
     frame = bookings(["A"], days=150, per_day=30).assign(price=100.0)
-    config = config_for(tmp_path, frame, capacity=60, feedback={"alpha": 100, "shock": 0})
+    config = config_for(
+        tmp_path,
+        frame,
+        capacity=60,
+        feedback={"alpha": 5, "alpha_by_resource": {"A": 100}, "shock": 0},
+    )
     ddbp_spark.run(config, spark)
     demand, seats = len(frame) / 150, np.array([10, 20, 30])
     expected = [

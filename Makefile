@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+export MLFLOW_DISABLE_TELEMETRY := true
+
+.PHONY: demo test lint bench results trials kills deploys oldest
+
+demo: $(READY)
+	$(BIN)/ddbp demo
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Ratios of speed and memory. ONLY names some of them, and RUNS sets the runs behind a median.
+bench: $(READY)
+	$(BIN)/python -m tests.perf --runs $(or $(RUNS),3) $(ONLY)
+
+# The revenue figures of docs/results.md that go through `ddbp run` and `ddbp backtest`.
+results: $(READY)
+	$(BIN)/pytest -s tests/trials/test_results.py
+
+# Trials that are too long for CI.
+trials: kills deploys oldest
+
+kills: $(READY)
+	$(BIN)/pytest tests/trials/test_crashes.py
+
+deploys: $(READY)
+	$(BIN)/pytest tests/trials/test_deploys.py
+
+# The versions of Databricks Runtime 17.3 LTS. It needs a python3.12, or PYTHON312=its path.
+oldest: $(READY)
+	$(BIN)/uv venv --clear --python $(or $(PYTHON312),python3.12) .venv-oldest
+	$(BIN)/uv pip install --python .venv-oldest --compile-bytecode \
+		-c tests/trials/oldest.txt -e ".[spark,dev]"
+	.venv-oldest/bin/pytest tests/integration/test_job.py tests/integration/test_observe.py \
+		tests/integration/test_compatibility.py
+
+# uv is several times faster than pip, but does not read pip's settings, such as a mirror.
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode -c constraints.txt -e ".[spark,dev]" \
+		|| $(BIN)/python -m pip install -c constraints.txt -e ".[spark,dev]"
+	touch $@

@@ -1,0 +1,56 @@
+"""What a release stored opens in every later one. Never regenerate `tests/stored/format_1`."""
+
+import datetime as dt
+import shutil
+
+import mlflow
+import pandas as pd
+import pytest
+
+import ddbp_spark
+from ddbp_spark import BidPrices
+from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.model.registry import Registry
+from tests.support import AS_OF, ROOT, config_for, stored
+
+FORMAT_1 = ROOT / "tests" / "stored" / "format_1"
+DAY = AS_OF + dt.timedelta(1)
+PUBLISH = {"days_ahead": 2, "reachable_only": False}
+
+
+def prices_then():
+    return (
+        stored({"output": FORMAT_1}, "bid_prices")
+        .query("resource == 'B' and lead_time == 7")
+        .iloc[-1]["bid_prices"]
+    )
+
+
+def test_the_lookup_and_the_pyfunc_model_give_the_stored_prices():
+    asked = pd.DataFrame(
+        {
+            "resource": "B",
+            "departure": pd.Timestamp(DAY),
+            "lead_time": 7,
+            "remaining_capacity": range(1, 9),
+        }
+    )
+    assert BidPrices.load(FORMAT_1).lookup(*(asked[name] for name in asked)) == pytest.approx(
+        prices_then()
+    )
+    predicted = mlflow.pyfunc.load_model(str(FORMAT_1 / "model")).predict(asked)
+    assert predicted["bid_price"].tolist() == pytest.approx(prices_then())
+
+
+def test_a_run_carries_on_from_the_stored_tables_and_champion(spark, tmp_path):
+    shutil.copytree(FORMAT_1, tmp_path / "out")
+    config = config_for(tmp_path, publish=PUBLISH)
+    registry = Registry(ddbp_spark.load_config(config))
+    with registry.run("earlier") as run_id:
+        registry.register(run_id, Estimator.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
+    registry.point("champion", "1")
+    result = ddbp_spark.run(config, spark)
+    assert result.rebuilt == 0
+    assert "version 1's is" in result.gate
+    ddbp_spark.rollback(config, spark)
+    assert stored(config, "bid_prices").equals(stored({"output": FORMAT_1}, "bid_prices"))

@@ -1,0 +1,147 @@
+"""Benchmarks that need no Spark."""
+
+import time
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import torch
+
+from ddbp_spark import BidPrices
+from ddbp_spark.config import ModelSettings
+from ddbp_spark.core.matrix import BidPriceMatrix
+from ddbp_spark.simulation import single_leg
+from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
+from ddbp_spark.simulation.selling import sell
+from ddbp_spark.study_config import SingleLeg
+from tests.perf.measure import show, timed
+from tests.reference import algorithm_1, sell_one_by_one
+
+
+def lookup(_, runs):
+    rng, dcps = np.random.default_rng(0), np.array([0, 1, 3, 7, 14, 21, 30, 45, 60, 90])
+    shape = (100, 90, len(dcps), 100)
+    rows = np.sort(rng.random(shape))[..., ::-1].cumsum(axis=2)
+    weights = np.stack([np.interp(np.arange(91), dcps, each) for each in np.eye(len(dcps))], 1)
+    dense = weights @ rows
+    names = [f"R{index}" for index in range(shape[0])]
+    resource, day, lead = (each.ravel() for each in np.indices(shape[:3]))
+    table = pa.table(
+        {
+            "resource": pa.array(names).take(resource),
+            "departure": day.astype("datetime64[D]"),
+            "lead_time": dcps[lead],
+            "bid_prices": pa.ListArray.from_arrays(np.arange(len(day) + 1) * 100, rows.ravel()),
+            "bucket_edges": pa.nulls(len(day)),
+        }
+        | {
+            name: pa.repeat(value, len(day))
+            for name, value in (
+                ("dimension", "units"),
+                ("capacity", 100.0),
+                ("first_dcp", 90),
+                ("time_unit", "day"),
+            )
+        }
+    )
+    prices = BidPrices(table)
+    resource, day, lead, unit = (rng.integers(0, size, 2_000_000) for size in dense.shape)
+    asked = pd.Categorical.from_codes(resource, names), day.astype("datetime64[D]"), lead, unit + 1
+    floor, expected = timed(lambda: dense[resource, day, lead, unit], 5 * runs)
+    ours, found = timed(lambda: prices.lookup(*asked), 5 * runs)
+    np.testing.assert_allclose(found, expected)
+    show("Batch look-up / NumPy indexing", ours, floor, "<= 5")
+
+
+def row_by_row(observed):
+    """The paper's recipe on `(flight, dcp, seat)`: a row each, an 80:20 split, Table 1."""
+    torch.manual_seed(0)
+    inputs = torch.cartesian_prod(*(torch.linspace(-1.7, 1.7, size) for size in observed.shape[1:]))
+    targets = torch.tensor(observed, dtype=torch.float32).flatten(1)
+    train, validation = targets.tensor_split([len(targets) * 4 // 5])
+    layers = [torch.nn.Linear(*sizes) for sizes in ((2, 512), (512, 8), (8, 32), (32, 1))]
+    relu = torch.nn.ReLU()
+    network = torch.nn.Sequential(
+        layers[0], relu, layers[1], relu, layers[2], relu, layers[3], torch.nn.Softplus()
+    )
+    optimizer = torch.optim.Adam(network.parameters(), 0.001)
+    best, waited = np.inf, 0
+    while waited < 5:
+        for rows in torch.randperm(train.numel()).split(128):
+            optimizer.zero_grad()
+            miss = 100 * network(inputs[rows % len(inputs)])[:, 0] - train.ravel()[rows]
+            (
+                miss.square().mean() + 0.001 * sum(each.weight.square().sum() for each in layers)
+            ).backward()
+            optimizer.step()
+        estimate = 100 * network(inputs)[:, 0].detach()
+        error, waited = (estimate - validation).square().mean().item(), waited + 1
+        if error < best:
+            best, kept, waited = error, estimate, 0
+    return kept.double().numpy().reshape(observed.shape[1:])
+
+
+def scenario(_, runs):
+    """One baseline scenario, and the training inside it."""
+    torch.set_num_threads(1)
+    case, lead_times = SingleLeg(), np.arange(-1, 300)
+    demand, dcps = single_leg.demand_of(case, 3.0), single_leg.paper_dcps(case)
+
+    def ours():
+        rng = np.random.default_rng(0)
+        history = single_leg.sold_history(case, 3.0, rng)
+        matrix = history.matrices(history.learn(ModelSettings(kind="paper"), dcps))[0]
+        customers = demand.draw(300, rng)
+        sell(customers, demand, optimal_bid_prices(demand, 100), dp=True)
+        sell(customers, demand, matrix)
+        return history, matrix
+
+    def plain_sales(customers, price_of):
+        flights = zip(customers.time.T, customers.willingness.T, strict=True)
+        return [sell_one_by_one(*flight, 100, price_of) for flight in flights]
+
+    def plain():
+        rng, best = np.random.default_rng(0), optimal_bid_prices(demand, 100).values[::-1].T
+        best = np.pad(best, ((0, 0), (1, 0)))
+
+        def optimal(time, seats):
+            return 100 + np.interp(time - 1, lead_times, best[seats - 1])
+
+        flights = [
+            [(*sale, 1) for sale in each] for each in plain_sales(demand.draw(300, rng), optimal)
+        ]
+        observed = np.array(
+            [[(algorithm_1(each, 100, dcp) + [0] * 100)[:100] for dcp in dcps] for each in flights]
+        )
+        start = time.perf_counter()
+        estimate = row_by_row(observed)
+        training.append(time.perf_counter() - start)
+        customers, curves = demand.draw(300, rng), np.pad(estimate[::-1].T, ((0, 0), (1, 0)))
+        plain_sales(customers, optimal)
+        plain_sales(
+            customers,
+            lambda time, seats: 100 + np.interp(int(time), [-1, *dcps[::-1]], curves[seats - 1]),
+        )
+        return estimate
+
+    training = []
+    ours()  # imports
+    (fast, (history, matrix)), (slow, estimate) = timed(ours, 3 * runs), timed(plain, runs)
+    revenues = [
+        policy_value(demand, each) for each in (matrix, BidPriceMatrix(np.array(dcps), estimate))
+    ]
+    show("A scenario, the plain way / ours", slow, fast, ">= 20")
+    print(f"  expected revenue: ours {revenues[0]:.0f}, plain {revenues[1]:.0f}")
+
+    seconds, model = timed(lambda: history.learn(ModelSettings(), dcps), 3 * runs)
+    fresh = single_leg.sold_history(SingleLeg(flights=3000), 3.0, np.random.default_rng(1)).observe(
+        dcps
+    )[0]
+    targets = np.zeros((*fresh.lengths.shape, 100))
+    targets[np.arange(100) < fresh.lengths[..., None]] = fresh.prices
+    errors = [
+        np.sqrt(((each[:, None] - targets) ** 2).mean())
+        for each in (history.matrices(model)[0].values, estimate)
+    ]
+    show("Training, row by row / the default model", np.median(training), seconds, ">= 30")
+    print(f"  error on 3,000 fresh flights: ours {errors[0]:.2f}, row by row {errors[1]:.2f}")

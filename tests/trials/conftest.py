@@ -1,0 +1,3 @@
+from tests.integration.conftest import spark
+
+__all__ = ["spark"]
