@@ -1,6 +1,5 @@
 """Model versions in MLflow's registry, and their `challenger` and `champion` aliases."""
 
-import os
 import re
 import shutil
 import tempfile
@@ -27,7 +26,6 @@ _NOT_FOUND = ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND")
 
 class Registry(Tracker):
     def __init__(self, job: Job) -> None:
-        os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
         super().__init__(job)
         self.name = job.mlflow.model_name or self._default_name(job.output)
         in_unity_catalog = str(self.client._registry_uri).startswith(("databricks-uc", "uc:"))

@@ -30,6 +30,9 @@ class Tracker:
         chosen = settings.tracking_uri or mlflow.is_tracking_uri_set() or on_databricks
         self.embedded = folder is not None and not chosen
         self.uri = settings.tracking_uri or mlflow.get_tracking_uri()
+        os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+        if redact(self.uri) != self.uri:  # MLflow would print links with the password in them
+            os.environ["MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT"] = "true"
         registry_uri = settings.registry_uri
         if self.uri.startswith("databricks") and is_catalog_schema(job.output):
             registry_uri = registry_uri or "databricks-uc"

@@ -178,7 +178,7 @@ class MainJob:
         earlier = self._publications()[1:2]
         if not earlier:
             raise DataError("There is no earlier publication to go back to.")
-        version = self.registry.version(json.loads(earlier[0].userMetadata)["model_version"])
+        version = self.registry.version(self._model_of(earlier[0]))
         with self._alias_follows_table(self.registry.champion_number()):
             self.registry.point("champion", version.number)
             self.tables.restore(BID_PRICES, earlier[0].version)
@@ -268,10 +268,16 @@ class MainJob:
                 continue
             if commit.operation == "RESTORE":
                 latest = int(commit.operationParameters.get("version") or commit.version)
-            elif '"model_version"' in (commit.userMetadata or ""):
+            elif commit.operation.startswith("CREATE") or '"run_id"' in (commit.userMetadata or ""):
                 found.append(commit)
         return found
 
     def _live_version(self) -> str | None:
         live = self._publications()[:1]
-        return json.loads(live[0].userMetadata)["model_version"] if live else None
+        return self._model_of(live[0]) if live else None
+
+    def _model_of(self, commit: Row) -> str:
+        if '"run_id"' in (commit.userMetadata or ""):
+            return json.loads(commit.userMetadata)["model_version"]
+        # Delta drops the note of the commit that creates a table. Its rows are all of one model.
+        return self.tables.read(BID_PRICES, commit.version).select("model_version").take(1)[0][0]

@@ -1,5 +1,8 @@
 """What is wrong with a history, and what its owner should know about it."""
 
+import unicodedata
+from collections import defaultdict
+
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
@@ -91,6 +94,15 @@ def history_notes(resources: list[Row], config: Config, has_schedule: bool) -> l
         notes.append(f"{empty:,} departures had no bookings, and count as observations of zero.")
     if unknown := sum(row.covariate_gaps for row in resources):
         notes.append(f"{unknown:,} past departures lack a covariate, and get its average.")
+    spellings = defaultdict(list)
+    for row in resources:
+        plain = unicodedata.normalize("NFKC", row.resource).casefold().replace("’", "'")
+        spellings[plain].append(ascii(row.resource))
+    if twins := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
+        notes.append(
+            f"These look alike, but are priced as separate resources: {examples(twins, 3)}. "
+            "If they are one, unify them in bookings.columns.resource."
+        )
     outliers = [
         f"{row.highest_price:,.2f} for {row.resource} on {row.highest_on} "
         f"(typically {row.typical_price:,.2f})"

@@ -122,7 +122,8 @@ class Tables:
         append: bool = False,
         note: dict[str, Any] | None = None,
     ) -> None:
-        """Replace the table's rows, or some of them, in one commit that carries the note."""
+        """Replace the table's rows, or some of them, in one commit. Unless that commit creates
+        the table, it carries the note."""
         # Over Spark Connect, strings from a UDF would be stored with a collation.
         strings = [column for column, dtype in frame.dtypes if dtype.startswith("string")]
         frame = frame.withColumns({column: F.col(column).cast("string") for column in strings})
@@ -130,7 +131,7 @@ class Tables:
         if not self.exists(name):
             if self._in_catalog and not self.spark.catalog.databaseExists(self.output):
                 self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.output}")
-            creator = frame.writeTo(self._sql_name(name)).using("delta").options(**options)
+            creator = frame.writeTo(self._sql_name(name)).using("delta")
             creator = creator.tableProperty(FORMAT_PROPERTY, str(TABLE_FORMAT))
             creator.tableProperty("delta.enableDeletionVectors", "false").create()
             return

@@ -1,4 +1,7 @@
-"""What a release stored opens in every later one. Never regenerate `tests/stored/format_1`."""
+"""What a release stored opens in every later one. Never regenerate `tests/stored/format_1`.
+
+Its model lacks its copy of the library, so that the installed one is what gets tested.
+"""
 
 import datetime as dt
 import shutil

@@ -111,9 +111,13 @@ def test_check_reports_config_and_data_problems_together_and_writes_nothing(spar
 
 def test_check_tells_of_outliers_and_of_dates_without_bookings(spark, tmp_path):
     rows = TRIP[:1].drop(columns="booking_id")
-    frame = pd.concat([rows] * 20 + [rows.assign(price=90_000.0, departure=dt.date(2026, 1, 5))])
+    frame = pd.concat(
+        [rows] * 20
+        + [rows.assign(resource="a"), rows.assign(price=90_000.0, departure=dt.date(2026, 1, 5))]
+    )
     summary = str(ddbp_spark.check(config_for(tmp_path, frame), spark))
     assert "90,000.00 for A on 2026-01-05" in summary
+    assert "separate resources: 'A' and 'a'" in summary
     assert "3 dates inside the resources' histories have no bookings" in summary
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import mlflow
 import numpy as np
 import pytest
+from deltalake import DeltaTable
 from filelock import FileLock
 
 import ddbp_spark
@@ -66,6 +67,7 @@ def test_gate_forced_publication_and_rollback(spark, tmp_path, tracking, capfd):
     with pytest.raises(GateError, match=r"its error is .* which neither trained on"):
         ddbp_spark.run(config, spark)
     assert state(config) == ("2", "1", {"1"})
+    assert DeltaTable(tmp_path / "out" / "bid_prices").version() == 0
 
     forced = ddbp_spark.publish(config, spark, version=2)
     assert state(config) == ("2", "2", {"2"})

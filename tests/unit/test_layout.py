@@ -1,4 +1,5 @@
 import gzip
+import unicodedata
 
 import pytest
 
@@ -26,8 +27,9 @@ def read(content):
         gzip.compress(CLEAN.encode()),
         f"Sales, by day, in euros\n\n{CLEAN}".encode(),
         CLEAN.replace("resource,price", " Resource , PRICE").encode(),
+        unicodedata.normalize("NFD", CLEAN).encode(),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_file_as_people_save_it_gives_the_same_fields(content):
     assert [fields for _, fields, _ in read(content)] == ROWS
@@ -42,6 +44,16 @@ def test_a_quoted_line_break_is_one_record_but_a_truncated_line_spoils_no_other(
         (6, True),
         (7, False),
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("ナリタ", "cp932")]
+)
+def test_another_code_page_is_not_taken_for_cp1252(name, encoding):
+    content = f"resource,price\n{name},1\n".encode(encoding)
+    with pytest.raises(DataError, match=r"bookings\.encoding"):
+        read(content)
+    assert next(records("f", content, sniff("f", content, {"price"}, encoding)))[1] == [name, "1"]
 
 
 def test_a_truncated_gzip_file_is_an_error():

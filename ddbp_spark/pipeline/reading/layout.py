@@ -8,6 +8,7 @@ import io
 import itertools
 import re
 import statistics
+import unicodedata
 import zipfile
 import zlib
 from collections import deque
@@ -22,6 +23,8 @@ XLSX = "xlsx"
 WRONG_WIDTH = "the line has more or fewer fields than the header; it may be truncated"
 _HEAD_ROWS = 60
 _LINES_IN_A_RECORD = 200
+# Three letters in a row with accents, or a florin sign, are signs of another code page.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\x81\x83\x8d\x8f\x90\x9d]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,7 +35,9 @@ _MARKS = (
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    if _NOT_WESTERN.match(error.object, error.start):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
 
 
 codecs.register_error("ddbp_cp1252", _as_cp1252)
@@ -89,9 +94,15 @@ def sniff(
             except zlib.error:
                 raise DataError(f"{name} is a damaged gzip file. Export it again.") from None
         encoding = _marked_encoding(head) or encoding
-        text = head.decode(encoding or "utf-8", "replace" if encoding else "ddbp_cp1252")
+        decoder = codecs.getincrementaldecoder(encoding or "utf-8")
+        try:
+            text = decoder("replace" if encoding else "ddbp_cp1252").decode(head)
+        except UnicodeError:
+            raise _wrong_encoding(name, None) from None
         if "\0" in text:
-            raise DataError(f"{name} is not a text file. Set its format or its encoding.")
+            raise DataError(
+                f"{name} holds NUL bytes. Remove them, or set its format or its encoding."
+            )
         lines = re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))[:_HEAD_ROWS]
         candidates = {
             mark: [_split(line, mark) or [] for line in lines] for mark in delimiter or ",;\t|"
@@ -157,14 +168,21 @@ def _text_rows(
                     ahead.popleft()
             yield number, fields
     except UnicodeError:
-        raise DataError(f"{name} is not {layout.encoding} text. Set its `encoding` key.") from None
+        raise _wrong_encoding(name, layout.encoding) from None
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise DataError(f"{name} is a truncated or damaged gzip file. Export it again.") from None
 
 
+def _wrong_encoding(name: str, encoding: str | None) -> DataError:
+    return DataError(
+        f"{name} does not look like {encoding or 'UTF-8 or cp1252'} text. Set its `encoding` key, "
+        "such as bookings.encoding: cp1251."
+    )
+
+
 def _split(line: str, delimiter: str, strict: bool = False) -> list[str] | None:
     """A record's fields, or None if a quote is left open."""
-    line = line.removesuffix("\n")
+    line = unicodedata.normalize("NFC", line.removesuffix("\n"))  # macOS stores ü as u and a mark
     if '"' not in line:
         return line.split(delimiter)
     reader = csv.reader((line, ""), delimiter=delimiter, skipinitialspace=True, strict=strict)

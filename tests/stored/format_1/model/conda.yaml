@@ -1,0 +1,12 @@
+channels:
+- conda-forge
+dependencies:
+- python=3.11.7
+- pip<=23.2.1
+- pip:
+  - mlflow==3.18.2
+  - numpy==2.4.6
+  - pandas==2.3.3
+  - pyarrow==26.0.1
+  - pydantic==2.14.4
+name: mlflow-env
