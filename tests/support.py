@@ -65,7 +65,8 @@ def saved(config, folder):
 
 def stored(config, name):
     """A table through delta-rs, in a fixed order."""
-    table = DeltaTable((Path(config["output"]) / name).as_uri()).to_pyarrow_table().to_pandas()
+    table = DeltaTable((Path(config["output"]) / name).as_uri()).to_pyarrow_dataset().to_table()
+    table = table.to_pandas()
     keys = [
         key for key in ("resource", "dimension", "departure", "lead_time", "row") if key in table
     ]

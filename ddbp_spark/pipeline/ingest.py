@@ -21,6 +21,7 @@ from ddbp_spark.pipeline.session import Cache
 from ddbp_spark.results import RowCounts
 
 _ROWS_PER_PARTITION = 2_500_000
+_BROADCAST_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -231,6 +232,7 @@ def _rejects(rows: DataFrame, prorated: DataFrame, counts: RowCounts, linked: bo
     rows, reason = rows.where(KEPT), F.col(PROBLEM)
     if linked:
         spoilt = prorated.select("booking_id", ITINERARY_PROBLEM).dropna().distinct()
+        spoilt = F.broadcast(spoilt) if counts.rejected < _BROADCAST_ROWS else spoilt
         rows = rows.join(spoilt, "booking_id", "left")
         reason = F.coalesce(reason, ITINERARY_PROBLEM)
     named = {"row": F.col(ROW), "source": F.col(FILE), "line": F.col(LINE), "reason": reason}

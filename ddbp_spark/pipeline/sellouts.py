@@ -91,7 +91,7 @@ def _calendars(legs: DataFrame, history: DataFrame, partitions: int, buckets: in
         *("lead_time", "quantity"),
     )
     stretches = (
-        events.join(full, "key", "inner")
+        events.join(F.broadcast(full), "key", "inner")
         .withColumn("bucket", F.pmod("key", F.lit(buckets)))
         .repartition(partitions, "bucket")
         .groupBy("bucket")

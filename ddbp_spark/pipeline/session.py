@@ -134,9 +134,12 @@ def start(settings: Spark) -> SparkSession:
     if not _has_delta(spark._jvm):
         spark.stop()
         raise SetupError(f"spark.jars does not hold Delta. List the JARs of {delta_package()}.")
-    if "spark.sql.shuffle.partitions" not in conf:
-        # Shuffles of bookings set their own size from the data. The rest are small.
-        spark.conf.set("spark.sql.shuffle.partitions", cores(spark))
+    if spark.sparkContext.master.startswith("local"):
+        # Shuffles of bookings are sized from the data, and the rest are small. On one machine,
+        # adaptive execution then only costs: it plans nested caches again at every stage.
+        local = {"spark.sql.shuffle.partitions": cores(spark), "spark.sql.adaptive.enabled": False}
+        for key in local.keys() - conf.keys():
+            spark.conf.set(key, local[key])
     return spark
 
 
