@@ -43,8 +43,9 @@ class Tracker:
             artifacts = None
             if folder is not None and self.embedded:
                 self.uri = _embedded_store(folder)
-            if folder is not None and self.uri.startswith("sqlite"):
-                artifacts = (folder / "mlartifacts").as_uri()
+            if self.uri.startswith("sqlite:///"):  # MLflow's default is the working directory
+                store = Path(self.uri.removeprefix("sqlite:///")).absolute()
+                artifacts = store.with_name("mlartifacts").as_uri()
             _check_reachable(self.uri)
             self.client = mlflow.MlflowClient(self.uri, registry_uri or self.uri)
             found = self.client.get_experiment_by_name(name)

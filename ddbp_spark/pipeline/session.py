@@ -134,7 +134,7 @@ def start(settings: Spark) -> SparkSession:
     if not _has_delta(spark._jvm):
         spark.stop()
         raise SetupError(f"spark.jars does not hold Delta. List the JARs of {delta_package()}.")
-    if spark.sparkContext.master.startswith("local"):
+    if str(spark.sparkContext.master).startswith("local"):
         # Shuffles of bookings are sized from the data, and the rest are small. On one machine,
         # adaptive execution then only costs: it plans nested caches again at every stage.
         local = {"spark.sql.shuffle.partitions": cores(spark), "spark.sql.adaptive.enabled": False}
