@@ -17,6 +17,7 @@ from deltalake import DeltaTable
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
+FORMAT_1 = ROOT / "tests" / "stored" / "format_1"
 AS_OF = dt.date(2026, 3, 2)
 needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="the public data is not in ../shared/data"

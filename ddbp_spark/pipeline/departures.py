@@ -40,7 +40,8 @@ def list_departures(
         dates = F.explode(F.sequence(F.min("departure"), F.max("departure"))).alias("departure")
         known = known.join(daily.groupBy("resource").agg(dates), KEYS, "full")
     scheduled = set(schedule.columns if schedule else ())
-    frame = _filled(known, known, config, scheduled)
+    # Future departures are filled in when they are published, from the config of that day.
+    frame = _filled(known.where(past), known, config, scheduled).unionByName(known.where(~past))
     frame = frame.withColumns({name: F.coalesce(name, F.lit(0.0)) for name in ("sold", "revenue")})
     capacity = F.col(CAPACITY_OF[dimensions[0]])
     # A capacity of zero in the schedule is a departure that did not run.

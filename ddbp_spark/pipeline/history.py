@@ -44,15 +44,20 @@ def prepare_history(
         departures = list_departures(legs, schedule, config, dimensions, cache)
     notes = ingested.notes + departures.notes
     is_past = F.col("departure") < F.lit(config.as_of)
-    real = departures.frame.where(is_past)
-    past = scaled(real, capacity_scale, dimensions)
+    network = departures
+    if config.resources and (config.sellout_correction or config.proration == "displacement"):
+        # The other resources' legs close these ones' itineraries, and displace their fares.
+        everything = config.model_copy(update={"resources": None})
+        network = list_departures(legs, schedule, everything, dimensions, cache)
+    real = network.frame.where(is_past)
+    past = scaled(departures.frame.where(is_past), capacity_scale, dimensions)
     size = F.coalesce("held", F.lit(0)) if dimensions == ["units"] else F.lit(100)
     work = by_day(real, F.sum(size + 1))
 
     demand = legs.where(F.col("cancel_lead").isNull()).withColumn("completed", F.lit(False))
     in_scope = is_past & (F.col("resource").isin(config.resources) if config.resources else True)
-    dcps = config.dcps or _default_dcps(demand.where(in_scope), config)
-    corrected = config.sellout_correction and any(row.ever_full for row in departures.resources)
+    dcps = config.dcps or _default_dcps(demand.where(is_past), config)
+    corrected = config.sellout_correction and any(row.ever_full for row in network.resources)
     if corrected:
         with progress.stage("Completing sold-out departures"):
             rows = int(sum(work.values()))
@@ -62,7 +67,7 @@ def prepare_history(
         notes += correction.notes
     if config.proration == "displacement":
         with progress.stage("Prorating by displacement"):
-            displaced = displace_legs(demand, past, work, cache)
+            displaced = displace_legs(demand, scaled(real, capacity_scale, dimensions), work, cache)
         demand = displaced.legs
         notes.append(displaced.note)
     else:

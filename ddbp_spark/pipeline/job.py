@@ -68,6 +68,7 @@ class MainJob:
         self.tables, self.cache, self.result = Tables(spark, config.output), Cache(), RunResult()
         self.losses: list[dict[str, float]] = []
         self._input_version: str | None = None
+        self._trained: str | None = None
 
     @property
     def registry(self) -> "Registry":
@@ -144,7 +145,7 @@ class MainJob:
             facts = {"dcps_used": model.dcps, "gate": verdict.reason, "warm": fit.warm_started}
             registry.log(run_id, facts, metrics, fit.losses)
             version = registry.register(run_id, model)
-        self.losses = fit.losses
+        self.losses, self._trained = fit.losses, version.number
         result.model_kind, result.dcps = model.kind, model.dcps
         result.features = model.features.names if model.kind == "monotone" else []
         result.validation_error, result.baseline_error = fit.validation_error, fit.baseline_error
@@ -220,20 +221,23 @@ class MainJob:
         self.result.notes += published.notes
         self._note_tables(BID_PRICES)
         self.tables.add_long_view()
-        with progress.stage("Writing the report"):
-            from ddbp_spark.pipeline.reports import deliver, gather_run_data
-            from ddbp_spark.report.run import run_report
+        self._report(version, earlier)
 
-            data = gather_run_data(self.tables, self.config, earlier)
+    def _report(self, version: Version, earlier_table_version: int | None) -> None:
+        from ddbp_spark.pipeline.reports import deliver, gather_run_data
+        from ddbp_spark.report.run import run_report
+
+        # A later publication of a version has a run of its own, and keeps the first one's report.
+        just_trained = version.number == self._trained
+        run = (
+            nullcontext(version.run_id)
+            if just_trained
+            else self.registry.run("publish", self.config)
+        )
+        with run as run_id, progress.stage("Writing the report"):
+            data = gather_run_data(self.tables, self.config, earlier_table_version)
             html = run_report(self.result, data, self.losses)
-            # A later publication of the same version does not replace the training run's report.
-            tracker = self.registry
-            with (
-                tracker.run("publish", self.config)
-                if self.result.gate is None
-                else nullcontext(version.run_id) as run_id
-            ):
-                self.result.report = deliver(html, "report.html", self.config, tracker, run_id)
+            self.result.report = deliver(html, "report.html", self.config, self.registry, run_id)
 
     @contextmanager
     def _alias_follows_table(self, champion_before: str | None) -> Iterator[None]:

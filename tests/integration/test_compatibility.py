@@ -14,9 +14,8 @@ import ddbp_spark
 from ddbp_spark import BidPrices
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.registry import Registry
-from tests.support import AS_OF, ROOT, config_for, stored
+from tests.support import AS_OF, FORMAT_1, config_for, stored
 
-FORMAT_1 = ROOT / "tests" / "stored" / "format_1"
 DAY = AS_OF + dt.timedelta(1)
 PUBLISH = {"days_ahead": 2, "reachable_only": False}
 

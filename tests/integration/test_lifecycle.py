@@ -11,8 +11,9 @@ from filelock import FileLock
 
 import ddbp_spark
 from ddbp_spark import DataError, GateError, SetupError, load_config
+from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.registry import Registry
-from tests.support import AS_OF, bookings, config_for, free_port, serving, stored
+from tests.support import AS_OF, FORMAT_1, bookings, config_for, free_port, serving, stored
 
 
 @pytest.fixture(params=["sqlite", "server"])
@@ -151,3 +152,16 @@ def test_an_unreachable_mlflow_server_stops_the_run_before_it_writes(spark, tmp_
 def test_a_second_run_on_the_same_output_is_refused(spark, tmp_path):
     with FileLock(tmp_path / "out" / ".lock"), pytest.raises(SetupError, match="Another run"):
         ddbp_spark.run(config_for(tmp_path), spark)
+
+
+def test_a_catalog_output_gets_a_name_and_a_signature_that_unity_catalog_takes(tmp_path):
+    settings = {"tracking_uri": f"sqlite:///{tmp_path}/mlflow.db"}
+    registry = Registry(load_config(config_for(tmp_path, output="main.rm", mlflow=settings)))
+    with registry.run("stored") as run_id:
+        registry.register(run_id, Estimator.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
+    version = registry.client.get_model_version("main.rm.bid_price_model", "1")
+    signature = mlflow.models.get_model_info(version.source).signature
+    assert (signature.inputs.input_names()[0], signature.outputs.input_names()) == (
+        "resource",
+        ["bid_price"],
+    )

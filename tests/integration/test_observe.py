@@ -110,6 +110,7 @@ def test_a_full_leg_closes_its_connections_and_completed_demand_is_marked(spark,
         ("B", 200, 20, False, False),
         ("B", 200, 20, True, False),
     }
+    assert ddbp_spark.observe(config | {"resources": ["B"]}, spark).rebuilt == 0
 
 
 def test_displacement_across_ranges_of_dates_finds_the_bid_prices(spark, tmp_path, monkeypatch):
