@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config import Config
 from ddbp_spark.pipeline.columns import CAPACITIES, CAPACITY_OF, covariate_columns
 from ddbp_spark.pipeline.quality import check_history, history_notes, summarise_resources
-from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.pipeline.session import Cache, with_columns
 
 KEYS = ["resource", "departure"]
 
@@ -135,15 +135,15 @@ def _booked(legs: DataFrame, config: Config, dimensions: list[str]) -> DataFrame
 
 def _with_schedule(known: DataFrame, schedule: DataFrame) -> DataFrame:
     shared = [name for name in schedule.columns if name in known.columns and name not in KEYS]
-    renamed = schedule.withColumnsRenamed({name: f"scheduled_{name}" for name in shared})
+    renamed = schedule.toDF(*(f"scheduled_{n}" if n in shared else n for n in schedule.columns))
     joined = known.join(renamed, KEYS, "full")
-    merged = joined.withColumns({name: F.coalesce(f"scheduled_{name}", name) for name in shared})
+    merged = with_columns(joined, {name: F.coalesce(f"scheduled_{name}", name) for name in shared})
     return merged.drop(*(f"scheduled_{name}" for name in shared))
 
 
 def _with_all_columns(frame: DataFrame, config: Config) -> DataFrame:
     absent = [n for n in (*CAPACITIES, *covariate_columns(config)) if n not in frame.columns]
-    return frame.withColumns(dict.fromkeys(absent, F.lit(None).cast("double")))
+    return with_columns(frame, dict.fromkeys(absent, F.lit(None).cast("double")))
 
 
 def _filled(frame: DataFrame, known: DataFrame, config: Config, scheduled: set[str]) -> DataFrame:
@@ -170,7 +170,7 @@ def _filled(frame: DataFrame, known: DataFrame, config: Config, scheduled: set[s
         else:
             frame = frame.withColumn("listed", F.lit(setting).cast("double"))
         frame = frame.withColumn(name, F.coalesce(name, "listed", f"usual_{name}")).drop("listed")
-    frame = frame.withColumns({name: F.coalesce(name, f"usual_{name}") for name in covariates})
+    frame = with_columns(frame, {name: F.coalesce(name, f"usual_{name}") for name in covariates})
     return frame.drop(*(f"usual_{name}" for name in (*CAPACITIES, *covariates)))
 
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 
 from ddbp_spark.config import Spark
 from ddbp_spark.errors import DataError, SetupError
@@ -28,6 +28,11 @@ _CLOSED_NETWORK = "On a closed network, list Delta's JARs under spark.jars in th
 def quoted(name: str) -> str:
     """A column name or a path as a SQL identifier."""
     return "`" + name.replace("`", "``") + "`"
+
+
+def with_columns(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:
+    """`withColumns`, which Spark Connect refuses when there are none."""
+    return frame.withColumns(columns) if columns else frame
 
 
 def cores(spark: SparkSession) -> int:

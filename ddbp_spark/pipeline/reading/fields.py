@@ -17,7 +17,7 @@ from ddbp_spark.pipeline.reading.conventions import Shape
 from ddbp_spark.pipeline.reading.files import open_source
 from ddbp_spark.pipeline.reading.layout import column_key
 from ddbp_spark.pipeline.reading.opened import FILE, LINE, PROBLEM, ROW, Opened
-from ddbp_spark.pipeline.session import Cache, first_line, quoted
+from ddbp_spark.pipeline.session import Cache, first_line, quoted, with_columns
 
 KEPT = "__kept"
 _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`((?:[^`]|``)+)`|([^\W\d]\w*)""")
@@ -68,13 +68,13 @@ def read_fields(
         {f"__{name}": _column(opened, field.entry) for name, field in texts.items()}
     )
     direct = {n: f for n, f in fields.items() if column_key(f.entry) in opened.names}
-    frame = frame.withColumns(
-        {f"__{n}": _column(opened, f.entry) for n, f in direct.items() if n not in texts}
+    frame = with_columns(
+        frame, {f"__{n}": _column(opened, f.entry) for n, f in direct.items() if n not in texts}
     )
     computed = {n: f.entry for n, f in fields.items() if n not in texts and n not in direct}
     ids = {column_key(field.entry) for field in texts.values()}
     frame = _with_types(frame, opened, source, key, [*computed.values(), source.where or ""], ids)
-    frame = frame.withColumns({f"__{n}": _column(opened, e) for n, e in computed.items()})
+    frame = with_columns(frame, {f"__{n}": _column(opened, e) for n, e in computed.items()})
     kept = _column(opened, source.where).try_cast("boolean") if source.where else F.lit(True)
     frame = frame.select(
         *(F.col(f"__{name}").alias(name) for name in fields),
@@ -207,7 +207,7 @@ def _parse(frame: DataFrame, source: Source, key: str, fields: Mapping[str, Fiel
     for name in text:
         by_entry[fields[name].kind == "time"][fields[name].entry] = shapes[name]
     marks, orders = _settle(by_entry[False], by_entry[True], source, key)
-    frame = frame.withColumns({name: values.unless_missing(each) for name, each in text.items()})
+    frame = with_columns(frame, {name: values.unless_missing(each) for name, each in text.items()})
 
     parsed: dict[str, Column] = {}
     given = {name: F.col(name).isNotNull() for name in fields}
