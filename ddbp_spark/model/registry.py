@@ -9,7 +9,6 @@ from importlib import metadata
 from pathlib import Path
 
 import mlflow
-from mlflow.artifacts import download_artifacts
 from mlflow.exceptions import MlflowException
 
 from ddbp_spark.config import Job
@@ -90,12 +89,7 @@ class Registry(Tracker):
                 raise ConfigError(
                     f"The model {self.name} has no version {number}. Name one that it has."
                 ) from None
-            folder = download_artifacts(
-                run_id=run_id,
-                artifact_path="model/artifacts/estimator",
-                dst_path=scratch,
-                tracking_uri=self.uri,
-            )
+            folder = self.client.download_artifacts(run_id, "model/artifacts/estimator", scratch)
             return Version(number, run_id, Estimator.load(Path(folder)))
 
 

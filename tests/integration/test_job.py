@@ -27,7 +27,9 @@ def done(spark, tmp_path_factory):
     config = config_for(folder, bookings(NAMES), model={})
     before = dict(spark.conf.getAll)
     result = ddbp_spark.run(config, spark)
-    assert spark.conf.getAll == before
+    changed = {key for key, value in spark.conf.getAll.items() if before.get(key) != value}
+    # Delta itself sets these, in any session that writes a table.
+    assert not {key for key in changed if "fieldId" not in key and "lastCommitVersion" not in key}
     return config, result
 
 
