@@ -9,6 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 import mlflow
+from mlflow.artifacts import download_artifacts
 from mlflow.exceptions import MlflowException
 
 from ddbp_spark.config import Job
@@ -52,10 +53,13 @@ class Registry(Tracker):
         except MlflowException as error:
             if "ALREADY_EXISTS" not in error.error_code:
                 raise
-        source = f"{self.client.get_run(run_id).info.artifact_uri}/model"
+        source = self._model_uri(run_id)
         number = str(self.client.create_model_version(self.name, source, run_id).version)
         self.point(CHALLENGER, number)
         return Version(number, run_id, estimator)
+
+    def _model_uri(self, run_id: str) -> str:
+        return f"{self.client.get_run(run_id).info.artifact_uri}/model"
 
     def point(self, alias: str, number: str | None) -> None:
         with self.guarded():
@@ -89,7 +93,9 @@ class Registry(Tracker):
                 raise ConfigError(
                     f"The model {self.name} has no version {number}. Name one that it has."
                 ) from None
-            folder = self.client.download_artifacts(run_id, "model/artifacts/estimator", scratch)
+            # By URI: given a run id, MLflow 3.0 would look for the run in the global store.
+            source = f"{self._model_uri(run_id)}/artifacts/estimator"
+            folder = download_artifacts(source, dst_path=scratch, tracking_uri=self.uri)
             return Version(number, run_id, Estimator.load(Path(folder)))
 
 
