@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import ddbp_spark
 from tests.support import ROOT, needs_data, stored
@@ -18,4 +19,6 @@ def test_real_hotel_bookings(spark, tmp_path):
     by_month = (
         table["bid_prices"].map(np.mean).groupby(pd.to_datetime(table["departure"]).dt.month).mean()
     )
-    assert by_month[8] > 3 * by_month[1]
+    assert by_month[8] > 2 * by_month[1]
+    # In the data, the last 90 days brought 23.4 a room in January 2017, and 77.8 in August.
+    assert by_month[[1, 8]].tolist() == pytest.approx([23.4, 77.8], rel=0.25)

@@ -160,7 +160,7 @@ def test_a_catalog_output_gets_a_name_and_a_signature_that_unity_catalog_takes(t
     with registry.run("stored") as run_id:
         registry.register(run_id, Estimator.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
     version = registry.client.get_model_version("main.rm.bid_price_model", "1")
-    signature = mlflow.models.get_model_info(version.source).signature
+    signature = mlflow.pyfunc.load_model(version.source).metadata.signature
     assert (signature.inputs.input_names()[0], signature.outputs.input_names()) == (
         "resource",
         ["bid_price"],
