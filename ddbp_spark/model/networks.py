@@ -47,15 +47,10 @@ def paper_network(
 ) -> Any:
     """Table 1's network on rows of (resource, lead time, remaining capacity), each from 0 to 1."""
     inputs = (xp.stack((lead, position), 1) - 0.5) * 12**0.5
-    # Both choices only save time: a gather's gradient, and a clip's, are most of a training step.
-    relu = getattr(xp, "relu", lambda value: value.clip(0))
-    embedding = weights["embedding"]
-    value = inputs @ weights["kernel0"] + (embedding if len(embedding) == 1 else embedding[series])
+    value = inputs @ weights["kernel0"] + weights["embedding"][series]
     layer = 1
     while f"kernel{layer}" in weights:
-        value = relu(value) @ weights[f"kernel{layer}"] + weights[f"bias{layer}"]
+        value = value.clip(0) @ weights[f"kernel{layer}"] + weights[f"bias{layer}"]
         layer += 1
     value = value[:, 0]
-    if output_activation == "relu":
-        return relu(value)
-    return xp.nn.functional.softplus(value) if hasattr(xp, "nn") else xp.logaddexp(value, 0)
+    return value.clip(0) if output_activation == "relu" else xp.logaddexp(value, value * 0)
