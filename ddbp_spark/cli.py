@@ -100,8 +100,8 @@ def _execute(options: argparse.Namespace) -> object:
             from ddbp_spark.starter import write_starter
 
             keys = write_starter(options.file, options.output)
-            todo = f"Fill in {', '.join(keys)}, then" if keys else "Review it, then"
-            return f"Wrote {options.output}. {todo} run: ddbp check {options.output}"
+            advice = f"Fill in {', '.join(keys)}, then" if keys else "Review it, then"
+            return f"Wrote {options.output}. {advice} run: ddbp check {options.output}"
         case "check":
             return f"{ddbp_spark.check(options.config, overrides=options.set)}\nReady to run."
         case "simulate":
