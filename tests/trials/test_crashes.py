@@ -97,7 +97,8 @@ def test_a_lost_executor_costs_only_time(first, monkeypatch):
     job = launch(config, folder, "spark.master=local-cluster[2,1,2048]")
     assert any(line.startswith("Building") for line in job.stderr)
     own = psutil.Process(job.pid).children(recursive=True)
-    kill_tree(next(p for p in own if "CoarseGrainedExecutorBackend" in " ".join(p.cmdline())).pid)
+    alive = (each for each in own if each.status() != psutil.STATUS_ZOMBIE)
+    kill_tree(next(p for p in alive if "CoarseGrainedExecutorBackend" in " ".join(p.cmdline())).pid)
     message = job.communicate()[1]
     assert job.returncode == 0, message
     assert live(config, unit_prices)[1] == 60
