@@ -23,7 +23,7 @@ from ddbp_spark.study_config import StudyConfig
 
 if TYPE_CHECKING:
     from ddbp_spark.pipeline.job import MainJob
-    from ddbp_spark.pipeline.session import DataFrame, SparkSession
+    from ddbp_spark.pipeline.runtime.session import DataFrame, SparkSession
 
 
 def _need_spark() -> None:
@@ -105,7 +105,7 @@ def check(
     settings, mistakes = load_despite_mistakes(config, overrides)
     _need_spark()
     from ddbp_spark.pipeline.check import check_data
-    from ddbp_spark.pipeline.session import Cache, spark_session
+    from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 
     with all_problems() as attempt:
         with attempt():
@@ -121,8 +121,8 @@ def simulate(config: ConfigSource, spark: "SparkSession | None" = None) -> Study
     settings = load(StudyConfig, config)
     _need_spark()
     from ddbp_spark.pipeline import simulate as stage
-    from ddbp_spark.pipeline.session import spark_session
-    from ddbp_spark.pipeline.tables import exclusive
+    from ddbp_spark.pipeline.runtime.session import spark_session
+    from ddbp_spark.pipeline.runtime.tables import exclusive
     from ddbp_spark.simulation.tasks import plan_tasks
 
     tasks = plan_tasks(settings)
@@ -155,6 +155,7 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
 
 def long_view(output: str | os.PathLike[str], spark: "SparkSession") -> "DataFrame":
     """The live prices with a row per resource, departure, lead time and remaining capacity."""
-    from ddbp_spark.pipeline import quotes, tables
+    from ddbp_spark.pipeline import quotes
+    from ddbp_spark.pipeline.runtime import tables
 
     return spark.sql(tables.LONG_VIEW, table=quotes.live_prices(spark, output))

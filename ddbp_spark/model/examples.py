@@ -22,6 +22,7 @@ TRAIN, VALIDATION, HOLDOUT = 0, 1, 2
 MAX_CELLS = 100_000
 _KNOTS = 32
 _HOLDOUT_DATES = 14
+_CELLS_PER_BLOCK = 2
 _CELL_COLUMNS = [*SERIES, "capacity", "covariates", "split", "day", "count"]
 
 
@@ -47,6 +48,30 @@ class Pooling:
         validation = min(max(round(dates * share), holdout + 1), dates - 1)
         weeks = -(-departures // MAX_CELLS) if by_calendar else None
         return cls(int(days[dates - validation]), int(days[dates - holdout]), weeks)
+
+    @property
+    def precision(self) -> type:
+        """Only `mean` publishes the averages themselves, and it pools all dates."""
+        return np.float32 if self.weeks else np.float64
+
+    def split(self, day: Array) -> Array:
+        return (day >= self.validation_from).astype(int) + (day >= self.holdout_from)
+
+    def block(self, day: Array, phase: Array) -> Array:
+        """Which run of `weeks` a date lies in, for a resource whose CRC-32 leaves `phase`.
+
+        Runs start on other weeks for each resource and weekday, or together they would blur the
+        season at the same places.
+        """
+        return (day // 7 + phase + day % 7 * 3) // (self.weeks or 1)
+
+    def cell_mates(self, days: Array) -> tuple[Array, Array]:
+        """Each pair of a date and a phase that can share a cell with one of `days`."""
+        weeks = self.weeks or 1
+        day, later, phase = np.meshgrid(days, np.arange(1 - weeks, weeks) * 7, np.arange(weeks))
+        shared = self.block(day + later, phase) == self.block(day, phase)
+        pairs = np.unique([(day + later)[shared], phase[shared]], axis=1)
+        return pairs[0], pairs[1]
 
 
 @dataclass(frozen=True)
@@ -82,36 +107,40 @@ class Examples:
         cells = pooled.cells.assign(count=total, day=day.astype(int))
         return replace(pooled, cells=cells, targets=targets)
 
-    def to_arrow(self, dtype: type) -> pa.Table:
+    def to_arrow(self, precision: type) -> pa.Table:
+        """The arrays go as bytes, which Spark copies whole and not value by value."""
         real = self.widths > 0
         knots = offsets_of(real.sum(axis=1))
-        targets: Array = self.targets[np.broadcast_to(real[:, None], self.targets.shape)].astype(
-            dtype
-        )
+        targets = self.targets[np.broadcast_to(real[:, None], self.targets.shape)]
         columns = {name: pa.array(self.cells[name].to_numpy()) for name in _CELL_COLUMNS}
-        columns["edges"] = pa.ListArray.from_arrays(knots, self.edges[real])
-        columns["targets"] = pa.ListArray.from_arrays(knots * len(self.dcps), targets)
+        columns["edges"] = _as_bytes(knots, self.edges[real])
+        columns["targets"] = _as_bytes(knots * len(self.dcps), targets.astype(precision))
         return pa.table(columns)
 
     @classmethod
-    def from_arrow(cls, table: pa.Table, dcps: list[int]) -> "Examples":
+    def from_arrow(cls, table: pa.Table, dcps: list[int], precision: type) -> "Examples":
         """Rebuild examples from pieces, in an order that does not depend on the pieces'."""
         cells = table.select(_CELL_COLUMNS).to_pandas().sort_values(_CELL_COLUMNS)
         place = np.argsort(cells.index.to_numpy())
-        knots = pc.list_value_length(table["edges"]).to_numpy()
-        dtype = table.schema.field("targets").type.value_type.to_pandas_dtype()
+        knots = pc.binary_length(table["edges"]).to_numpy() // 8
         edges = np.zeros((len(cells), knots.max()))
-        targets = np.zeros((len(cells), len(dcps), knots.max()), dtype)
+        targets: Array = np.zeros((len(cells), len(dcps), knots.max()), precision)
         start = 0
         for batch in table.to_batches(2048):
             rows = slice(start, start := start + len(batch))
             real = np.arange(knots.max()) < knots[rows, None]
             for whole, name, mask in ((edges, "edges", real), (targets, "targets", real[:, None])):
                 part = whole[place[rows]]
-                part[np.broadcast_to(mask, part.shape)] = batch[name].flatten().to_numpy()
+                values = np.frombuffer(b"".join(batch[name].to_pylist()), whole.dtype)
+                part[np.broadcast_to(mask, part.shape)] = values
                 whole[place[rows]] = part
         edges = np.maximum.accumulate(edges, axis=1)
         return cls(dcps, cells.reset_index(drop=True), edges, targets)
+
+
+def _as_bytes(offsets: Array, values: Array) -> pa.Array:
+    buffers = pa.py_buffer((offsets * values.itemsize).astype(np.int32)), pa.py_buffer(values)
+    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, [None, *buffers])
 
 
 def pool(
@@ -122,15 +151,12 @@ def pool(
     `departures` has resource, dimension, day, capacity, covariates and, for cargo, bucket_edges.
     """
     day = departures["day"].to_numpy()
-    split = (day >= pooling.validation_from).astype(int) + (day >= pooling.holdout_from)
-    frame = departures.assign(split=split, weekday=0, block=0)
+    code, names = pd.factorize(departures["resource"])
+    checksum = np.array([zlib.crc32(name.encode()) for name in names])[code]
+    frame = departures.assign(split=pooling.split(day), weekday=0, block=0)
     keys = [*SERIES, "capacity", "split", "weekday", "block"]
     if pooling.weeks:
-        # Blocks start on other weeks for each resource and weekday, or together they would
-        # blur the season at the same places.
-        code, names = pd.factorize(frame["resource"])
-        stagger = np.array([zlib.crc32(name.encode()) for name in names])[code] + day % 7 * 3
-        frame = frame.assign(weekday=day % 7, block=(day // 7 + stagger) // pooling.weeks)
+        frame = frame.assign(weekday=day % 7, block=pooling.block(day, checksum % pooling.weeks))
         keys.append("covariates")
     cell = frame.groupby(keys).ngroup().to_numpy()
     count = np.bincount(cell)
@@ -139,15 +165,12 @@ def pool(
     cells = cells.assign(count=count, day=week * 7 + cells["day"] % 7)
 
     is_cargo = (cells["dimension"] != UNITS).any()
-    knots = (
-        list(cells["bucket_edges"])
-        if is_cargo
-        else [_unit_knots(int(size), bool(pooling.weeks)) for size in cells["capacity"]]
-    )
+    knots, kind = list(cells["bucket_edges"]) if is_cargo else [], np.arange(len(cells))
+    if not is_cargo:
+        sizes, kind = np.unique(cells["capacity"].to_numpy(int), return_inverse=True)
+        knots = [_unit_knots(size, bool(pooling.weeks)) for size in sizes]
     most = max(map(len, knots))
-    edges = np.repeat(cells["capacity"].to_numpy(float)[:, None], most, axis=1)
-    for row, own in zip(edges, knots, strict=True):
-        row[: len(own)] = own
+    edges = np.array([np.append(own, [own[-1]] * (most - len(own))) for own in knots])[kind]
 
     lengths = observations.lengths.ravel()
     owner = np.tile(cell, len(dcps))
@@ -162,7 +185,18 @@ def pool(
     sums = np.bincount(np.repeat(row_start, lengths) + knot, observations.prices, size)
     divisor = count[:, None] * np.maximum(widths, 1)
     targets = sums.reshape(len(cells), len(dcps), most) / divisor[:, None]
-    return Examples(dcps, cells[_CELL_COLUMNS], edges, targets)
+    pooled = Examples(dcps, cells[_CELL_COLUMNS], edges, targets)
+    return pooled.take(_sampled(cells)) if (pooling.weeks or 1) > _CELLS_PER_BLOCK else pooled
+
+
+def _sampled(cells: pd.DataFrame) -> Array:
+    """Covariates that differ on each date keep departures from pooling. Then keep a few cells of
+    each block, the larger ones more likely, by a draw that depends on the cell alone."""
+    draw = pd.util.hash_pandas_object(cells[["resource", "day", "capacity", "covariates"]], False)
+    blocks = cells.assign(draw=draw / cells["count"]).groupby(
+        [*SERIES, "split", "weekday", "block"]
+    )
+    return np.flatnonzero(blocks["draw"].rank("first") <= _CELLS_PER_BLOCK)
 
 
 def _unit_knots(capacity: int, few: bool) -> Array:

@@ -56,10 +56,13 @@ class Features:
 
     def encode(self, departures: pd.DataFrame, typical_capacity: Array) -> Array:
         """`(departure, feature)`. Columns 0 and 1 are the trends in fare and in volume, which
-        stay level outside the history."""
+        stay level outside the history. A pooled cell gets its departures' average season."""
         day = departures["day"].to_numpy()
+        season = _waves(day / _YEAR, self.harmonics)
+        if "count" in departures:
+            season *= np.tile(_unblurred(departures["count"].to_numpy(), self.harmonics), 2)
         years = (np.clip(day, self.first_day, self.last_day) - self.first_day) / _YEAR
-        columns = [np.outer(years, [self.trend, self.volume_trend]), _season(day, self.harmonics)]
+        columns = [np.outer(years, [self.trend, self.volume_trend]), season]
         if self.weekday:
             columns.append(np.eye(7)[day % 7] - 1 / 7)
         if self.capacity:
@@ -124,8 +127,11 @@ def choose_features(
         return squares, freedom
 
     # A pooled cell's date is its middle, so the history reaches further than the cells' dates.
-    span = features.last_day - features.first_day + 7 * (cells["count"].median() - 1)
-    harmonics = range(1, _MAX_HARMONICS + 1) if span >= 0.95 * _YEAR else ()
+    weeks = cells["count"].median()
+    span = features.last_day - features.first_day + 7 * (weeks - 1)
+    # A harmonic that pooling has more than halved would be restored mostly from noise.
+    visible = int((_unblurred(np.array([weeks]), _MAX_HARMONICS) >= 0.5).sum())
+    harmonics = range(1, visible + 1) if span >= 0.95 * _YEAR else ()
     for _ in range(2):  # a weak term may only show once a strong one is in
         if allow_trend and span >= 55:
             features = _better(features, replace(features, trend=True), misfit)
@@ -158,8 +164,10 @@ def _waves(turns: Array, harmonics: int) -> Array:
     return np.hstack((np.sin(angle), np.cos(angle))) / np.sqrt(np.tile(order, 2))
 
 
-def _season(day: Array, harmonics: int) -> Array:
-    return _waves(day / _YEAR, harmonics)
+def _unblurred(weeks: Array, harmonics: int) -> Array:
+    """`(cell, harmonic)`: what is left of a wave in its average over consecutive weeks."""
+    turns = np.arange(1, harmonics + 1) * 7 / _YEAR
+    return np.sinc(weeks[:, None] * turns) / np.sinc(turns)
 
 
 def _summarise(values: Array) -> list[float]:

@@ -1,7 +1,7 @@
 """The Spark stages, in the order of the data:
 
-    reading -> ingest -> prorate -> departures -> sellouts -> displacement -> observe
-            -> train -> publish -> run_report
+    reading/ -> demand/ -> observe, incremental -> pool -> train -> publish -> reports
 
-`job` strings them together. This is the only package that imports pyspark.
+`job` strings them together. `backtest`, `check`, `quotes` and `simulate` are the other commands,
+and `runtime/` is what they all stand on. This is the only package that imports pyspark.
 """

@@ -15,14 +15,16 @@ from ddbp_spark import progress
 from ddbp_spark.config import Config
 from ddbp_spark.errors import DataError, redact
 from ddbp_spark.model.examples import day_numbers
-from ddbp_spark.pipeline.departures import by_dimension, list_departures
-from ddbp_spark.pipeline.history import prepare_history, scaled
+from ddbp_spark.pipeline.demand.columns import in_scope
+from ddbp_spark.pipeline.demand.departures import by_dimension, list_departures
+from ddbp_spark.pipeline.demand.history import prepare_history, scaled
 from ddbp_spark.pipeline.incremental import recipe_of
 from ddbp_spark.pipeline.observe import observe
-from ddbp_spark.pipeline.parts import as_new_columns, day_number
-from ddbp_spark.pipeline.session import Cache, cores
-from ddbp_spark.pipeline.tables import Tables
-from ddbp_spark.pipeline.train import fit_model, pool_observations
+from ddbp_spark.pipeline.pool import pool_observations
+from ddbp_spark.pipeline.runtime.parts import as_new_columns, day_number
+from ddbp_spark.pipeline.runtime.session import Cache, cores
+from ddbp_spark.pipeline.runtime.tables import Tables
+from ddbp_spark.pipeline.train import fit_model
 from ddbp_spark.results import BacktestResult
 from ddbp_spark.simulation.backtest import POLICIES, score
 
@@ -42,11 +44,9 @@ def backtest(
     end = config.as_of if config.as_of > cutoff else dt.date(2300, 1, 1)
     before = config.model_copy(update={"as_of": cutoff})
     history = prepare_history(spark, before, cache, schedule, scale)
-    dimensions = history.ingested.dimensions
+    booked, dimensions = history.ingested.summary.booked, history.ingested.dimensions
 
-    legs = history.ingested.legs.withColumn("day", day_number())
-    if config.resources:
-        legs = legs.where(F.col("resource").isin(config.resources))
+    legs = in_scope(history.ingested.legs, config).withColumn("day", day_number())
     booking = Window.partitionBy("booking")
     legs = legs.withColumns(
         {"first": F.min("day").over(booking), "last": F.max("day").over(booking)}
@@ -69,15 +69,13 @@ def backtest(
 
     with progress.stage("Training"):
         observations = observe(
-            history.demand, history.past, recipe_of(config, history), history.work
+            history.demand_on(history.work), history.past, recipe_of(config, history), history.work
         )
         fit = fit_model(pool_observations(cache.keep(observations), config.model), config, None)
     with progress.stage("Replaying"):
         until = dt.date(1970, 1, 1) + dt.timedelta(int(spans["last"].max()) + 1)
         after = config.model_copy(update={"as_of": until})
-        departures = list_departures(
-            history.ingested.legs, schedule, after, dimensions, cache
-        ).frame
+        departures = list_departures(booked, schedule, after, dimensions, cache).frame
         departures = scaled(departures, scale, dimensions).withColumn("day", day_number())
         departures = by_dimension(departures, dimensions).select(
             "resource", "day", "dimension", "capacity", "covariates"

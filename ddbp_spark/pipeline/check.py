@@ -4,12 +4,12 @@ from pyspark.sql import SparkSession
 
 from ddbp_spark.config import Config
 from ddbp_spark.errors import all_problems
-from ddbp_spark.pipeline.columns import covariate_columns
-from ddbp_spark.pipeline.departures import future_departures, list_departures
-from ddbp_spark.pipeline.ingest import check_rejects, ingest
+from ddbp_spark.pipeline.demand.columns import covariate_columns
+from ddbp_spark.pipeline.demand.departures import future_departures, list_departures
+from ddbp_spark.pipeline.demand.ingest import Ingested
+from ddbp_spark.pipeline.demand.schedule import read_schedule
 from ddbp_spark.pipeline.publish import check_future
-from ddbp_spark.pipeline.schedule import read_schedule
-from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.results import RunResult
 
 
@@ -23,12 +23,13 @@ def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
             covariate_columns(config) if unreadable else schedule.columns if schedule else ()
         )
         with attempt():
-            ingested = ingest(spark, config, cache, set(scheduled))
+            ingested = Ingested(spark, config, cache, set(scheduled))
             result.rows, result.notes = ingested.counts, ingested.notes
-            check_rejects(ingested, config)
+            ingested.check()
         if ingested and ingested.counts.read and not unreadable:
             with attempt():
-                found = list_departures(ingested.legs, schedule, config, ingested.dimensions, cache)
+                booked = ingested.summary.booked
+                found = list_departures(booked, schedule, config, ingested.dimensions, cache)
                 result.resources = len(found.resources)
                 result.departures = sum(row.departures for row in found.resources)
                 result.notes += found.notes

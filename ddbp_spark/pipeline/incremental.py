@@ -7,12 +7,22 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config import Config
 from ddbp_spark.errors import ConfigError
-from ddbp_spark.pipeline.departures import KEYS
-from ddbp_spark.pipeline.history import History
+from ddbp_spark.pipeline.demand.columns import KEYS
+from ddbp_spark.pipeline.demand.history import History
 from ddbp_spark.pipeline.observe import UNITS_PER_PARTITION, Recipe, observe
-from ddbp_spark.pipeline.parts import DateRanges, by_day, day_number, departure_key, partition_count
-from ddbp_spark.pipeline.session import Cache
-from ddbp_spark.pipeline.tables import OBSERVATIONS, Tables, sql_in
+from ddbp_spark.pipeline.runtime.parts import (
+    CHECKSUMS,
+    DateRanges,
+    broadcast_if_small,
+    by_day,
+    checksums,
+    day_number,
+    departure_key,
+    on_dates,
+    partition_count,
+)
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables, sql_in
 
 # Changes rewrite whole periods of this many days, or each night would add a small file.
 _PERIOD = 14
@@ -32,34 +42,46 @@ def update_observations(tables: Tables, history: History, config: Config, cache:
     correction to one leg also rebuilds the departures whose share of the fare it changes.
     """
     recipe = recipe_of(config, history)
-    departures = cache.keep(_with_fingerprints(history, recipe))
+    departures = _with_fingerprints(history.past, recipe)
     everything = sum(row.departures for row in history.departures.resources)
     scope = sql_in("resource", config.resources) if config.resources else None
-    if not tables.exists(OBSERVATIONS):
-        tables.write(OBSERVATIONS, observe(history.demand, departures, recipe, history.work))
+
+    def rebuild_all() -> int:
+        built = observe(history.demand_on(history.work), departures, recipe, history.work)
+        tables.write(OBSERVATIONS, built, replace_where=scope)
         return everything
+
+    if not tables.exists(OBSERVATIONS):
+        return rebuild_all()
     stored = tables.read(OBSERVATIONS)
     if scope:
         _check_same_dcps(stored.where(f"NOT {scope}"), recipe)
         stored = stored.where(scope)
-    before = stored.groupBy(*KEYS).agg(F.min("fingerprint").alias("before"))
-    differs = ~F.col("fingerprint").eqNullSafe(F.col("before")) | F.lit(not config.incremental)
-    changed = cache.keep(departures.join(before, KEYS, "full").where(differs))
+    if not config.incremental:
+        return rebuild_all()
+    # One row stands for each departure. If the table has none such, everything differs.
+    is_first = F.col("dimension") == history.ingested.dimensions[0]
+    before = stored.where(is_first & (F.col("lead_time") == recipe.dcps[0]))
+    # Dates are compared first, so that only those that differ need a join.
+    departures = cache.keep(departures)
+    then, now = _checksums_by_day(before), _checksums_by_day(departures)
+    differing = on_dates({day for day, _ in then.items() ^ now.items()})
+    before = before.where(differing).select(*KEYS, F.col("fingerprint").alias("before"))
+    both = departures.where(differing).join(before, KEYS, "full")
+    changed = cache.keep(both.where(~F.col("fingerprint").eqNullSafe(F.col("before"))))
     counts = by_day(changed, F.count("fingerprint"))
     rebuilt = sum(counts.values())
     if rebuilt == everything:
-        built = observe(history.demand, departures, recipe, history.work)
-        tables.write(OBSERVATIONS, built, replace_where=scope)
-    elif counts:
+        return rebuild_all()
+    if counts:
         periods = {day // _PERIOD for day in counts}
         dates = " OR ".join(_period(each) for each in sorted(periods))
         rows = stored.where(dates).join(changed.select(KEYS), KEYS, "left_anti")
         if rebuilt:
             fresh = changed.where(F.col("fingerprint").isNotNull())
-            demand = history.demand.join(
-                fresh.select(departure_key().alias("key")), "key", "left_semi"
-            )
             work = {day: history.work[day] for day, count in counts.items() if count}
+            keys = broadcast_if_small(fresh.select(departure_key().alias("key")), rebuilt)
+            demand = history.demand_on(work).join(keys, "key", "left_semi")
             rows = rows.unionByName(observe(demand, fresh, recipe, work))
         if work := {day: size for day, size in history.work.items() if day // _PERIOD in periods}:
             count = partition_count(tables.spark, sum(work.values()), UNITS_PER_PARTITION)
@@ -75,16 +97,14 @@ def _period(number: int) -> str:
     return f"departure BETWEEN DATE '{first}' AND DATE '{first + dt.timedelta(_PERIOD - 1)}'"
 
 
-def _with_fingerprints(history: History, recipe: Recipe) -> DataFrame:
-    leg = F.xxhash64(*history.demand.columns)
-    # The sum sees a doubled row, which the xor would cancel. The xor keeps all 64 bits.
-    contents = history.demand.groupBy("key").agg(
-        F.sum(F.shiftright(leg, 28)).alias("sum"), F.bit_xor(leg).alias("xor")
-    )
-    joined = history.past.withColumn("key", departure_key()).join(contents, "key", "left")
+def _with_fingerprints(past: DataFrame, recipe: Recipe) -> DataFrame:
     described = ("capacity", "volume_capacity", "covariates")
-    fingerprint = F.xxhash64("sum", "xor", *described, F.lit(repr(recipe)))
-    return joined.select(*KEYS, *described, fingerprint.alias("fingerprint"))
+    fingerprint = F.xxhash64(*CHECKSUMS, *described, F.lit(repr(recipe)))
+    return past.select(*KEYS, *described, fingerprint.alias("fingerprint"))
+
+
+def _checksums_by_day(fingerprinted: DataFrame) -> dict[int, object]:
+    return by_day(fingerprinted, F.struct(*checksums(F.xxhash64("resource", "fingerprint"))))
 
 
 def _check_same_dcps(others: DataFrame, recipe: Recipe) -> None:

@@ -21,13 +21,15 @@ from ddbp_spark.errors import DataError, GateError, redact
 from ddbp_spark.model.estimator import Version
 from ddbp_spark.model.examples import HOLDOUT, Examples
 from ddbp_spark.model.gate import judge
-from ddbp_spark.pipeline.history import prepare_history
+from ddbp_spark.pipeline.demand.history import prepare_history
+from ddbp_spark.pipeline.demand.schedule import read_schedule
 from ddbp_spark.pipeline.incremental import update_observations
-from ddbp_spark.pipeline.parts import day_number, in_few_files
+from ddbp_spark.pipeline.pool import Pooled, pool_observations
 from ddbp_spark.pipeline.publish import publish_prices
-from ddbp_spark.pipeline.schedule import read_schedule
-from ddbp_spark.pipeline.session import Cache, spark_session
-from ddbp_spark.pipeline.tables import (
+from ddbp_spark.pipeline.runtime.memo import BOOKINGS_MEMO, EXAMPLES_MEMO, Memo
+from ddbp_spark.pipeline.runtime.parts import CHECKSUMS, day_number, in_few_files
+from ddbp_spark.pipeline.runtime.session import Cache, spark_session
+from ddbp_spark.pipeline.runtime.tables import (
     BID_PRICES,
     DEPARTURES,
     OBSERVATIONS,
@@ -36,7 +38,7 @@ from ddbp_spark.pipeline.tables import (
     exclusive,
     sql_in,
 )
-from ddbp_spark.pipeline.train import Pooled, fit_model, pool_observations
+from ddbp_spark.pipeline.train import fit_model
 from ddbp_spark.results import BacktestResult, RunResult, TuneResult
 
 if TYPE_CHECKING:
@@ -95,7 +97,8 @@ class MainJob:
 
     def observe(self) -> None:
         config, tables, result = self.config, self.tables, self.result
-        history = prepare_history(self.spark, config, self.cache, self.schedule)
+        memo = Memo(tables, BOOKINGS_MEMO, config.incremental)
+        history = prepare_history(self.spark, config, self.cache, self.schedule, memo=memo)
         if self._registry is not None:
             self._registry.result()  # an unreachable MLflow stops the run before it writes
         resources = history.departures.resources
@@ -109,9 +112,10 @@ class MainJob:
         with progress.stage("Building observations"):
             result.rebuilt = update_observations(tables, history, config, self.cache)
             scope = sql_in("resource", config.resources) if config.resources else None
-            departures = history.departures.frame.drop("held")
+            departures = history.departures.frame.drop("held", *CHECKSUMS)
             tables.write(DEPARTURES, in_few_files(departures, result.departures), scope)
             tables.write(REJECTS, in_few_files(history.ingested.rejects, result.rows.rejected))
+            history.ingested.remember()
         self._note_tables(OBSERVATIONS, DEPARTURES, REJECTS)
         self.cache.release()
 
@@ -124,7 +128,8 @@ class MainJob:
         with registry.run("train", config) as run_id, progress.stage("Training"):
             inputs = {"observations_version": table_version, "input_version": self._input_version}
             registry.log(run_id, {name: each for name, each in inputs.items() if each is not None})
-            pooled = pool_observations(observations, config.model)
+            memo = Memo(self.tables, EXAMPLES_MEMO, config.incremental)
+            pooled = pool_observations(observations, config.model, memo)
             fit = fit_model(pooled, config, champion.estimator if champion else None)
             model = fit.estimator
             verdict = judge(

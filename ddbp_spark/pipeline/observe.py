@@ -3,27 +3,35 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations, split_revenue
 from ddbp_spark.core.observations import Observations, build_observations
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.columns import CAPACITY_OF
-from ddbp_spark.pipeline.parts import DateRanges, day_number, departure_key, partition_count
+from ddbp_spark.pipeline.demand.columns import CAPACITY_OF
+from ddbp_spark.pipeline.runtime.parts import DateRanges, day_number, departure_key, partition_count
 
 UNITS_PER_PARTITION = 2_500_000
 _UNITS_PER_BUCKET = 100_000
-_RESULT = (
-    "resource string, day int, dimension string, lead_time int, prices array<double>, "
-    "completed array<boolean>, capacity double, bucket_edges array<double>, covariates string, "
-    "fingerprint long"
-)
+_COLUMNS = {
+    "resource": "string",
+    "departure": "date",
+    "lead_time": "int",
+    "prices": "array<double>",
+    "completed": "array<boolean>",
+    "dimension": "string",
+    "capacity": "double",
+    "bucket_edges": "array<double>",
+    "covariates": "string",
+    "time_unit": "string",
+    "fingerprint": "long",
+}
 
 
 @dataclass(frozen=True)
@@ -53,29 +61,23 @@ def observe(
         *(F.lit(-1 if name == "lead_time" else 0).cast(dtype).alias(name) for name, dtype in zeros),
         F.to_json(F.struct(*about), {"ignoreNullFields": "false"}).alias("about"),
     )
-    rows = ranges.label(demand.unionByName(markers, allowMissingColumns=True)).drop("day")
+    rows = demand.unionByName(markers, allowMissingColumns=True)
     # One group per bucket: pandas costs milliseconds per group, more than a departure's own work.
-    buckets = int(total / ranges.count // _UNITS_PER_BUCKET) + 1
-    bucketed = rows.withColumn("bucket", F.pmod("key", F.lit(buckets)).cast("int"))
-    grouped = bucketed.repartition(ranges.count, "part").groupBy("part", "bucket")
-    return grouped.applyInPandas(lambda rows: _observe_bucket(rows, recipe), _RESULT).select(
-        "resource",
-        F.date_from_unix_date("day").alias("departure"),
-        *(
-            "lead_time",
-            "prices",
-            "completed",
-            "dimension",
-            "capacity",
-            "bucket_edges",
-            "covariates",
-        ),
-        F.lit(recipe.time_unit).alias("time_unit"),
-        "fingerprint",
-    )
+    grouped = ranges.in_buckets(rows, _UNITS_PER_BUCKET)
+    # Spark copies each column of each row, so those that cannot vary are added afterwards.
+    constant = {"time_unit": F.lit(recipe.time_unit)}
+    if "units" in recipe.buckets:
+        constant |= {"dimension": F.lit("units"), "bucket_edges": F.lit(None)}
+    if "completed" not in demand.columns:
+        constant["completed"] = F.lit(None)
+    varying = [name for name in _COLUMNS if name not in constant]
+    schema = ", ".join(f"{name} {_COLUMNS[name]}" for name in varying)
+    observed = grouped.applyInPandas(lambda rows: _observe_bucket(rows, recipe, varying), schema)
+    typed = (constant.get(name, F.col(name)).cast(kind) for name, kind in _COLUMNS.items())
+    return observed.select(*typed).toDF(*_COLUMNS)
 
 
-def _observe_bucket(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+def _observe_bucket(rows: pd.DataFrame, recipe: Recipe, columns: list[str]) -> pd.DataFrame:
     is_marker = rows["lead_time"].to_numpy() < 0
     keys = pd.Index(rows["key"].to_numpy()[is_marker])
     if not len(keys):
@@ -99,42 +101,53 @@ def _observe_bucket(rows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
             recipe.dcps,
             legs.get("completed"),
         )
-        return _as_rows(departures, found, recipe, "units", None)
+        return _as_frame(_as_rows(departures, found, recipe, "units").select(columns))
 
     sizes = np.stack([legs[name] for name in recipe.buckets])
     limits = np.stack([departures[CAPACITY_OF[name]].to_numpy(float) for name in recipe.buckets])
     shares = split_revenue(departure, price, sizes, limits)
-    frames = []
+    tables = []
     for (name, own), share, size, limit in zip(
         recipe.buckets.items(), shares, sizes, limits, strict=True
     ):
         edges = [bucket_edges(each, own) for each in limit]
         found = build_bucket_observations(departure, lead_time, share, size, edges, recipe.dcps)
-        frames.append(_as_rows(departures, found, recipe, name, edges))
-    return pd.concat(frames, ignore_index=True)
+        table = _as_rows(departures, found, recipe, name)
+        tables.append(table.append_column("bucket_edges", pa.array(edges * len(recipe.dcps))))
+    return _as_frame(pa.concat_tables(tables).select(columns))
 
 
 def _as_rows(
-    departures: pd.DataFrame,
-    found: Observations,
-    recipe: Recipe,
-    dimension: str,
-    edges: list[Array] | None,
-) -> pd.DataFrame:
-    def runs(values: Array) -> list[list[object]]:
-        # Spark makes a list of each array anyway, and takes far longer over NumPy's scalars.
-        plain = values.tolist()
-        return [plain[start:end] for start, end in pairwise(found.offsets.tolist())]
+    departures: pd.DataFrame, found: Observations, recipe: Recipe, dimension: str
+) -> pa.Table:
+    about = {
+        "resource": departures["resource"],
+        "departure": pa.array(departures["day"].to_numpy(np.int32), pa.date32()),
+        "dimension": pa.repeat(dimension, len(departures)),
+        "capacity": departures[CAPACITY_OF[dimension]].astype(float),
+        "covariates": departures["covariates"],
+        "fingerprint": departures["fingerprint"],
+    }
+    table = pa.concat_tables([pa.table(about)] * len(recipe.dcps))
+    lead_times = np.repeat(np.array(recipe.dcps, np.int32), len(departures))
+    table = table.append_column("lead_time", [lead_times])
+    for name, values in (("prices", found.prices), ("completed", found.completed)):
+        if values is not None:
+            table = table.append_column(name, pa.ListArray.from_arrays(found.offsets, values))
+    return table
 
-    count = len(recipe.dcps)
-    repeated = departures.iloc[np.tile(np.arange(len(departures)), count)].reset_index(drop=True)
-    return repeated[["resource", "day", "covariates", "fingerprint"]].assign(
-        dimension=dimension,
-        lead_time=np.repeat(recipe.dcps, len(departures)),
-        prices=pd.Series(runs(found.prices), dtype=object),
-        completed=None
-        if found.completed is None
-        else pd.Series(runs(found.completed), dtype=object),
-        capacity=repeated[CAPACITY_OF[dimension]].astype(float),
-        bucket_edges=edges and pd.Series([each.tolist() for each in edges] * count, dtype=object),
-    )
+
+class _Ready(pd.arrays.ArrowExtensionArray):
+    """A column that is already in Spark's format.
+
+    PySpark maps `list` over a column of arrays before it converts it to Arrow. That makes a
+    Python object of every price, which takes five times as long as Algorithm 1 itself.
+    """
+
+    def map(self, *_: Any, **__: Any) -> Self:
+        return self
+
+
+def _as_frame(table: pa.Table) -> pd.DataFrame:
+    table = table.combine_chunks()
+    return pd.DataFrame({name: _Ready(table[name]) for name in table.column_names}, copy=False)

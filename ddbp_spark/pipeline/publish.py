@@ -15,10 +15,10 @@ from ddbp_spark.core.matrix import interpolate, is_valid, make_monotone
 from ddbp_spark.errors import ConfigError, DataError, examples
 from ddbp_spark.model.estimator import Estimator, Version
 from ddbp_spark.model.examples import UNITS, day_numbers
-from ddbp_spark.pipeline.departures import future_departures
-from ddbp_spark.pipeline.parts import DateRanges, by_day, day_number, partition_count
-from ddbp_spark.pipeline.session import Cache
-from ddbp_spark.pipeline.tables import BID_PRICES, DEPARTURES, Tables, sql_in
+from ddbp_spark.pipeline.demand.departures import future_departures
+from ddbp_spark.pipeline.runtime.parts import DateRanges, by_day, day_number, partition_count
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, Tables, sql_in
 
 _VALUES_PER_PARTITION = 30_000_000
 _VALUES_PER_BATCH = 2_000_000

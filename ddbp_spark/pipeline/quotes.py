@@ -10,9 +10,9 @@ from pyspark.sql.types import DoubleType, StructType
 from ddbp_spark.errors import DataError, examples
 from ddbp_spark.locations import local_path
 from ddbp_spark.lookup import COLUMNS, BidPrices
-from ddbp_spark.pipeline.departures import KEYS
-from ddbp_spark.pipeline.parts import as_new_columns, departure_key
-from ddbp_spark.pipeline.tables import BID_PRICES, Tables
+from ddbp_spark.pipeline.demand.departures import KEYS
+from ddbp_spark.pipeline.runtime.parts import as_new_columns, departure_key
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 
 _DEPARTURES_PER_BUCKET = 500
 _AMOUNTS = ("lead_time", "remaining_capacity", "remaining_volume", "quantity", "weight", "volume")

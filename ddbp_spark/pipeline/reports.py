@@ -9,7 +9,8 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config import Config, Job
 from ddbp_spark.locations import local_path
-from ddbp_spark.pipeline.tables import BID_PRICES, DEPARTURES, OBSERVATIONS, Tables
+from ddbp_spark.pipeline.demand.columns import in_scope
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, OBSERVATIONS, Tables
 from ddbp_spark.report.run import RunData
 
 if TYPE_CHECKING:
@@ -38,10 +39,9 @@ def deliver(
 
 
 def gather_run_data(tables: Tables, config: Config, earlier_version: int | None) -> RunData:
-    history = tables.read(DEPARTURES).where(F.col("departure") < F.lit(config.as_of))
+    history = in_scope(tables.read(DEPARTURES), config)
+    history = history.where(F.col("departure") < F.lit(config.as_of))
     prices = tables.read(BID_PRICES)
-    if config.resources:
-        history = history.where(F.col("resource").isin(config.resources))
     resources = history.groupBy("resource").agg(
         F.count("*").alias("departures"),
         F.sum("revenue").alias("revenue"),

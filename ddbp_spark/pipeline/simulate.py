@@ -13,8 +13,8 @@ from ddbp_spark.config import ModelSettings
 from ddbp_spark.errors import redact
 from ddbp_spark.model.tracking import Tracker
 from ddbp_spark.pipeline.reports import deliver
-from ddbp_spark.pipeline.session import cores
-from ddbp_spark.pipeline.tables import Tables
+from ddbp_spark.pipeline.runtime.session import cores
+from ddbp_spark.pipeline.runtime.tables import Tables
 from ddbp_spark.report.study import study_report
 from ddbp_spark.results import StudyResult, TuneResult
 from ddbp_spark.simulation import emsr, single_leg

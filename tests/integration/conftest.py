@@ -1,7 +1,7 @@
 import pytest
 
 from ddbp_spark.config import Spark
-from ddbp_spark.pipeline.session import start
+from ddbp_spark.pipeline.runtime.session import start
 
 
 @pytest.fixture(scope="session")

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from ddbp_spark import DataError, load_config
-from ddbp_spark.pipeline.ingest import ingest
+from ddbp_spark.pipeline.demand.ingest import Ingested
 from ddbp_spark.pipeline.reading import delimited
-from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.pipeline.runtime.session import Cache
 
 HEADER = "resource,departure,lead_time,price"
 LEGS = [
@@ -34,7 +34,7 @@ def read(spark, source, **bookings):
         {"bookings": {"source": str(source), **bookings}, "output": "unused", "as_of": "2026-01-01"}
     )
     with Cache() as cache:
-        found = ingest(spark, config, cache, set())
+        found = Ingested(spark, config, cache, set())
         legs = sorted(map(tuple, found.legs.select(*HEADER.split(",")).collect()))
     return legs, found.counts.reasons
 

@@ -6,8 +6,8 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark import DataError, load_config
-from ddbp_spark.pipeline.ingest import ingest
-from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.pipeline.demand.ingest import Ingested
+from ddbp_spark.pipeline.runtime.session import Cache
 from tests.support import AS_OF, config_for, stored
 
 DAY = dt.date(2026, 1, 1)
@@ -18,7 +18,7 @@ TRIP = pd.DataFrame(
 
 def legs_of(spark, folder, frame, *columns, **settings):
     with Cache() as cache:
-        found = ingest(spark, load_config(config_for(folder, frame, **settings)), cache, set())
+        found = Ingested(spark, load_config(config_for(folder, frame, **settings)), cache, set())
         return sorted(map(tuple, found.legs.select("resource", *columns).collect()))
 
 

@@ -7,8 +7,9 @@ from deltalake import DeltaTable
 from pyspark.sql import functions as F
 
 import ddbp_spark
-from ddbp_spark.pipeline import displacement, observe
-from ddbp_spark.pipeline.parts import part_labels
+from ddbp_spark.pipeline import observe
+from ddbp_spark.pipeline.demand import displacement
+from ddbp_spark.pipeline.runtime.parts import part_labels
 from tests.reference import algorithm_1
 from tests.support import AS_OF, bookings, config_for, stored
 
@@ -64,7 +65,7 @@ def test_the_udf_equals_the_plain_algorithm_in_any_order_and_partitioning(
 
 
 def test_part_labels_land_in_a_partition_each(spark):
-    labels = spark.createDataFrame([(each,) for each in part_labels(7)], "part int")
+    labels = spark.createDataFrame([(each,) for each in part_labels(7)[:, 0].tolist()], "part int")
     assert labels.repartition(7, "part").select(F.spark_partition_id()).distinct().count() == 7
 
 

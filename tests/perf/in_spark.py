@@ -6,11 +6,11 @@ from pyspark.sql import functions as F
 
 from ddbp_spark import load_config
 from ddbp_spark.config import Spark
-from ddbp_spark.pipeline.history import prepare_history
+from ddbp_spark.pipeline.demand.history import prepare_history
 from ddbp_spark.pipeline.incremental import recipe_of
 from ddbp_spark.pipeline.observe import observe
-from ddbp_spark.pipeline.parts import departure_key
-from ddbp_spark.pipeline.session import Cache, spark_session
+from ddbp_spark.pipeline.runtime.parts import departure_key
+from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.simulate import run_tasks
 from ddbp_spark.simulation.tasks import plan_tasks
 from ddbp_spark.study_config import StudyConfig
@@ -37,7 +37,7 @@ def observations(folder, runs):
     config = load_config(airline(folder, 5_000_000, 200, days=250) | {"dcps": DCPS})
     with spark_session(Spark(), None) as spark, Cache() as cache:
         history = prepare_history(spark, config, cache, None)
-        legs, past = cache.keep(history.demand), cache.keep(history.past)
+        legs, past = cache.keep(history.demand_on(history.work)), cache.keep(history.past)
         capacities = F.broadcast(
             past.select(departure_key().alias("key"), F.col("capacity").cast("int"))
         )

@@ -17,7 +17,7 @@ from tests.support import saved
 _ONE_ROW = """
 import sys
 from ddbp_spark.config import Spark
-from ddbp_spark.pipeline.session import start
+from ddbp_spark.pipeline.runtime.session import start
 start(Spark()).range(1).write.format("delta").save(sys.argv[1])
 """
 _plain_runs = {}

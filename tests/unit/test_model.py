@@ -107,6 +107,35 @@ def test_weekday_and_season_are_recovered_for_resources_of_any_size():
     assert matrix(found.estimator, [910], "B", 400)[0].sum() == pytest.approx(3.5 * 300, rel=0.07)
 
 
+def test_a_season_keeps_its_height_when_cells_pool_many_weeks():
+    departures = pd.concat([frame(range(730), name) for name in "ABCDEF"], ignore_index=True)
+    turns = 2 * np.pi * departures["day"].to_numpy() / 365.25
+    fare = 100 * np.exp(0.2 * np.cos(turns) + 0.1 * np.cos(2 * turns))
+    pooling = Pooling(650, 716, weeks=15)
+    examples = pool(departures, observed(departures, fare), DCPS, pooling)
+    model = fit(examples, pooling, ModelSettings()).estimator
+    assert matrix(model, [731])[0, 0] == pytest.approx(100 * np.exp(0.3), rel=0.025)
+
+
+@given(st.integers(1, 20), st.lists(st.integers(-100, 100), min_size=1, max_size=4))
+def test_cell_mates_are_the_dates_of_the_same_weekday_and_block(weeks, days):
+    pooling = Pooling(0, 0, weeks)
+    expected = {
+        (other, phase)
+        for day in days
+        for other in range(day - 7 * 25, day + 7 * 25, 7)
+        for phase in range(weeks)
+        if pooling.block(other, phase) == pooling.block(day, phase)
+    }
+    assert set(zip(*pooling.cell_mates(np.array(days)), strict=True)) == expected
+
+
+def test_covariates_that_differ_on_each_date_do_not_multiply_the_cells():
+    departures = frame(range(700), temperature=np.arange(700.0))
+    examples = pool(departures, observed(departures), DCPS, Pooling(700, 700, weeks=10))
+    assert 140 <= len(examples.cells) <= 154  # two from each of 10 or 11 blocks of a weekday
+
+
 def test_a_trend_is_followed_to_the_end_of_the_history_and_no_further():
     model = fitted(frame(range(300)), np.linspace(100, 200, 300), np.linspace(8, 12, 300)).estimator
     assert matrix(model, [300])[0].sum() == pytest.approx(200 * 12, rel=0.12)
@@ -162,7 +191,7 @@ def test_pooled_cells_survive_the_trip_through_arrow_in_any_order():
     departures = pd.concat([frame(range(60)), frame(range(60), "B", 90)], ignore_index=True)
     examples = pool(departures, observed(departures), DCPS, Pooling(50, 58, weeks=3))
     table = examples.to_arrow(np.float64)
-    first, second = (Examples.from_arrow(each, DCPS) for each in (table, table[::-1]))
+    first, second = (Examples.from_arrow(each, DCPS, np.float64) for each in (table, table[::-1]))
     assert np.array_equal(first.targets, second.targets)
     revenue = (first.targets[:, 0] * first.widths).sum(axis=1) @ first.cells["count"]
     assert revenue == pytest.approx(100 * observed(departures).lengths[0].sum())

@@ -31,7 +31,7 @@ from ddbp_spark.pipeline.reading.opened import (
     keys_of,
     literal_path,
 )
-from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.pipeline.runtime.session import Cache
 
 # Above this, Spark splits text files itself. Below it, records keep their line numbers.
 SPLIT_ABOVE_BYTES = 32 << 20

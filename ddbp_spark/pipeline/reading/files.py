@@ -22,7 +22,7 @@ from ddbp_spark.pipeline.reading.opened import (
     keys_of,
     literal_path,
 )
-from ddbp_spark.pipeline.session import Cache, quoted
+from ddbp_spark.pipeline.runtime.session import Cache, quoted
 
 
 def open_source(

@@ -5,11 +5,11 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config import Config
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.columns import capacity_problems, departure_fields
+from ddbp_spark.pipeline.demand.columns import capacity_problems, departure_fields
 from ddbp_spark.pipeline.reading import values
 from ddbp_spark.pipeline.reading.fields import KEPT, read_fields
 from ddbp_spark.pipeline.reading.opened import PROBLEM, ROW
-from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.pipeline.runtime.session import Cache
 
 
 def read_schedule(spark: SparkSession, config: Config, cache: Cache) -> DataFrame | None:

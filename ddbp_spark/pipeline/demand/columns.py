@@ -3,15 +3,26 @@
 from collections.abc import Collection
 from typing import Any
 
-from pyspark.sql import Column
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config import TIME_OF_DAY, Config, DepartureColumns
 from ddbp_spark.core.limits import MAX_CAPACITY
 from ddbp_spark.pipeline.reading.fields import Field
 
+KEYS = ["resource", "departure"]
 CAPACITY_OF = {"units": "capacity", "weight": "capacity", "volume": "volume_capacity"}
 CAPACITIES = ("capacity", "volume_capacity")
+
+
+def in_scope(frame: DataFrame, config: Config) -> DataFrame:
+    """The rows of the resources that this run is for."""
+    return frame.where(F.col("resource").isin(config.resources)) if config.resources else frame
+
+
+def demand_columns(dimensions: list[str]) -> list[str]:
+    """What Algorithm 1 needs to know of a leg, besides its departure."""
+    return ["lead_time", "price", *(["quantity"] if dimensions == ["units"] else dimensions)]
 
 
 def covariate_columns(config: Config) -> dict[str, str]:

@@ -8,31 +8,42 @@ from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
 from ddbp_spark.config import Config
-from ddbp_spark.pipeline.columns import CAPACITIES, CAPACITY_OF, covariate_columns
-from ddbp_spark.pipeline.quality import check_history, history_notes, summarise_resources
-from ddbp_spark.pipeline.session import Cache, with_columns
-
-KEYS = ["resource", "departure"]
+from ddbp_spark.pipeline.demand.columns import (
+    CAPACITIES,
+    CAPACITY_OF,
+    KEYS,
+    covariate_columns,
+    in_scope,
+)
+from ddbp_spark.pipeline.demand.quality import check_history, history_notes, summarise_resources
+from ddbp_spark.pipeline.runtime.parts import CHECKSUMS
+from ddbp_spark.pipeline.runtime.session import Cache, with_columns
 
 
 @dataclass(frozen=True)
 class Departures:
     # The past ones, and future ones that have bookings: resource, departure, capacity,
-    # volume_capacity, covariates (JSON), sold, held, revenue, sold_out, last_booking_lead_time.
+    # volume_capacity, covariates (JSON), sold, held, revenue, sold_out, last_booking_lead_time,
+    # and the CHECKSUMS of its demand.
     frame: DataFrame
     resources: list[Row]  # resource, departures and sold_out, of each with a history
     notes: list[str]
 
 
 def list_departures(
-    legs: DataFrame, schedule: DataFrame | None, config: Config, dimensions: list[str], cache: Cache
+    booked: DataFrame,
+    schedule: DataFrame | None,
+    config: Config,
+    dimensions: list[str],
+    cache: Cache,
 ) -> Departures:
     """Departures with no bookings count too: leaving them out would inflate every bid price."""
     past = F.col("departure") < F.lit(config.as_of)
-    known = _booked(legs, config, dimensions)
+    known = booked.drop("day")
     if schedule is not None:
         known = _with_schedule(known, schedule).where(past | F.col("held").isNotNull())
-    known = cache.keep(_with_all_columns(_only(known, config), config))
+        known = cache.keep(known)
+    known = _with_all_columns(in_scope(known, config), config)
     if config.runs_daily:
         daily = known.where(past)
         if isinstance(config.runs_daily, list):
@@ -50,7 +61,7 @@ def list_departures(
 
     resources = summarise_resources(frame.where(past), config, dimensions)
     check_history(resources, config, dimensions)
-    stored = ("sold", "held", "revenue", "sold_out", "last_booking_lead_time")
+    stored = ("sold", "held", "revenue", "sold_out", "last_booking_lead_time", *CHECKSUMS)
     result = frame.select(*KEYS, *CAPACITIES, _as_json(config).alias("covariates"), *stored)
     return Departures(result, resources, history_notes(resources, config, schedule is not None))
 
@@ -68,7 +79,7 @@ def future_departures(
     types |= dict.fromkeys(config.covariates.categorical, "string")
     given = F.from_json("covariates", "map<string,string>")
     columns = covariate_columns(config)
-    known = _only(stored, config).select(
+    known = in_scope(stored, config).select(
         *KEYS,
         *CAPACITIES,
         *(
@@ -81,7 +92,7 @@ def future_departures(
         schedule is not None
         and not schedule.where(F.col("departure") >= F.lit(config.as_of)).isEmpty()
     ):
-        wanted = _with_schedule(wanted, _only(schedule.where(ahead), config))
+        wanted = _with_schedule(wanted, in_scope(schedule.where(ahead), config))
     else:
         dates = F.explode(F.sequence(F.lit(config.as_of), F.lit(last))).alias("departure")
         calendar = known.select("resource").distinct().select("resource", dates)
@@ -103,34 +114,6 @@ def by_dimension(departures: DataFrame, dimensions: list[str]) -> DataFrame:
     ]
     others = [name for name in departures.columns if name not in CAPACITIES]
     return departures.select(*others, F.inline(F.array(*kinds)))
-
-
-def _only(frame: DataFrame, config: Config) -> DataFrame:
-    return frame.where(F.col("resource").isin(config.resources)) if config.resources else frame
-
-
-def _booked(legs: DataFrame, config: Config, dimensions: list[str]) -> DataFrame:
-    kept, price, lead = F.col("cancel_lead").isNull(), F.col("price"), F.col("lead_time")
-    amount = F.col("quantity" if dimensions == ["units"] else dimensions[0]).cast("double")
-    covariates = [name for name in covariate_columns(config) if name in legs.columns]
-    varying = [F.when(F.min(c) != F.max(c), covariate_columns(config)[c]) for c in covariates]
-    unit_price = F.when(price > 0, F.try_divide(price * F.col("quantity"), amount))
-    return legs.groupBy(*KEYS).agg(
-        F.sum(F.when(kept, amount)).alias("sold"),
-        F.sum(amount).alias("held"),
-        F.round(F.sum(F.when(kept, price * F.col("quantity"))), 2).alias("revenue"),
-        F.min(lead).alias("last_booking_lead_time"),
-        F.max(unit_price).alias("highest_price"),
-        F.avg(F.log(unit_price)).alias("log_price"),
-        F.coalesce(*varying, F.lit(None).cast("string")).alias("varying"),
-        # After a change of equipment, the latest booking knows best.
-        *(
-            F.min_by(name, F.when(F.col(name).isNotNull(), lead * 1e9 - F.col(name))).alias(name)
-            for name in CAPACITIES
-            if name in legs.columns
-        ),
-        *(F.min(name).alias(name) for name in covariates),
-    )
 
 
 def _with_schedule(known: DataFrame, schedule: DataFrame) -> DataFrame:

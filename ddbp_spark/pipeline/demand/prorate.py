@@ -7,32 +7,43 @@ from ddbp_spark.config import Config
 from ddbp_spark.core.limits import MAX_LEGS
 from ddbp_spark.pipeline.reading.fields import KEPT
 from ddbp_spark.pipeline.reading.opened import PROBLEM
+from ddbp_spark.pipeline.runtime.parts import partition_count
 
+_ROWS_PER_PARTITION = 2_500_000
 ITINERARY_PROBLEM = "__itinerary_problem"
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
 
 
-def prorate(rows: DataFrame, config: Config, linked: bool) -> DataFrame:
+def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     """Make `price` one unit's share for one night of the row; the shares add up to the fare.
 
-    Rows are `linked` if they can share a booking. Where an itinerary cannot be prorated, or one
-    of its rows is unusable, each of its rows gets an ITINERARY_PROBLEM.
+    Where an itinerary cannot be prorated, or one of its rows is unusable, each of its rows gets
+    an ITINERARY_PROBLEM. first_day and last_day become its span. `size` is the number of rows.
     """
     per = config.bookings.price_per or "unit"
     price, quantity, nights = F.col("price"), F.col("quantity"), F.col("nights")
-    size = next((name for name in ("weight", "volume") if name in rows.columns), None)
+    bulk = next((name for name in ("weight", "volume") if name in rows.columns), None)
     # For cargo a unit is one of weight, and a row's price becomes that of the whole shipment.
     scale = {
-        "unit": F.col(size) if size else F.lit(1),
-        "leg_unit": F.col(size) if size else F.lit(1),
+        "unit": F.col(bulk) if bulk else F.lit(1),
+        "leg_unit": F.col(bulk) if bulk else F.lit(1),
         "booking": 1 / quantity,
         "leg": 1 / quantity,
     }[per]
     by_leg, basis = per.startswith("leg"), BASIS.get(config.proration)
-    if not linked:
+    # `booking` is a hash, which sorts and stores far more cheaply than the id. A row with no id
+    # is an itinerary of its own; its number is only ever compared, so the order is of no account.
+    booking = F.xxhash64(F.monotonically_increasing_id(), F.lit("no id"))
+    first_day = F.when(F.col("last_day").isNotNull(), F.col("day"))
+    if "booking_id" not in rows.columns:
         share = price if by_leg else price / nights
-        extra = {ITINERARY_PROBLEM: F.lit(None).cast("string"), "cut_by_where": F.lit(False)}
-        return rows.withColumns({"price": share * scale} | extra).drop(*set(BASIS.values()))
+        own = {"price": share * scale, "booking": booking, "first_day": first_day}
+        own |= dict.fromkeys((ITINERARY_PROBLEM, "booking_id"), F.lit(None).cast("string"))
+        return rows.withColumns(own | {"cut_by_where": F.lit(False)}).drop(*set(BASIS.values()))
+
+    booking = F.when(F.col("booking_id").isNull(), booking).otherwise(F.xxhash64("booking_id"))
+    partitions = partition_count(rows.sparkSession, size, _ROWS_PER_PARTITION)
+    rows = rows.withColumn("booking", booking).repartition(partitions, "booking")
 
     # The order makes the sums repeatable, and puts equal legs side by side.
     order = (KEPT, "resource", "departure")
@@ -54,6 +65,8 @@ def prorate(rows: DataFrame, config: Config, linked: bool) -> DataFrame:
 
     rows = rows.withColumns(
         {
+            "first_day": over(F.min(first_day)),
+            "last_day": over(F.max("last_day")),
             "legs": over(F.count_if("first_copy")),
             "spoilt": over(F.max(kept & F.col(PROBLEM).isNotNull())),
             "cut_by_where": over(F.max(~kept)) if config.bookings.where else F.lit(False),
@@ -93,7 +106,12 @@ def prorate(rows: DataFrame, config: Config, linked: bool) -> DataFrame:
 
 
 def to_legs(rows: DataFrame, config: Config) -> DataFrame:
-    """A row for each night. Each has its own lead time, as it lies further from the booking."""
+    """A row for each night of the usable rows: booking, resource, departure, lead_time, quantity,
+    price (per unit; for cargo, per shipment), cancel_lead, and any capacity, size and covariate.
+
+    Each night has its own lead time, as it lies further from the booking.
+    """
+    rows = rows.where(F.col(KEPT) & F.coalesce(PROBLEM, ITINERARY_PROBLEM).isNull())
     night = F.col("night")
     later = night * config.units_per_day
     nightly = rows.withColumn("night", F.explode(F.sequence(F.lit(0), F.col("nights") - 1)))
@@ -108,13 +126,5 @@ def to_legs(rows: DataFrame, config: Config) -> DataFrame:
             **{name: F.when(night == 0, F.col(name)) for name in covariates},
         }
     )
-    return legs.drop(
-        "night",
-        "nights",
-        "booking_id",
-        "currency",
-        "cut_by_where",
-        KEPT,
-        PROBLEM,
-        ITINERARY_PROBLEM,
-    )
+    spent = ("night", "nights", "day", "first_day", "last_day", "booking_id", "currency")
+    return legs.drop(*spent, "cut_by_where", KEPT, PROBLEM, ITINERARY_PROBLEM)

@@ -10,8 +10,13 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
 from ddbp_spark.core.sellouts import FEW_OPEN, NOT_CANCELLED, closed_stretches
-from ddbp_spark.pipeline.parts import as_new_columns, day_number, departure_key, partition_count
-from ddbp_spark.pipeline.session import Cache
+from ddbp_spark.pipeline.runtime.parts import (
+    as_new_columns,
+    day_number,
+    departure_key,
+    partition_count,
+)
+from ddbp_spark.pipeline.runtime.session import Cache
 
 _LEGS_PER_BUCKET = 200_000
 _BUCKETS_PER_PARTITION = 10

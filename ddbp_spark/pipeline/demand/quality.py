@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config import Config
 from ddbp_spark.core.limits import MAX_CAPACITY, MAX_RESOURCES
 from ddbp_spark.errors import DataError, all_problems, examples
-from ddbp_spark.pipeline.columns import CAPACITY_OF, covariate_columns
+from ddbp_spark.pipeline.demand.columns import CAPACITY_OF, covariate_columns
 
 _OUTLIER = 20  # times the resource's typical price
 

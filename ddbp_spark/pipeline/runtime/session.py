@@ -22,6 +22,10 @@ from ddbp_spark.locations import is_uri
 from ddbp_spark.progress import log
 
 _EXTENSION = "io.delta.sql.DeltaSparkSessionExtension"
+# A batch job wants throughput, and no collections just to grow the heap or the class space.
+_JVM_OPTIONS = "-XX:+UseParallelGC -XX:MetaspaceSize=512m -XX:InitialRAMPercentage=8" + (
+    " -XX:+UseTransparentHugePages" if sys.platform == "linux" else ""
+)
 _CLOSED_NETWORK = "On a closed network, list Delta's JARs under spark.jars in the config."
 
 
@@ -111,6 +115,9 @@ def start(settings: Spark) -> SparkSession:
         "spark.sql.ansi.enabled": "false",
         "spark.sql.icu.caseMappings.enabled": "false",  # ICU takes seconds to load
         "spark.databricks.delta.snapshotPartitions": "1",
+        # Finding that prices are too varied for a dictionary takes as long as writing them.
+        "spark.hadoop.parquet.enable.dictionary#prices.list.element": "false",
+        "spark.hadoop.parquet.enable.dictionary#bid_prices.list.element": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": settings.log_level,
@@ -160,7 +167,7 @@ def _launch_settings(settings: Spark) -> dict[str, str]:
         conf |= {
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
-            "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+            "spark.driver.extraJavaOptions": _JVM_OPTIONS,
         }
     if not settings.jars:
         conf["spark.jars.packages"] = _announced_package()

@@ -14,14 +14,10 @@ from pyspark.sql import functions as F
 from ddbp_spark.errors import ConfigError, DataError, SetupError
 from ddbp_spark.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
 from ddbp_spark.locations import is_catalog_schema, local_path
-from ddbp_spark.pipeline.session import quoted
+from ddbp_spark.pipeline.runtime.session import quoted
 
-OBSERVATIONS, DEPARTURES, REJECTS, BID_PRICES = (
-    "observations",
-    "departures",
-    "rejects",
-    "bid_prices",
-)
+OBSERVATIONS, DEPARTURES = "observations", "departures"
+REJECTS, BID_PRICES = "rejects", "bid_prices"
 LONG_VIEW = """
     SELECT resource, departure, lead_time,
            coalesce(get(bucket_edges, unit), unit + 1) AS remaining_capacity, bid_price,
@@ -120,6 +116,7 @@ class Tables:
         frame: DataFrame,
         replace_where: str | None = None,
         append: bool = False,
+        new_schema: bool = False,
         note: dict[str, Any] | None = None,
     ) -> None:
         """Replace the table's rows, or some of them, in one commit. Unless that commit creates
@@ -137,6 +134,8 @@ class Tables:
             return
         if replace_where:
             options["replaceWhere"] = replace_where
+        if new_schema:
+            options["overwriteSchema"] = "true"
         writer = frame.write.format("delta").mode("append" if append else "overwrite")
         writer = writer.options(**options)
         if self._in_catalog:

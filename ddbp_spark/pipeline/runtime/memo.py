@@ -1,0 +1,33 @@
+"""Tables that only save the next run some work. Deleting one loses nothing."""
+
+import hashlib
+import inspect
+from dataclasses import dataclass
+from types import ModuleType
+
+from pyspark.sql import DataFrame
+
+from ddbp_spark.pipeline.runtime.tables import Tables
+
+BOOKINGS_MEMO, EXAMPLES_MEMO = "memo_bookings", "memo_examples"
+
+
+@dataclass(frozen=True)
+class Memo:
+    tables: Tables
+    name: str
+    trusted: bool  # if not, it is written and never read
+
+    def read(self) -> DataFrame | None:
+        if not (self.trusted and self.tables.exists(self.name)):
+            return None
+        return self.tables.read(self.name, self.tables.version(self.name))
+
+    def write(self, frame: DataFrame) -> None:
+        self.tables.write(self.name, frame, new_schema=True)
+
+
+def signature(settings: object, *code: ModuleType) -> str:
+    """It covers the code too, so that no release trusts what another's rules worked out."""
+    text = repr(settings) + "".join(map(inspect.getsource, code))
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,137 @@
+"""Places rows in evenly sized Spark partitions."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, GroupedData, SparkSession
+from pyspark.sql import functions as F
+
+from ddbp_spark.core.arrays import Array, offsets_of, ranks
+from ddbp_spark.pipeline.runtime.session import cores
+
+CHECKSUMS = ("hash_sum", "hash_xor")
+_BROADCAST_ROWS = 1_000_000
+
+
+def day_number() -> Column:
+    """The departure date, in days since 1970."""
+    return F.unix_date("departure")
+
+
+def departure_key() -> Column:
+    """One number for a resource and date: far cheaper to shuffle and to hand to Python."""
+    return F.xxhash64("resource", "departure")
+
+
+def on_days(days: Collection[int]) -> Column:
+    """As SQL, since `isin` calls the JVM once for each value."""
+    return F.expr(f"day IN ({', '.join(map(str, sorted(days)))})" if days else "false")
+
+
+def on_dates(days: Collection[int]) -> Column:
+    """The same by the `departure` column, in a form by which Delta skips files."""
+    dates = ", ".join(f"DATE '{np.datetime64(day, 'D')}'" for day in sorted(days))
+    return F.expr(f"departure IN ({dates})" if days else "false")
+
+
+def checksums(row_hash: Column) -> list[Column]:
+    """Aggregates that do not depend on the order of the rows.
+
+    The sum sees a doubled row, which the xor would cancel. The xor keeps all 64 bits.
+    """
+    both = F.sum(F.shiftright(row_hash, 28)), F.bit_xor(row_hash)
+    return [each.alias(name) for each, name in zip(both, CHECKSUMS, strict=True)]
+
+
+def broadcast_if_small(frame: DataFrame, rows: int) -> DataFrame:
+    """A broadcast passes through the driver, which must not grow with the bookings."""
+    return F.broadcast(frame) if rows < _BROADCAST_ROWS else frame
+
+
+def as_new_columns(frame: DataFrame) -> DataFrame:
+    """Spark refuses to cogroup two frames that inherit a column from a common source."""
+    return frame.toDF(*frame.columns)
+
+
+def by_day(frame: DataFrame, total: Column) -> dict[int, Any]:
+    """One aggregate for each departure date, on the driver."""
+    return {row[0]: row[1] for row in frame.groupBy(day_number()).agg(total).collect()}
+
+
+def partition_count(spark: SparkSession, size: float, per_partition: float) -> int:
+    """Enough partitions to bound each one's size and, unless the data is tiny, to use each core."""
+    available = cores(spark)
+    if size < per_partition / 2 * available:
+        return int(np.clip(size * 20 // per_partition, 1, available))
+    return int(-(-size // (per_partition * available)) * available)
+
+
+def in_few_files(frame: DataFrame, rows: int) -> DataFrame:
+    return frame.repartition(rows // 1_000_000 + 1)
+
+
+def part_labels(count: int, each: int = 1) -> Array:
+    """`(partition, each)` rising integers that `repartition(count, column)` sends there.
+
+    Plain 0, 1, 2 would collide, leaving a third of the partitions empty and others doubled.
+    Should Spark's hash ever change, only the balance would suffer.
+    """
+    home = _murmur3(np.arange(count * (2 * each + 64), dtype=np.uint32)) % count
+    starts = offsets_of(np.bincount(home, minlength=count))[:-1]
+    return np.argsort(home, kind="stable")[starts[:, None] + np.arange(each)].astype(np.int32)
+
+
+def _murmur3(values: Array) -> Array:
+    """Spark's hash of 32-bit integers: Austin Appleby's MurmurHash3, with seed 42."""
+
+    def rotate(word: Array, bits: int) -> Array:
+        return word << bits | word >> 32 - bits
+
+    word = rotate(values * 0xCC9E2D51, 15) * 0x1B873593
+    word = (rotate(word ^ 42, 13) * 5 + 0xE6546B64) ^ 4
+    word = (word ^ word >> 16) * 0x85EBCA6B
+    word = (word ^ word >> 13) * 0xC2B2AE35
+    return (word ^ word >> 16).view(np.int32)
+
+
+class DateRanges:
+    """Runs of dates with about equal work, one to a partition.
+
+    A large resource is spread over all of them, and each Delta file covers few dates, so that
+    a nightly run or a look-up skips the rest.
+    """
+
+    def __init__(self, spark: SparkSession, work: Mapping[int, float], count: int) -> None:
+        self.days = np.array(sorted(work))
+        self.sizes = np.array([work[day] for day in self.days]) + 1e-9
+        share = (np.cumsum(self.sizes) - self.sizes / 2) / self.sizes.sum()
+        self.index = np.unique((share * count).astype(int), return_inverse=True)[1]
+        self.count = int(self.index.max()) + 1
+        self.labels = part_labels(self.count)[:, 0]
+        self._spark = spark
+
+    def label(self, frame: DataFrame, how: str = "inner") -> DataFrame:
+        """Add `part` by the `day` column. An inner join drops the rows of other dates."""
+        return frame.join(self._by_day("part", self.labels[self.index]), "day", how)
+
+    def spread(self, frame: DataFrame) -> DataFrame:
+        return self.label(frame).repartition(self.count, "part")
+
+    def in_buckets(self, frame: DataFrame, size: float) -> GroupedData:
+        """Groups of about `size`: small dates share one, and a large date is split by `key`."""
+        before = np.cumsum(self.sizes) - self.sizes
+        first = ((before - before[np.searchsorted(self.index, self.index)]) // size).astype(int)
+        splits = np.maximum(self.sizes // size, 1).astype(int)
+        place = first.repeat(splits) + ranks(splits)
+        labels = part_labels(self.count, place.max() + 1)[self.index.repeat(splits), place]
+        choices = self._by_day("buckets", pa.ListArray.from_arrays(offsets_of(splits), labels))
+        bucket = F.get("buckets", F.pmod("key", F.size("buckets")).cast("int"))
+        # One integer both places and groups the rows, so Spark can sort them by radix.
+        labelled = frame.join(choices, "day", "inner").withColumn("bucket", bucket)
+        return labelled.drop("day", "buckets").repartition(self.count, "bucket").groupBy("bucket")
+
+    def _by_day(self, name: str, values: "Array | pa.Array") -> DataFrame:
+        table = pa.table({"day": self.days.astype(np.int32), name: values})
+        return F.broadcast(self._spark.createDataFrame(table))

@@ -1,0 +1,97 @@
+"""The memos, which only large histories use, here on small ones."""
+
+import datetime as dt
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+from deltalake import DeltaTable
+
+import ddbp_spark
+from ddbp_spark.config import ModelSettings
+from ddbp_spark.model import examples
+from ddbp_spark.pipeline import pool
+from ddbp_spark.pipeline.demand import ingest
+from ddbp_spark.pipeline.runtime.memo import EXAMPLES_MEMO, Memo
+from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
+from tests.support import AS_OF, bookings, config_for, stored
+
+
+def ago(days):
+    return str(AS_OF - dt.timedelta(days))
+
+
+def itineraries():
+    """On each date: a local booking, a stay of three nights, and a connection to two days on."""
+    rows = []
+    for back in range(-2, 70):
+        rows += [
+            (f"local{back}", "A", ago(back), 3, 50.0 + back, 1),
+            (f"stay{back}", "B", ago(back), 8, 300.0 + back, 3),
+            (f"link{back}", "A", ago(back), 9, 200.0 + back, 1),
+            (f"link{back}", "C", ago(back - 2), 11, 200.0 + back, 1),
+        ]
+    columns = ["booking_id", "resource", "departure", "lead_time", "price", "nights"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def test_a_night_that_reads_only_the_changed_dates_equals_a_full_rebuild(
+    spark, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(ingest, "REMEMBERED_FROM_ROWS", 1)
+    monkeypatch.setattr(logging.getLogger("ddbp_spark"), "handlers", [caplog.handler])
+    caplog.set_level(logging.INFO, "ddbp_spark")
+    frame, settings = itineraries(), {"bookings": {"max_reject_share": 0.1}}
+
+    def leg(booking, resource):
+        return (frame["booking_id"] == booking) & (frame["resource"] == resource)
+
+    frame.loc[leg("link60", "A"), "departure"] = "unreadable"
+    frame.loc[leg("link65", "C"), "price"] = -1.0
+    ddbp_spark.observe(config_for(tmp_path, frame, as_of=ago(1), **settings), spark)
+
+    frame.loc[leg("link60", "A"), "departure"] = ago(60)  # brings back its other leg
+    frame.loc[leg("link50", "A"), "price"] = -1.0  # has its other leg rejected
+    frame.loc[leg("stay40", "B"), "nights"] = 1
+    frame = frame[~leg("link30", "C")]  # leaves the whole fare to the other leg
+    frame.loc[1000] = ("local20", "C", ago(12), 11, 70.0, 1)  # halves an old booking's share
+    nightly = config_for(tmp_path, frame, **settings)
+    full = nightly | {"output": str(tmp_path / "full"), "incremental": False}
+    found, expected = ddbp_spark.observe(nightly, spark), ddbp_spark.observe(full, spark)
+
+    assert "dates changed, or link to one that did" in caplog.text
+    assert (found.rows, found.notes) == (expected.rows, expected.notes)
+    # The new date's three departures, and those left with bookings by the five edits above.
+    assert (found.rows.rejected, found.rebuilt) == (4, 3 + 2 + 1 + 3 + 1 + 2)
+    for table in ("observations", "departures", "rejects"):
+        pd.testing.assert_frame_equal(stored(nightly, table), stored(full, table))
+
+    # No booking changes now, so the legs that Algorithm 1 needs are not at hand.
+    wider = {"capacity": {"A": 1, "B": 8, "C": 8}}
+    assert ddbp_spark.observe(nightly | wider, spark).rebuilt == 69
+    ddbp_spark.observe(full | wider, spark)
+    pd.testing.assert_frame_equal(stored(nightly, "observations"), stored(full, "observations"))
+    assert len(DeltaTable(tmp_path / "out" / "observations").file_uris()) <= 2
+
+
+def test_pooling_only_the_changed_cells_equals_pooling_them_all(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(examples, "MAX_CELLS", 100)  # three weeks to a cell
+    frame = bookings(days=140, per_day=3)
+    tables, settings = Tables(spark, str(tmp_path / "out")), ModelSettings()
+    memo = Memo(tables, EXAMPLES_MEMO, trusted=True)
+    ddbp_spark.observe(config_for(tmp_path, frame, as_of=ago(1)), spark)
+    assert pool.pool_observations(tables.read(OBSERVATIONS), settings, memo).pooling.weeks == 3
+
+    frame.loc[300, "price"] += 1
+    frame = frame[frame["departure"] != AS_OF - dt.timedelta(90)]
+    ddbp_spark.observe(config_for(tmp_path, frame), spark)
+    expected = pool.pool_observations(tables.read(OBSERVATIONS), settings).examples
+    for _ in range(2):
+        found = pool.pool_observations(tables.read(OBSERVATIONS), settings, memo).examples
+        pd.testing.assert_frame_equal(found.cells, expected.cells)
+        np.testing.assert_array_equal(found.targets, expected.targets)
+    assert tables.version(EXAMPLES_MEMO) == 1
+    revenue = np.einsum("ck,ck,c", found.targets[:, 0], found.widths, found.cells["count"])
+    best = frame.sort_values("price").groupby(["resource", "departure"]).tail(8)
+    assert revenue == pytest.approx(best["price"].sum())
