@@ -6,9 +6,10 @@ of the earlier champion, and the next run publishes the new one.
 
 import json
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ from pyspark.sql import functions as F
 from ddbp_spark import progress
 from ddbp_spark.config import Config
 from ddbp_spark.errors import DataError, GateError, redact
+from ddbp_spark.locations import local_path
 from ddbp_spark.model.estimator import Version
 from ddbp_spark.model.examples import HOLDOUT, Examples
 from ddbp_spark.model.gate import judge
@@ -26,6 +28,7 @@ from ddbp_spark.pipeline.demand.schedule import read_schedule
 from ddbp_spark.pipeline.incremental import update_observations
 from ddbp_spark.pipeline.pool import Pooled, pool_observations
 from ddbp_spark.pipeline.publish import publish_prices
+from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
 from ddbp_spark.pipeline.runtime.memo import BOOKINGS_MEMO, EXAMPLES_MEMO, Memo
 from ddbp_spark.pipeline.runtime.parts import CHECKSUMS, day_number, in_few_files
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
@@ -44,16 +47,23 @@ from ddbp_spark.results import BacktestResult, RunResult, TuneResult
 if TYPE_CHECKING:
     from ddbp_spark.model.registry import Registry
 
+_BRIEF_BYTES = 3_000_000
+
 
 @contextmanager
 def main_job(config: Config, spark: SparkSession | None, tracked: bool) -> Iterator["MainJob"]:
-    with exclusive(config.output), ThreadPoolExecutor(1) as aside:
+    with exclusive(config.output), side_thread() as aside:
         # MLflow takes seconds to import and to open, which the JVM's start can hide.
         registry = aside.submit(_open_registry, config) if tracked else None
-        with spark_session(config.spark, spark) as session:
-            job = MainJob(session, config, registry)
+        with spark_session(config.spark, spark, _is_brief(config)) as session:
+            job = MainJob(session, config, registry, aside)
             with job.cache:
                 yield job
+
+
+def _is_brief(config: Config) -> bool:
+    path = local_path(config.bookings.source)
+    return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
 
 
 def _open_registry(config: Config) -> "Registry":
@@ -64,9 +74,13 @@ def _open_registry(config: Config) -> "Registry":
 
 class MainJob:
     def __init__(
-        self, spark: SparkSession, config: Config, registry: "Future[Registry] | None"
+        self,
+        spark: SparkSession,
+        config: Config,
+        registry: "Future[Registry] | None",
+        aside: Executor,
     ) -> None:
-        self.spark, self.config, self._registry = spark, config, registry
+        self.spark, self.config, self._registry, self._aside = spark, config, registry, aside
         self.tables, self.cache, self.result = Tables(spark, config.output), Cache(), RunResult()
         self.losses: list[dict[str, float]] = []
         self._input_version: str | None = None
@@ -82,6 +96,11 @@ class MainJob:
         return read_schedule(self.spark, self.config, self.cache)
 
     def run(self) -> None:
+        # Each of these takes seconds, for which reading the bookings leaves a core free.
+        self._aside.submit(start_worker, self.spark, "ddbp_spark.pipeline.observe")
+        self._aside.submit(import_module, "ddbp_spark.report.run")
+        if self.config.model.kind != "mean":
+            self._aside.submit(import_module, "ddbp_spark.model.training")
         for name in (REJECTS, OBSERVATIONS, DEPARTURES, BID_PRICES):
             self.tables.exists(name)  # a table of a newer format is refused before any is written
         self.observe()

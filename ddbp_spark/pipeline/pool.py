@@ -23,7 +23,7 @@ from ddbp_spark.pipeline.runtime.parts import (
     part_labels,
     partition_count,
 )
-from ddbp_spark.pipeline.runtime.session import cores
+from ddbp_spark.pipeline.runtime.session import cargo_edges, cores
 
 _VALUES_PER_BUCKET = 1_000_000
 _VALUES_PER_PARTITION = 20_000_000
@@ -82,7 +82,8 @@ def _cells(observations: DataFrame, values: float, dcps: list[int], pooling: Poo
     rows = observations.select(
         F.get(labels, F.pmod(together, F.lit(partitions * each)).cast("int")).alias("bucket"),
         day_number().alias("day"),
-        *(*SERIES, "lead_time", "prices", "capacity", "bucket_edges", "covariates"),
+        *(*SERIES, "lead_time", "prices", "capacity", "covariates"),
+        cargo_edges().alias("bucket_edges"),
     )
     grouped = rows.repartition(partitions, "bucket").groupBy("bucket")
     return grouped.applyInArrow(lambda table: _pool_bucket(table, dcps, pooling), _CELLS)

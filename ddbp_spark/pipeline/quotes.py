@@ -10,8 +10,9 @@ from pyspark.sql.types import DoubleType, StructType
 from ddbp_spark.errors import DataError, examples
 from ddbp_spark.locations import local_path
 from ddbp_spark.lookup import COLUMNS, BidPrices
-from ddbp_spark.pipeline.demand.departures import KEYS
+from ddbp_spark.pipeline.demand.columns import KEYS
 from ddbp_spark.pipeline.runtime.parts import as_new_columns, departure_key
+from ddbp_spark.pipeline.runtime.session import cargo_edges
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 
 _DEPARTURES_PER_BUCKET = 500
@@ -44,6 +45,7 @@ def quote_requests(requests: DataFrame, prices: DataFrame) -> DataFrame:
             "further ahead."
         )
     buckets = asked.count() // _DEPARTURES_PER_BUCKET + 1
+    prices = prices.withColumn("bucket_edges", cargo_edges())
     left, right = (
         frame.withColumn(name, F.pmod(departure_key(), F.lit(buckets))).groupBy(name)
         for name, frame in (

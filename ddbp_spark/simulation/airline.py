@@ -1,6 +1,7 @@
 """A made-up hub-and-spoke airline, for the demo and the performance benchmarks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ class Airline:
     def names(self) -> list[str]:
         return [name for s in range(self.spokes) for name in (f"S{s + 1}-HUB", f"HUB-S{s + 1}")]
 
+    @cached_property
     def _markets(self) -> tuple[Array, Array, Array, Array]:
         """Each market's first leg, second leg (or -1) and daily bookings; each leg's distance."""
         rng = np.random.default_rng(self.seed)
@@ -49,16 +51,16 @@ class Airline:
         local = np.arange(len(size))
         return np.append(local, inbound), np.append(local * 0 - 1, outbound), daily, distance
 
-    @property
+    @cached_property
     def capacity(self) -> dict[str, int]:
-        first, second, daily, _ = self._markets()
+        first, second, daily, _ = self._markets
         load = np.bincount(first, daily) + np.bincount(second + 1, daily, 2 * self.spokes + 1)[1:]
         seats = np.ceil(load * (_GROUP_SIZES @ _GROUP_SHARES) * 1.15).astype(int)
         return dict(zip(self.names, seats.tolist(), strict=True))
 
     def bookings(self, day: int) -> pa.Table:
         """One date's sales, a row per leg. `fare` is for one seat over the whole itinerary."""
-        first, second, daily, distance = self._markets()
+        first, second, daily, distance = self._markets
         rng = np.random.default_rng([self.seed, day])
         season = 1 + 0.25 * np.cos(2 * np.pi * (day - 200) / 365.25)
         market = np.arange(len(daily)).repeat(rng.poisson(daily * season * _WEEKDAYS[day % 7]))

@@ -1,7 +1,7 @@
 import pytest
 
 from ddbp_spark.config import Spark
-from ddbp_spark.pipeline.runtime.session import start
+from ddbp_spark.pipeline.runtime.launch import start
 
 
 @pytest.fixture(scope="session")
@@ -16,8 +16,7 @@ def spark(tmp_path_factory):
         "spark.sql.session.timeZone": "Pacific/Auckland",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
         "spark.sql.codegen.wholeStage": "false",
-        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m",
     }
-    session = start(Spark(master="local[2]", conf=conf))
+    session = start(Spark(master="local[2]", conf=conf), brief=True)
     yield session
     session.stop()

@@ -16,9 +16,16 @@ from tests.support import saved
 
 _ONE_ROW = """
 import sys
-from ddbp_spark.config import Spark
-from ddbp_spark.pipeline.runtime.session import start
-start(Spark()).range(1).write.format("delta").save(sys.argv[1])
+from delta import configure_spark_with_delta_pip
+from pyspark.sql import SparkSession
+builder = SparkSession.builder.config(map={
+    "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+    "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+    "spark.driver.host": "127.0.0.1",
+    "spark.ui.enabled": "false",
+})
+spark = configure_spark_with_delta_pip(builder).getOrCreate()
+spark.range(1).write.format("delta").save(sys.argv[1])
 """
 _plain_runs = {}
 

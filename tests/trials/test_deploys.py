@@ -10,7 +10,7 @@ import pyspark
 import pytest
 
 import ddbp_spark
-from ddbp_spark.pipeline.runtime.session import delta_package
+from ddbp_spark.pipeline.runtime.delta_jars import delta_package
 from tests.support import ROOT, bookings, config_for, ddbp, free_port, saved, serving, stored
 
 UV = Path(sys.executable).with_name("uv")

@@ -17,7 +17,8 @@ from ddbp_spark.pipeline.reading.conventions import Shape
 from ddbp_spark.pipeline.reading.files import open_source
 from ddbp_spark.pipeline.reading.layout import column_key
 from ddbp_spark.pipeline.reading.opened import FILE, LINE, PROBLEM, ROW, Opened
-from ddbp_spark.pipeline.runtime.session import Cache, first_line, quoted, with_columns
+from ddbp_spark.pipeline.runtime.failures import first_line
+from ddbp_spark.pipeline.runtime.session import Cache, quoted, with_columns
 
 KEPT = "__kept"
 _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`((?:[^`]|``)+)`|([^\W\d]\w*)""")

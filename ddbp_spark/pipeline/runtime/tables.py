@@ -131,6 +131,7 @@ class Tables:
             creator = frame.writeTo(self._sql_name(name)).using("delta")
             creator = creator.tableProperty(FORMAT_PROPERTY, str(TABLE_FORMAT))
             creator.tableProperty("delta.enableDeletionVectors", "false").create()
+            self._checked.add(name)
             return
         if replace_where:
             options["replaceWhere"] = replace_where
