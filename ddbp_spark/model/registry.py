@@ -19,7 +19,7 @@ from ddbp_spark.model.estimator import Estimator, Version
 from ddbp_spark.model.serving import signature_of
 from ddbp_spark.model.tracking import Tracker
 
-CHALLENGER, CHAMPION = "challenger", "champion"
+_CHALLENGER, _CHAMPION = "challenger", "champion"
 _REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
 _NOT_FOUND = ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND")
 
@@ -55,23 +55,20 @@ class Registry(Tracker):
                 raise
         source = self._model_uri(run_id)
         number = str(self.client.create_model_version(self.name, source, run_id).version)
-        self.point(CHALLENGER, number)
+        self.client.set_registered_model_alias(self.name, _CHALLENGER, number)
         return Version(number, run_id, estimator)
 
     def _model_uri(self, run_id: str) -> str:
         return f"{self.client.get_run(run_id).info.artifact_uri}/model"
 
-    def point(self, alias: str, number: str | None) -> None:
+    def promote(self, number: str) -> None:
         with self.guarded():
-            if number is None:
-                self.client.delete_registered_model_alias(self.name, alias)
-            else:
-                self.client.set_registered_model_alias(self.name, alias, number)
+            self.client.set_registered_model_alias(self.name, _CHAMPION, number)
 
     def champion_number(self) -> str | None:
         with self.guarded():
             try:
-                number = self.client.get_registered_model(self.name).aliases.get(CHAMPION)
+                number = self.client.get_registered_model(self.name).aliases.get(_CHAMPION)
             except MlflowException as error:
                 if error.error_code not in _NOT_FOUND:
                     raise

@@ -2,6 +2,7 @@
 
     reading/ -> demand/ -> observe, incremental -> pool -> train -> publish -> reports
 
-`job` strings them together. `backtest`, `check`, `quotes` and `simulate` are the other commands,
-and `runtime/` is what they all stand on. This is the only package that imports pyspark.
+`job` strings them together, and `publications` tells it what went live before. `backtest`, `check`,
+`quotes` and `simulate` are the other commands, and `runtime/` is what they all stand on. This is
+the only package that imports pyspark.
 """

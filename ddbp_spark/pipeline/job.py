@@ -4,7 +4,6 @@ The `champion` alias leads and the table follows. A crash between the two leaves
 of the earlier champion, and the next run publishes the new one.
 """
 
-import json
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, nullcontext
@@ -13,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
-from pyspark.sql import DataFrame, Row, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
@@ -27,6 +26,7 @@ from ddbp_spark.pipeline.demand.history import prepare_history
 from ddbp_spark.pipeline.demand.schedule import read_schedule
 from ddbp_spark.pipeline.incremental import update_observations
 from ddbp_spark.pipeline.pool import Pooled, pool_observations
+from ddbp_spark.pipeline.publications import live_model, model_of, publications
 from ddbp_spark.pipeline.publish import publish_prices
 from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
 from ddbp_spark.pipeline.runtime.memo import BOOKINGS_MEMO, EXAMPLES_MEMO, Memo
@@ -108,7 +108,7 @@ class MainJob:
         try:
             version = self.train()
         except GateError:
-            if before is not None and self._live_version() != before:
+            if before is not None and live_model(self.tables) != before:
                 progress.log.info("An earlier run did not publish its champion. Doing so now.")
                 self._publish(self.registry.version(before), before)
             raise
@@ -185,7 +185,7 @@ class MainJob:
                 f"unchanged: {verdict.reason}.\nCheck the new data and settings. To use it "
                 f"anyway: ddbp publish CONF --version {version.number}"
             )
-        registry.point("champion", version.number)
+        registry.promote(version.number)
         result.gate = f"now the champion: {verdict.reason}"
         return version
 
@@ -195,17 +195,17 @@ class MainJob:
         if chosen is None:
             raise DataError(f"The model {self.registry.name} has no champion. Run `ddbp train`.")
         version = self.registry.version(chosen)
-        self.registry.point("champion", chosen)
+        self.registry.promote(chosen)
         self._publish(version, before)
 
     def rollback(self) -> None:
         """Go back to the publication before the live one, in the alias and in the table."""
-        earlier = self._publications()[1:2]
+        earlier = publications(self.tables)[1:2]
         if not earlier:
             raise DataError("There is no earlier publication to go back to.")
-        version = self.registry.version(self._model_of(earlier[0]))
+        version = self.registry.version(model_of(self.tables, earlier[0]))
         with self._alias_follows_table(self.registry.champion_number()):
-            self.registry.point("champion", version.number)
+            self.registry.promote(version.number)
             self.tables.restore(BID_PRICES, earlier[0].version)
         self._note_version(version)
         self.result.gate = "the champion again"
@@ -270,7 +270,7 @@ class MainJob:
             yield
         except Exception:
             if champion_before is not None:
-                self.registry.point("champion", champion_before)
+                self.registry.promote(champion_before)
             raise
 
     def _note_tables(self, *names: str) -> None:
@@ -286,26 +286,3 @@ class MainJob:
             return None if later.isEmpty() else pool_observations(later, self.config.model).examples
         rows = np.flatnonzero(pooled.examples.cells["split"] == HOLDOUT)
         return pooled.examples.take(rows) if len(rows) else None
-
-    def _publications(self) -> list[Row]:
-        """The commits behind the live prices, newest first, without those rolled back."""
-        commits = self.tables.history(BID_PRICES, 1000) if self.tables.exists(BID_PRICES) else []
-        found, latest = [], np.inf
-        for commit in commits:
-            if commit.version > latest:
-                continue
-            if commit.operation == "RESTORE":
-                latest = int(commit.operationParameters.get("version") or commit.version)
-            elif commit.operation.startswith("CREATE") or '"run_id"' in (commit.userMetadata or ""):
-                found.append(commit)
-        return found
-
-    def _live_version(self) -> str | None:
-        live = self._publications()[:1]
-        return self._model_of(live[0]) if live else None
-
-    def _model_of(self, commit: Row) -> str:
-        if '"run_id"' in (commit.userMetadata or ""):
-            return json.loads(commit.userMetadata)["model_version"]
-        # Delta drops the note of the commit that creates a table. Its rows are all of one model.
-        return self.tables.read(BID_PRICES, commit.version).select("model_version").take(1)[0][0]

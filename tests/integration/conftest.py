@@ -15,6 +15,7 @@ def spark(tmp_path_factory):
         "spark.sql.ansi.enabled": "true",
         "spark.sql.session.timeZone": "Pacific/Auckland",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        "spark.databricks.delta.replaceWhere.constraintCheck.enabled": "true",
         "spark.sql.codegen.wholeStage": "false",
     }
     session = start(Spark(master="local[2]", conf=conf), brief=True)

@@ -50,7 +50,7 @@ def test_a_run_carries_on_from_the_stored_tables_and_champion(spark, tmp_path):
     registry = Registry(ddbp_spark.load_config(config))
     with registry.run("earlier") as run_id:
         registry.register(run_id, Estimator.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
-    registry.point("champion", "1")
+    registry.promote("1")
     result = ddbp_spark.run(config, spark)
     assert result.rebuilt == 0
     assert "version 1's is" in result.gate

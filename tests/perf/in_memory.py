@@ -1,4 +1,4 @@
-"""Benchmarks that need no Spark."""
+"""The look-up and one Monte Carlo scenario, which need no Spark."""
 
 import time
 
@@ -15,6 +15,7 @@ from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
 from ddbp_spark.simulation.selling import sell
 from ddbp_spark.study_config import SingleLeg
 from tests.perf.measure import show, timed
+from tests.perf.training import grid, padded, row_by_row
 from tests.reference import algorithm_1, sell_one_by_one
 
 
@@ -53,34 +54,6 @@ def lookup(_, runs):
     show("Batch look-up / NumPy indexing", ours, floor, "<= 5")
 
 
-def row_by_row(observed):
-    """The paper's recipe on `(flight, dcp, seat)`: a row each, an 80:20 split, Table 1."""
-    torch.manual_seed(0)
-    inputs = torch.cartesian_prod(*(torch.linspace(-1.7, 1.7, size) for size in observed.shape[1:]))
-    targets = torch.tensor(observed, dtype=torch.float32).flatten(1)
-    train, validation = targets.tensor_split([len(targets) * 4 // 5])
-    layers = [torch.nn.Linear(*sizes) for sizes in ((2, 512), (512, 8), (8, 32), (32, 1))]
-    relu = torch.nn.ReLU()
-    network = torch.nn.Sequential(
-        layers[0], relu, layers[1], relu, layers[2], relu, layers[3], torch.nn.Softplus()
-    )
-    optimizer = torch.optim.Adam(network.parameters(), 0.001)
-    best, waited = np.inf, 0
-    while waited < 5:
-        for rows in torch.randperm(train.numel()).split(128):
-            optimizer.zero_grad()
-            miss = 100 * network(inputs[rows % len(inputs)])[:, 0] - train.ravel()[rows]
-            (
-                miss.square().mean() + 0.001 * sum(each.weight.square().sum() for each in layers)
-            ).backward()
-            optimizer.step()
-        estimate = 100 * network(inputs)[:, 0].detach()
-        error, waited = (estimate - validation).square().mean().item(), waited + 1
-        if error < best:
-            best, kept, waited = error, estimate, 0
-    return kept.double().numpy().reshape(observed.shape[1:])
-
-
 def scenario(_, runs):
     """One baseline scenario, and the training inside it."""
     torch.set_num_threads(1)
@@ -114,7 +87,9 @@ def scenario(_, runs):
             [[(algorithm_1(each, 100, dcp) + [0] * 100)[:100] for dcp in dcps] for each in flights]
         )
         start = time.perf_counter()
-        estimate = row_by_row(observed)
+        places = grid(len(dcps), 100)
+        predict = row_by_row(np.tile(places, (len(observed), 1)), observed.ravel())
+        estimate = predict(places).reshape(len(dcps), 100)
         training.append(time.perf_counter() - start)
         customers, curves = demand.draw(300, rng), np.pad(estimate[::-1].T, ((0, 0), (1, 0)))
         plain_sales(customers, optimal)
@@ -134,14 +109,11 @@ def scenario(_, runs):
     print(f"  expected revenue: ours {revenues[0]:.0f}, plain {revenues[1]:.0f}")
 
     seconds, model = timed(lambda: history.learn(ModelSettings(), dcps), 3 * runs)
-    fresh = single_leg.sold_history(SingleLeg(flights=3000), 3.0, np.random.default_rng(1)).observe(
-        dcps
-    )[0]
-    targets = np.zeros((*fresh.lengths.shape, 100))
-    targets[np.arange(100) < fresh.lengths[..., None]] = fresh.prices
+    fresh = single_leg.sold_history(SingleLeg(flights=3000), 3.0, np.random.default_rng(1))
+    targets = padded(fresh.observe(dcps)[0], 100)
     errors = [
         np.sqrt(((each[:, None] - targets) ** 2).mean())
         for each in (history.matrices(model)[0].values, estimate)
     ]
-    show("Training, row by row / the default model", np.median(training), seconds, ">= 30")
+    show("  its training, row by row / the default model", np.median(training), seconds, ">= 30")
     print(f"  error on 3,000 fresh flights: ours {errors[0]:.2f}, row by row {errors[1]:.2f}")

@@ -14,9 +14,7 @@ from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.simulate import run_tasks
 from ddbp_spark.simulation.tasks import plan_tasks
 from ddbp_spark.study_config import StudyConfig
-from tests.perf.measure import airline, show, timed
-
-DCPS = [180, 120, 90, 60, 45, 30, 21, 14, 7, 0]
+from tests.perf.measure import DCPS, airline, show, timed
 
 
 def study_cores(folder, runs):
@@ -34,7 +32,7 @@ def study_cores(folder, runs):
 
 
 def observations(folder, runs):
-    config = load_config(airline(folder, 5_000_000, 200, days=250) | {"dcps": DCPS})
+    config = load_config(airline(folder, 5_000_000, 200) | {"dcps": DCPS})
     with spark_session(Spark(), None) as spark, Cache() as cache:
         history = prepare_history(spark, config, cache, None)
         legs, past = cache.keep(history.demand_on(history.work)), cache.keep(history.past)
@@ -69,12 +67,15 @@ def observations(folder, runs):
         checksum = F.sum(
             F.shiftright(F.xxhash64("prices"), 24) * (F.size("prices") > 0).cast("int")
         )
-        assert len({frame.select(checksum).head()[0] for frame in (ours, sql, each)}) == 1
+        # The slowest takes minutes, so its timed runs also serve to compare the results.
+        slowest, expected = timed(lambda: each.select(checksum).collect(), runs)
+        assert ours.select(checksum).collect() == sql.select(checksum).collect() == expected
         seconds(floor, 1)
-        own = seconds(ours)
-        show("Observations / a UDF that returns its input", own, seconds(floor), "<= 1.5")
+        own = seconds(ours, 2 * runs + 1)
+        least = seconds(floor, 2 * runs + 1)
+        show("Observations / a UDF that returns its input", own, least, "<= 1.5")
         show("Pure Spark SQL / observations", seconds(sql), own, ">= 3")
-        show("A pandas group per departure / observations", seconds(each), own, ">= 40")
+        show("A pandas group per departure / observations", slowest, own, ">= 40")
 
 
 def one_departure(rows):

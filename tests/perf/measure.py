@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 from ddbp_spark.simulation.airline import Airline
 
 DAYS, END = 730, 20_454  # two years, up to 2026-01-01
+DCPS = [180, 120, 90, 60, 45, 30, 21, 14, 7, 0]
 
 
 def timed(function, runs):
@@ -33,21 +34,18 @@ def show(what, above, below, target, unit="s"):
     )
 
 
-def airline(folder, legs, resources, days=DAYS, **changes):
+def airline(folder, legs, resources, **changes):
     """A config for a generated airline, whose bookings are written on first use."""
     # Some bookings are turned away, so a few more are asked for.
-    line = Airline(resources // 2, 1.05 * legs / resources / days, **{"skew": 0.6} | changes)
-    source = folder / "-".join(map(str, (legs, resources, days, *changes.values())))
+    line = Airline(resources // 2, 1.05 * legs / resources / DAYS, **{"skew": 0.6} | changes)
+    source = folder / "-".join(map(str, (legs, resources, *changes.values())))
     if not source.exists():
         source.mkdir()
-        starts = [
-            *range(END - days, END - 1, 15),
-            END - 1,
-            END,
-        ]  # the last day has a file to itself
+        # The last day has a file to itself.
+        starts = [*range(END - DAYS, END - 1, 15), END - 1, END]
         for start, end in itertools.pairwise(starts):
-            month = pa.concat_tables(line.bookings(day) for day in range(start, end))
-            pq.write_table(month, source / f"{start}.parquet")
+            part = pa.concat_tables(line.bookings(day) for day in range(start, end))
+            pq.write_table(part, source / f"{start}.parquet")
         rows = sum(pq.read_metadata(each).num_rows for each in source.iterdir())
         print(f"generated {rows:,} legs of {resources:,} resources", flush=True)
     columns = {"resource": "flight", "departure": "flight_date", "lead_time": "days_before"}

@@ -2,8 +2,8 @@
 
 import shutil
 import statistics
-import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
 from functools import partial
@@ -33,17 +33,25 @@ _plain_runs = {}
 def watch(*command):
     """Seconds, and the peak gigabytes of the Python driver, of the JVM, and of all processes."""
     start, peaks = time.perf_counter(), [0, 0, 0]
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            children = {each: each.memory_info().rss for each in process.children(recursive=True)}
-            own = process.memory_info().rss
-            java = sum(size for each, size in children.items() if each.name() == "java")
-            peaks = list(map(max, peaks, (own, java, own + sum(children.values()))))
-        with suppress(psutil.TimeoutExpired):
-            process.wait(0.5)
-    assert process.returncode == 0
-    return time.perf_counter() - start, *(each / 1e9 for each in peaks)
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peaks = list(map(max, peaks, _memory(process)))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
+        log.seek(0)
+        assert process.returncode == 0, log.read()
+    seconds = time.perf_counter() - start
+    print(f"    one run: {seconds:.0f} s, {peaks[2]:.1f} GB", flush=True)
+    return seconds, *peaks
+
+
+def _memory(process):
+    children = {each: each.memory_info().rss / 1e9 for each in process.children(recursive=True)}
+    own = process.memory_info().rss / 1e9
+    java = sum(size for each, size in children.items() if each.name() == "java")
+    return own, java, own + sum(children.values())
 
 
 def medians(function, runs):
@@ -77,15 +85,21 @@ def demo(folder, runs):
     show("The demo / starting Spark and writing one row", ours, floor, "<= 3")
 
 
-def variants(folder, runs):
+def network(folder, runs):
     base = plain(folder, runs)[0]
     both = airline(folder, 5_000_000, 200) | {
         "sellout_correction": True,
         "proration": "displacement",
     }
     show("With correction and displacement / without", job(folder, both, runs)[0], base, "<= 3")
-    skewed = airline(folder, 5_000_000, 200, largest_share=0.3)
-    show("One resource with 30% of the rows / even", job(folder, skewed, runs)[0], base, "<= 1.3")
+
+
+def skew(folder, runs):
+    skewed, even = (
+        job(folder, airline(folder, 5_000_000, 200, skew=0, largest_share=share), runs)[0]
+        for share in (0.3, 0)
+    )
+    show("One resource with 30% of the rows / even", skewed, even, "<= 1.3")
 
 
 def one_core(folder, runs):

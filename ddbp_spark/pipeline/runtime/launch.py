@@ -48,6 +48,8 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
         "spark.sql.ansi.enabled": "false",
         "spark.sql.icu.caseMappings.enabled": "false",  # ICU takes seconds to load
         "spark.databricks.delta.snapshotPartitions": "1",
+        # It would compare each published row with every resource's name in turn.
+        "spark.databricks.delta.replaceWhere.constraintCheck.enabled": "false",
         # Finding that prices are too varied for a dictionary takes as long as writing them.
         "spark.hadoop.parquet.enable.dictionary#prices.list.element": "false",
         "spark.hadoop.parquet.enable.dictionary#bid_prices.list.element": "false",
