@@ -1,6 +1,5 @@
 """Algorithm 1 as a grouped pandas UDF."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.json
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -18,7 +18,7 @@ from ddbp_spark.pipeline.demand.columns import CAPACITY_OF
 from ddbp_spark.pipeline.runtime.parts import DateRanges, day_number, departure_key, partition_count
 
 UNITS_PER_PARTITION = 2_500_000
-_UNITS_PER_BUCKET = 100_000
+_UNITS_PER_BUCKET = 250_000
 _COLUMNS = {
     "resource": "string",
     "departure": "date",
@@ -32,6 +32,16 @@ _COLUMNS = {
     "time_unit": "string",
     "fingerprint": "long",
 }
+_ABOUT = pa.schema(
+    {
+        "resource": pa.string(),
+        "day": pa.int32(),
+        "capacity": pa.float64(),
+        "volume_capacity": pa.float64(),
+        "covariates": pa.string(),
+        "fingerprint": pa.int64(),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,6 @@ def observe(
     ranges = DateRanges(spark, work, partition_count(spark, total, UNITS_PER_PARTITION))
     # A departure rides along as a row of its own, so that one with no bookings is observed too,
     # and so that the bookings carry nothing but numbers.
-    about = ("resource", "day", "capacity", "volume_capacity", "covariates", "fingerprint")
     zeros = [(name, dtype) for name, dtype in demand.dtypes if name not in ("key", "day")]
     if "fingerprint" not in departures.columns:
         departures = departures.withColumn("fingerprint", F.lit(0))
@@ -59,11 +68,12 @@ def observe(
         departure_key().alias("key"),
         "day",
         *(F.lit(-1 if name == "lead_time" else 0).cast(dtype).alias(name) for name, dtype in zeros),
-        F.to_json(F.struct(*about), {"ignoreNullFields": "false"}).alias("about"),
+        F.to_json(F.struct(*_ABOUT.names)).alias("about"),
     )
     rows = demand.unionByName(markers, allowMissingColumns=True)
     # One group per bucket: pandas costs milliseconds per group, more than a departure's own work.
-    grouped = ranges.in_buckets(rows, _UNITS_PER_BUCKET)
+    # Each DCP repeats the prices, so with many of them a bucket must hold fewer.
+    grouped = ranges.in_buckets(rows, _UNITS_PER_BUCKET / max(len(recipe.dcps) / 16, 1))
     # Spark copies each column of each row, so those that cannot vary are added afterwards.
     constant = {"time_unit": F.lit(recipe.time_unit)}
     if "units" in recipe.buckets:
@@ -84,7 +94,7 @@ def _observe_bucket(rows: pd.DataFrame, recipe: Recipe, columns: list[str]) -> p
         return pd.DataFrame()
     if not keys.is_unique:
         raise DataError("Two departures have the same 64-bit key. Rename one of the resources.")
-    departures = pd.DataFrame(json.loads(f"[{','.join(rows['about'].to_numpy()[is_marker])}]"))
+    departures = _parse_about("\n".join(rows["about"].to_numpy()[is_marker]).encode())
     departure = keys.get_indexer(pd.Index(rows["key"]))
     booked = np.flatnonzero(~is_marker & (departure >= 0))
     legs = {name: rows[name].to_numpy()[booked] for name in rows.columns if name != "about"}
@@ -115,6 +125,12 @@ def _observe_bucket(rows: pd.DataFrame, recipe: Recipe, columns: list[str]) -> p
         table = _as_rows(departures, found, recipe, name)
         tables.append(table.append_column("bucket_edges", pa.array(edges * len(recipe.dcps))))
     return _as_frame(pa.concat_tables(tables).select(columns))
+
+
+def _parse_about(lines: bytes) -> pd.DataFrame:
+    at_once = pa.json.ReadOptions(use_threads=False, block_size=len(lines) + 1)
+    typed = pa.json.ParseOptions(explicit_schema=_ABOUT)
+    return pa.json.read_json(pa.BufferReader(lines), at_once, typed).to_pandas()
 
 
 def _as_rows(
