@@ -20,8 +20,14 @@ if TYPE_CHECKING:
         train,
         tune,
     )
-    from ddbp_spark.config_file import load_config
-    from ddbp_spark.lookup import BidPrices, Leg, Quote
+    from ddbp_spark.config.loading import load_config
+    from ddbp_spark.prices.lookup import BidPrices, Leg, Quote
+
+else:
+    # `backtest` names a public function and a folder. Python binds a folder to its name when it
+    # is first imported, so that is done here, and undone, before anything else can.
+    importlib.import_module(f"{__name__}.backtest")
+    del globals()["backtest"]
 
 __version__ = "1.0.0"
 __all__ = [
@@ -53,5 +59,5 @@ def __getattr__(name: str) -> object:
     """Names load on first use, so that executors and `--help` import only what they need."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "lookup" if name[0].isupper() else "api"
+    module = "prices.lookup" if name[0].isupper() else "api"
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ddbp_spark import progress
-from ddbp_spark.config_file import ConfigSource, load, load_config, load_despite_mistakes
+from ddbp_spark.config.loading import ConfigSource, load, load_config, load_despite_mistakes
+from ddbp_spark.config.locations import local_path
+from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.errors import ConfigError, SetupError, all_problems
-from ddbp_spark.locations import local_path
 from ddbp_spark.results import BacktestResult, RunResult, StudyResult, TuneResult
-from ddbp_spark.study_config import StudyConfig
 
 if TYPE_CHECKING:
     from ddbp_spark.pipeline.job import MainJob
@@ -104,7 +104,7 @@ def check(
     """Raise one error with every problem in the config and the data. Nothing is written."""
     settings, mistakes = load_despite_mistakes(config, overrides)
     _need_spark()
-    from ddbp_spark.pipeline.check import check_data
+    from ddbp_spark.pipeline.commands.check import check_data
     from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 
     with all_problems() as attempt:
@@ -120,7 +120,7 @@ def simulate(config: ConfigSource, spark: "SparkSession | None" = None) -> Study
     """The Monte Carlo benchmark job. It resumes where an interrupted one stopped."""
     settings = load(StudyConfig, config)
     _need_spark()
-    from ddbp_spark.pipeline import simulate as stage
+    from ddbp_spark.pipeline.commands import simulate as stage
     from ddbp_spark.pipeline.runtime.session import spark_session
     from ddbp_spark.pipeline.runtime.tables import exclusive
     from ddbp_spark.simulation.tasks import plan_tasks
@@ -137,7 +137,7 @@ def demo(
     overrides: Sequence[str] = (),
 ) -> RunResult:
     """Generate a hub-and-spoke airline's bookings in the folder, and run the main job on them."""
-    from ddbp_spark.demo_data import write_demo
+    from ddbp_spark.starter.demo import write_demo
 
     return run(load_config(write_demo(Path(folder)), overrides), spark)
 
@@ -148,14 +148,14 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
     It needs resource, departure, lead_time and remaining_capacity. Rows that share a request_id
     are one request. quantity, fare, weight, volume and remaining_volume are used if present.
     """
-    from ddbp_spark.pipeline import quotes
+    from ddbp_spark.pipeline.commands import quotes
 
     return quotes.quote_requests(requests, quotes.live_prices(requests.sparkSession, output))
 
 
 def long_view(output: str | os.PathLike[str], spark: "SparkSession") -> "DataFrame":
     """The live prices with a row per resource, departure, lead time and remaining capacity."""
-    from ddbp_spark.pipeline import quotes
+    from ddbp_spark.pipeline.commands import quotes
     from ddbp_spark.pipeline.runtime import tables
 
     return spark.sql(tables.LONG_VIEW, table=quotes.live_prices(spark, output))

@@ -90,14 +90,14 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _execute(options: argparse.Namespace) -> object:
-    from ddbp_spark.config_file import load, load_config
-    from ddbp_spark.study_config import StudyConfig
+    from ddbp_spark.config.loading import load, load_config
+    from ddbp_spark.config.study import StudyConfig
 
     match options.command:
         case "demo":
             return ddbp_spark.demo(options.folder, overrides=options.set)
         case "init":
-            from ddbp_spark.starter import write_starter
+            from ddbp_spark.starter.first_config import write_starter
 
             keys = write_starter(options.file, options.output)
             advice = f"Fill in {', '.join(keys)}, then" if keys else "Review it, then"
@@ -115,7 +115,7 @@ def _execute(options: argparse.Namespace) -> object:
         case "quote":
             return _quote(config.output, config.as_of, options)
         case "export":
-            from ddbp_spark.export import export_csv
+            from ddbp_spark.prices.export import export_csv
 
             rows = export_csv(
                 config.output, options.file, options.resource, options.start, options.end
@@ -125,8 +125,8 @@ def _execute(options: argparse.Namespace) -> object:
 
 
 def _quote(output: str, today: object, options: argparse.Namespace) -> str:
-    from ddbp_spark.delta_reader import as_date
-    from ddbp_spark.lookup import BidPrices, Leg
+    from ddbp_spark.prices.lookup import BidPrices, Leg
+    from ddbp_spark.prices.reader import as_date
 
     names, dates = [leg[0] for leg in options.leg], [as_date(leg[1]) for leg in options.leg]
     prices = BidPrices.load(output, resources=names, start=min(dates), end=max(dates))

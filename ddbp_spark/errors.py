@@ -38,7 +38,7 @@ class GateError(DdbpError):
     """A new model version did not pass validation, so the champion stays."""
 
 
-def examples(values: list[str], most: int = 5) -> str:
+def a_few(values: list[str], most: int = 5) -> str:
     """A few of the values, for a message."""
     more = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(values[:most]) + more

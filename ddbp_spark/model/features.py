@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.config import TIME_OF_DAY, Covariates
+from ddbp_spark.config.main_job import TIME_OF_DAY, Covariates
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.limits import MAX_CATEGORIES
 from ddbp_spark.errors import DataError

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.config import Covariates, Feedback, ModelSettings
+from ddbp_spark.config.main_job import Covariates, Feedback, ModelSettings
 from ddbp_spark.core.arrays import Array, offsets_of
 from ddbp_spark.errors import DataError
 from ddbp_spark.model.estimator import Estimator

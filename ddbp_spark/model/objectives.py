@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import torch
 
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import TRAIN, UNITS, Examples

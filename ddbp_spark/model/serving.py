@@ -11,7 +11,7 @@ from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema
 
 from ddbp_spark.core.limits import MAX_CAPACITY
-from ddbp_spark.errors import DataError, examples
+from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
 
@@ -53,7 +53,7 @@ def _predict(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
         capacity = np.where(requests["capacity"].isna(), capacity, requests["capacity"])
     if unknown := sorted(set(departures["resource"][np.isnan(capacity)])):
         raise DataError(
-            f"The model has no history of {examples(unknown)}. Check the name, or give "
+            f"The model has no history of {a_few(unknown)}. Check the name, or give "
             "`capacity` to price it as a new resource."
         )
     lead_time, remaining = (requests[n].to_numpy() for n in ("lead_time", "remaining_capacity"))

@@ -13,7 +13,7 @@ from torch import distributed
 from torch.optim.adam import adam
 
 from ddbp_spark import progress
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import DataError
 from ddbp_spark.model.estimator import Estimator

@@ -16,21 +16,17 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
-from ddbp_spark.config import Config
+from ddbp_spark.config.locations import local_path
+from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import DataError, GateError, redact
-from ddbp_spark.locations import local_path
+from ddbp_spark.guards.gate import judge
 from ddbp_spark.model.estimator import Version
 from ddbp_spark.model.examples import HOLDOUT, Examples
-from ddbp_spark.model.gate import judge
-from ddbp_spark.pipeline.demand.history import prepare_history
-from ddbp_spark.pipeline.demand.schedule import read_schedule
-from ddbp_spark.pipeline.incremental import update_observations
-from ddbp_spark.pipeline.pool import Pooled, pool_observations
-from ddbp_spark.pipeline.publications import live_model, model_of, publications
-from ddbp_spark.pipeline.publish import publish_prices
+from ddbp_spark.pipeline.changes.memo import BOOKINGS_MEMO, EXAMPLES_MEMO, Memo
+from ddbp_spark.pipeline.changes.observations import update_observations
 from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
-from ddbp_spark.pipeline.runtime.memo import BOOKINGS_MEMO, EXAMPLES_MEMO, Memo
 from ddbp_spark.pipeline.runtime.parts import CHECKSUMS, day_number, in_few_files
+from ddbp_spark.pipeline.runtime.publications import live_model, model_of, publications
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.runtime.tables import (
     BID_PRICES,
@@ -41,11 +37,15 @@ from ddbp_spark.pipeline.runtime.tables import (
     exclusive,
     sql_in,
 )
-from ddbp_spark.pipeline.train import fit_model
+from ddbp_spark.pipeline.sources.schedule import read_schedule
+from ddbp_spark.pipeline.stages.pool import Pooled, pool_observations
+from ddbp_spark.pipeline.stages.price import publish_prices
+from ddbp_spark.pipeline.steps.history import prepare_history
+from ddbp_spark.pipeline.steps.training import fit_model
 from ddbp_spark.results import BacktestResult, RunResult, TuneResult
 
 if TYPE_CHECKING:
-    from ddbp_spark.model.registry import Registry
+    from ddbp_spark.registry.versions import Registry
 
 _BRIEF_BYTES = 3_000_000
 
@@ -67,7 +67,7 @@ def _is_brief(config: Config) -> bool:
 
 
 def _open_registry(config: Config) -> "Registry":
-    from ddbp_spark.model.registry import Registry
+    from ddbp_spark.registry.versions import Registry
 
     return Registry(config)
 
@@ -97,7 +97,7 @@ class MainJob:
 
     def run(self) -> None:
         # Each of these takes seconds, for which reading the bookings leaves a core free.
-        self._aside.submit(start_worker, self.spark, "ddbp_spark.pipeline.observe")
+        self._aside.submit(start_worker, self.spark, "ddbp_spark.pipeline.stages.observe")
         self._aside.submit(import_module, "ddbp_spark.report.run")
         if self.config.model.kind != "mean":
             self._aside.submit(import_module, "ddbp_spark.model.training")
@@ -212,7 +212,7 @@ class MainJob:
         self._note_tables(BID_PRICES)
 
     def tune(self, trials: int) -> TuneResult:
-        from ddbp_spark.model.tuning import tune
+        from ddbp_spark.registry.tuning import tune
 
         settings = self.config.model.model_copy(update={"kind": "paper"})
         with self.registry.run("tune", self.config) as run_id, progress.stage("Tuning"):
@@ -220,8 +220,8 @@ class MainJob:
             return tune(pooled.examples, pooled.pooling, settings, trials, self.registry, run_id)
 
     def backtest(self) -> BacktestResult:
-        from ddbp_spark.pipeline.backtest import backtest
-        from ddbp_spark.pipeline.reports import deliver
+        from ddbp_spark.pipeline.commands.backtest import backtest
+        from ddbp_spark.pipeline.steps.reporting import deliver
         from ddbp_spark.report.backtest import backtest_report
 
         result = backtest(self.spark, self.config, self.schedule, self.cache)
@@ -248,7 +248,7 @@ class MainJob:
         self._report(version, earlier)
 
     def _report(self, version: Version, earlier_table_version: int | None) -> None:
-        from ddbp_spark.pipeline.reports import deliver, gather_run_data
+        from ddbp_spark.pipeline.steps.reporting import deliver, gather_run_data
         from ddbp_spark.report.run import run_report
 
         # A later publication of a version has a run of its own, and keeps the first one's report.

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.backtest import replay
+from ddbp_spark.config.main_job import ModelSettings
+from ddbp_spark.config.study import CargoStudy
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations, split_revenue
 from ddbp_spark.core.dcps import choose_dcps
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.core.observations import Observations
 from ddbp_spark.model.fitting import fit
-from ddbp_spark.simulation import replay
 from ddbp_spark.simulation.learning import departure_frame, matrices_of, pooled
 from ddbp_spark.simulation.scores import compare
-from ddbp_spark.study_config import CargoStudy
 
 _CAPACITY = {"weight": 10_000.0, "volume": 60.0}  # kg and cubic metres
 _MEAN_WEIGHT, _WEIGHT_SPREAD = 350.0, 1.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
 from ddbp_spark.core.dcps import choose_dcps

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.backtest.replay import deterministic_lp
+from ddbp_spark.config.main_job import ModelSettings
+from ddbp_spark.config.study import Network
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Legs
 from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
 from ddbp_spark.simulation.learning import History
-from ddbp_spark.simulation.replay import deterministic_lp
 from ddbp_spark.simulation.scores import compare
 from ddbp_spark.simulation.topaloglu import Problem
-from ddbp_spark.study_config import Network
 
 NO_REQUEST = -1
 _BOTH = "corrected_displaced"

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ddbp_spark.config import Feedback, ModelSettings
+from ddbp_spark.config.main_job import Feedback, ModelSettings
+from ddbp_spark.config.study import SingleLeg
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Legs
 from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
@@ -17,7 +18,6 @@ from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
 from ddbp_spark.simulation.learning import History
 from ddbp_spark.simulation.scores import compare
 from ddbp_spark.simulation.selling import Sales, sell
-from ddbp_spark.study_config import SingleLeg
 
 FIGURE_LAMBDA = 3.4
 

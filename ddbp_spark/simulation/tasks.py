@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from ddbp_spark import __version__
+from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.simulation.cargo import run_cargo
 from ddbp_spark.simulation.network import run_problem
 from ddbp_spark.simulation.scores import COLUMNS
 from ddbp_spark.simulation.single_leg import curves_for_figure, run_scenario
 from ddbp_spark.simulation.topaloglu import read_problems
-from ddbp_spark.study_config import StudyConfig
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from ddbp_spark.config import Spark
+from ddbp_spark.config.main_job import Spark
 from ddbp_spark.pipeline.runtime.launch import start
 
 

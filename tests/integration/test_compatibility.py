@@ -13,7 +13,7 @@ import pytest
 import ddbp_spark
 from ddbp_spark import BidPrices
 from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.model.registry import Registry
+from ddbp_spark.registry.versions import Registry
 from tests.support import AS_OF, FORMAT_1, config_for, stored
 
 DAY = AS_OF + dt.timedelta(1)

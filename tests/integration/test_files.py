@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from ddbp_spark import DataError, load_config
-from ddbp_spark.pipeline.demand.ingest import Ingested
-from ddbp_spark.pipeline.reading import delimited
 from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources import delimited
+from ddbp_spark.pipeline.steps.bookings import Ingested
 
 HEADER = "resource,departure,lead_time,price"
 LEGS = [

@@ -6,8 +6,8 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark import DataError, load_config
-from ddbp_spark.pipeline.demand.ingest import Ingested
 from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.steps.bookings import Ingested
 from tests.support import AS_OF, config_for, stored
 
 DAY = dt.date(2026, 1, 1)

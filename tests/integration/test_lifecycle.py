@@ -12,7 +12,7 @@ from filelock import FileLock
 import ddbp_spark
 from ddbp_spark import DataError, GateError, SetupError, load_config
 from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.model.registry import Registry
+from ddbp_spark.registry.versions import Registry
 from tests.support import AS_OF, FORMAT_1, bookings, config_for, free_port, serving, stored
 
 

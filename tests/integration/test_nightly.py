@@ -9,12 +9,12 @@ import pytest
 from deltalake import DeltaTable
 
 import ddbp_spark
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.model import examples
-from ddbp_spark.pipeline import pool
-from ddbp_spark.pipeline.demand import ingest
-from ddbp_spark.pipeline.runtime.memo import EXAMPLES_MEMO, Memo
+from ddbp_spark.pipeline.changes.memo import EXAMPLES_MEMO, Memo
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
+from ddbp_spark.pipeline.stages import pool
+from ddbp_spark.pipeline.steps import bookings as ingest
 from tests.support import AS_OF, bookings, config_for, stored
 
 

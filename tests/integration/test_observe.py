@@ -7,9 +7,8 @@ from deltalake import DeltaTable
 from pyspark.sql import functions as F
 
 import ddbp_spark
-from ddbp_spark.pipeline import observe
-from ddbp_spark.pipeline.demand import displacement
 from ddbp_spark.pipeline.runtime.parts import part_labels
+from ddbp_spark.pipeline.stages import displace, observe
 from tests.reference import algorithm_1
 from tests.support import AS_OF, bookings, config_for, stored
 
@@ -116,7 +115,7 @@ def test_a_full_leg_closes_its_connections_and_completed_demand_is_marked(spark,
 
 def test_displacement_across_ranges_of_dates_finds_the_bid_prices(spark, tmp_path, monkeypatch):
     # A is full at fares of 100. A connection pays 250 for A, and for B on the next day.
-    monkeypatch.setattr(displacement, "LEGS_PER_RANGE", 40)
+    monkeypatch.setattr(displace, "LEGS_PER_RANGE", 40)
     rows = []
     for back in range(2, 12):
         day = AS_OF - dt.timedelta(back)

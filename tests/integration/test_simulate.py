@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import ddbp_spark
-from ddbp_spark.config_file import load
-from ddbp_spark.pipeline import simulate
+from ddbp_spark.config.loading import load
+from ddbp_spark.config.study import StudyConfig
+from ddbp_spark.pipeline.commands import simulate
 from ddbp_spark.simulation.tasks import plan_tasks
-from ddbp_spark.study_config import StudyConfig
 
 CASE = {
     "capacity": 10,

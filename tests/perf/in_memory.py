@@ -8,12 +8,12 @@ import pyarrow as pa
 import torch
 
 from ddbp_spark import BidPrices
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.config.main_job import ModelSettings
+from ddbp_spark.config.study import SingleLeg
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.simulation import single_leg
 from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
 from ddbp_spark.simulation.selling import sell
-from ddbp_spark.study_config import SingleLeg
 from tests.perf.measure import show, timed
 from tests.perf.training import grid, padded, row_by_row
 from tests.reference import algorithm_1, sell_one_by_one

@@ -5,15 +5,15 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from ddbp_spark import load_config
-from ddbp_spark.config import Spark
-from ddbp_spark.pipeline.demand.history import prepare_history
-from ddbp_spark.pipeline.incremental import recipe_of
-from ddbp_spark.pipeline.observe import observe
+from ddbp_spark.config.main_job import Spark
+from ddbp_spark.config.study import StudyConfig
+from ddbp_spark.pipeline.changes.observations import recipe_of
+from ddbp_spark.pipeline.commands.simulate import run_tasks
 from ddbp_spark.pipeline.runtime.parts import departure_key
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
-from ddbp_spark.pipeline.simulate import run_tasks
+from ddbp_spark.pipeline.stages.observe import observe
+from ddbp_spark.pipeline.steps.history import prepare_history
 from ddbp_spark.simulation.tasks import plan_tasks
-from ddbp_spark.study_config import StudyConfig
 from tests.perf.measure import DCPS, airline, show, timed
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ddbp_spark.config import ModelSettings
+from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.observations import build_observations
 from ddbp_spark.model.fitting import fit
 from ddbp_spark.simulation.airline import Airline

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import ddbp_spark
-from ddbp_spark.model.registry import Registry
+from ddbp_spark.registry.versions import Registry
 from tests.support import bookings, config_for, kill_tree, saved, stored
 
 QUICK_JVM = "spark.conf.spark.driver.extraJavaOptions=-XX:TieredStopAtLevel=1"

@@ -55,7 +55,7 @@ def test_only_the_pipeline_imports_pyspark():
 
 
 @pytest.mark.parametrize(
-    "module", ["lookup", "pipeline.observe", "pipeline.pool", "pipeline.publish"]
+    "module", ["prices.lookup", *(f"pipeline.stages.{n}" for n in ("observe", "pool", "price"))]
 )
 def test_the_lookup_and_the_udfs_import_neither_torch_nor_mlflow(module):
     script = f"import sys, ddbp_spark.{module}; print(*{{'torch', 'mlflow'}} & set(sys.modules))"

@@ -4,11 +4,11 @@ import re
 import pytest
 
 from ddbp_spark import ConfigError, load_config
-from ddbp_spark.config import Config
-from ddbp_spark.config_file import load, load_despite_mistakes
-from ddbp_spark.demo_data import write_demo
+from ddbp_spark.config.loading import load, load_despite_mistakes
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.errors import redact
-from ddbp_spark.study_config import StudyConfig
+from ddbp_spark.starter.demo import write_demo
 from tests.support import ROOT
 
 LEAST = "bookings: {source: b.csv}\noutput: out\n"

@@ -11,14 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
-from ddbp_spark.config import Covariates, ModelSettings
+from ddbp_spark.config.main_job import Covariates, ModelSettings
 from ddbp_spark.core.matrix import is_valid
 from ddbp_spark.core.observations import build_observations
 from ddbp_spark.errors import DataError
+from ddbp_spark.guards.gate import judge
 from ddbp_spark.model.estimator import Estimator, Version
 from ddbp_spark.model.examples import Examples, Pooling, pool
 from ddbp_spark.model.fitting import fit
-from ddbp_spark.model.gate import judge
 from ddbp_spark.model.networks import monotone_network
 from ddbp_spark.simulation.learning import pooled
 

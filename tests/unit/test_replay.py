@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ddbp_spark.simulation.replay import Requests, free_of_charge, hindsight, replay
+from ddbp_spark.backtest.replay import Requests, free_of_charge, hindsight, replay
 
 
 def requests_of(*wanted):

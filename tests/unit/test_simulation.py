@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
+from ddbp_spark.config.study import CargoStudy, Network, SingleLeg
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.errors import DataError
 from ddbp_spark.simulation import emsr, network, single_leg
@@ -13,7 +14,6 @@ from ddbp_spark.simulation.demand import Demand
 from ddbp_spark.simulation.dp import optimal_bid_prices, optimal_values, policy_value
 from ddbp_spark.simulation.selling import sell
 from ddbp_spark.simulation.topaloglu import read_problem, read_problems
-from ddbp_spark.study_config import CargoStudy, Network, SingleLeg
 from tests.reference import closed_form_value, sell_one_by_one
 from tests.support import DATA, needs_data
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from py4j.protocol import Py4JError
 
-from ddbp_spark.config import Spark
+from ddbp_spark.config.main_job import Spark
 from ddbp_spark.errors import SetupError
 from ddbp_spark.progress import log
 

@@ -14,9 +14,9 @@ from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from ddbp_spark.config import Spark
+from ddbp_spark.config.locations import is_uri
+from ddbp_spark.config.main_job import Spark
 from ddbp_spark.errors import SetupError
-from ddbp_spark.locations import is_uri
 from ddbp_spark.pipeline.runtime.delta_jars import (
     EXTENSION,
     add_delta_to_running_jvm,

@@ -9,7 +9,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config import Spark
+from ddbp_spark.config.main_job import Spark
 from ddbp_spark.pipeline.runtime.failures import translate
 from ddbp_spark.pipeline.runtime.launch import start
 

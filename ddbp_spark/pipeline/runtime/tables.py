@@ -11,10 +11,10 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
+from ddbp_spark.config.locations import is_catalog_schema, local_path
 from ddbp_spark.errors import ConfigError, DataError, SetupError
-from ddbp_spark.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
-from ddbp_spark.locations import is_catalog_schema, local_path
 from ddbp_spark.pipeline.runtime.session import quoted
+from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
 
 OBSERVATIONS, DEPARTURES = "observations", "departures"
 REJECTS, BID_PRICES = "rejects", "bid_prices"

@@ -1,0 +1,1 @@
+"""Replays recorded bookings under the bid prices, and under the baselines."""

@@ -1,0 +1,204 @@
+"""Reads a YAML config into validated settings, with every mistake in one message."""
+
+import copy
+import difflib
+import os
+import re
+import typing
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from ddbp_spark.config.locations import is_catalog_schema, is_table_name, is_uri
+from ddbp_spark.config.main_job import Config, Job
+from ddbp_spark.core.limits import MAX_CONFIG_BYTES
+from ddbp_spark.errors import ConfigError
+
+J = TypeVar("J", bound=Job)
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Job
+
+
+class _Mistakes(ConfigError):
+    keys: list[str]
+
+
+def load_config(config: ConfigSource, overrides: Sequence[str] = ()) -> Config:
+    """Validate the main job's config: a YAML file's path, or a mapping with the same keys.
+
+    Each override is `key.path=value`, as for `--set`.
+    """
+    return load(Config, config, overrides)
+
+
+def load(schema: type[J], config: ConfigSource, overrides: Sequence[str] = ()) -> J:
+    if isinstance(config, schema) and not overrides:
+        return config
+    return _validate(schema, *_gather(config, overrides))
+
+
+def load_despite_mistakes(
+    config: ConfigSource, overrides: Sequence[str]
+) -> tuple[Config, ConfigError | None]:
+    """The config without its wrong keys, and their error, so that the data can be checked too."""
+    name, values = _gather(config, overrides)
+    try:
+        return _validate(Config, name, values), None
+    except _Mistakes as mistakes:
+        for key in filter(None, mistakes.keys):
+            section, *path = key.split(".")
+            owner = values
+            while path and isinstance(owner.get(section), dict):
+                owner, section = owner[section], path.pop(0)
+            owner.pop(section, None)
+        error = ConfigError(str(mistakes))
+        try:
+            return _validate(Config, name, {"output": "unused"} | values), error
+        except _Mistakes:
+            raise error from None
+
+
+def _gather(config: ConfigSource, overrides: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    name, base = "the config", Path.cwd()
+    if isinstance(config, Job):
+        values = config.model_dump(exclude_unset=True)
+    elif isinstance(config, Mapping):
+        values = copy.deepcopy(dict(config))
+    else:
+        name, base = str(config), Path(config).absolute().parent
+        values = _parse(_read(Path(config)), name)
+        if not isinstance(values, dict):
+            raise ConfigError(f"{name} holds no settings. `ddbp init FILE` writes a first config.")
+    for override in overrides:
+        _apply(values, override)
+    _resolve_paths(values, base)
+    return name, values
+
+
+def _validate(schema: type[J], name: str, values: dict[str, Any]) -> J:
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        problems = dict(reversed([_explain(schema, values, each) for each in error.errors()]))
+        lines = [f"  {key}: {text}" if key else f"  {text}" for key, text in problems.items()]
+        mistakes = _Mistakes("\n".join([f"{name} cannot be used:", *lines[::-1][:50]]))
+        mistakes.keys = list(problems)
+        raise mistakes from None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"Cannot read the config {path}: {error.strerror}.") from None
+    if len(content) > MAX_CONFIG_BYTES:
+        raise ConfigError(
+            f"{path} is over {MAX_CONFIG_BYTES:,} bytes. Move capacities to a schedule table."
+        )
+    return content
+
+
+def _parse(text: str | bytes, name: str) -> Any:
+    """YAML with every scalar left as text, so that ids such as 0012 and NO survive."""
+    budget = MAX_CONFIG_BYTES // 4
+
+    def plain(node: yaml.Node | None) -> Any:
+        nonlocal budget
+        if (budget := budget - 1) < 0:
+            raise ConfigError(f"{name} expands to too many values. Use fewer YAML aliases.")
+        if node is None or node.tag.endswith(":null"):
+            return None
+        if isinstance(node, yaml.SequenceNode):
+            return [plain(item) for item in node.value]
+        if not isinstance(node, yaml.MappingNode):
+            return node.value
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            if key.tag.endswith(":merge") and isinstance(value, yaml.MappingNode):
+                merged |= plain(value)
+            elif str(key.value) in own:
+                line = key.start_mark.line + 1
+                raise ConfigError(f"{name}, line {line}: {key.value} is set twice. Keep one.")
+            else:
+                own[str(key.value)] = plain(value)
+        return merged | own
+
+    try:
+        return plain(yaml.compose(text, yaml.SafeLoader))
+    except yaml.reader.ReaderError:
+        raise ConfigError(f"{name} is not UTF-8 text. Save it as UTF-8.") from None
+    except yaml.YAMLError as error:
+        raise ConfigError(f"{name} is not valid YAML: {error}") from None
+    except RecursionError:
+        raise ConfigError(f"{name} is nested too deeply, or an alias contains itself.") from None
+
+
+def _apply(values: dict[str, Any], override: str) -> None:
+    path, equals, text = override.partition("=")
+    if not (path and equals):
+        raise ConfigError(f"--set {override}: write it as key.path=value.")
+    *parents, last = path.split(".", 2) if path.startswith("spark.conf.") else path.split(".")
+    for key in parents:
+        if key == "schedule" and isinstance(values.get(key), str):
+            values[key] = {"source": values[key]}
+        if not isinstance(values.get(key), dict):
+            values[key] = {}
+        values = values[key]
+    structured = text.strip() in ("", "null", "~") or text.lstrip()[0] in "[{"
+    values[last] = _parse(text, f"--set {path}") if structured else text
+
+
+def _resolve_paths(values: dict[str, Any], base: Path) -> None:
+    def absolute(path: Any) -> Any:
+        if not isinstance(path, str | os.PathLike) or not path or is_uri(str(path)):
+            return path
+        return os.path.normpath(base / Path(path).expanduser())
+
+    if isinstance(values.get("schedule"), str | os.PathLike):
+        values["schedule"] = {"source": values["schedule"]}
+    for section in (values.get("bookings"), values.get("schedule")):
+        if isinstance(section, dict) and (source := section.get("source")):
+            guessed = is_table_name(str(source)) and not (base / str(source)).exists()
+            if section.get("format") is None and guessed:
+                section["format"] = "table"
+            if section.get("format") != "table":
+                section["source"] = absolute(source)
+    if "output" in values and not is_catalog_schema(str(values["output"])):
+        values["output"] = absolute(values["output"])
+    for name, key in (("spark", "jars"), ("network", "problems")):
+        if isinstance(values.get(name), dict) and isinstance(values[name].get(key), list):
+            values[name][key] = [absolute(path) for path in values[name][key]]
+
+
+def _explain(schema: type[BaseModel], values: Any, error: Any) -> tuple[str, str]:
+    """A validation error as its key and a sentence."""
+    path, section = [], schema
+    for part in error["loc"]:
+        inside = isinstance(values, dict) and part in values
+        if inside or (isinstance(values, list) and isinstance(part, int)):
+            values = values[part]
+        elif error["type"] != "missing":
+            continue  # the name of a union's branch
+        path.append(str(part))
+        if part in section.model_fields and part != error["loc"][-1]:
+            section = _section_in(section.model_fields[part].annotation) or section
+    if error["type"] == "extra_forbidden":
+        known = list(section.model_fields)
+        near = difflib.get_close_matches(path[-1], known, n=1)
+        hint = f"Did you mean {near[0]}?" if near else f"Known keys: {', '.join(known)}."
+        return ".".join(path), f"unknown key. {hint}"
+    if error["type"] == "missing":
+        return ".".join(path), "this key is required."
+    text = re.sub(r"^Value error, |^Input | or instance of \w+", "", error["msg"])
+    shown = "" if isinstance(values, dict | list) else f" (got {str(values)[:80]!r})"
+    return ".".join(path), f"{text}{shown}."
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

@@ -1,0 +1,73 @@
+"""The settings of the benchmark job. `docs/benchmarks.md` describes each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ddbp_spark.config.main_job import (
+    ByLeadTime,
+    Count,
+    Job,
+    LeadTime,
+    NotNegative,
+    Section,
+    Seed,
+    Text,
+)
+
+Many = Annotated[int, Field(ge=10, le=100_000)]
+Range = tuple[Annotated[float, Field(gt=0, le=100)], Annotated[float, Field(gt=0, le=100)]]
+Policy = Literal["paper", "monotone", "corrected", "feedback", "zero"]
+
+
+class SingleLeg(Section):
+    """The paper's section 4. A map gives values by lead time, with straight lines between."""
+
+    setting: Literal["calibrated", "literal"] = "calibrated"
+    capacity: Annotated[int, Field(ge=1, le=2_000)] = 100
+    horizon: Annotated[int, Field(ge=10, le=1_000)] = 300
+    alpha: ByLeadTime = 100.0
+    p0: NotNegative | Annotated[dict[LeadTime, NotNegative], Field(min_length=1)] = 0.0
+    arrival_curve: ByLeadTime = 1.0
+    willingness_shape: Annotated[float, Field(ge=1, le=5)] = 1.0
+    lambda_train: Range = (2.4, 3.6)
+    lambda_test: Range = (1.8, 3.6)
+    scenarios: Annotated[int, Field(ge=1, le=100_000)] = 100
+    flights: Many = 300
+    pairs: Annotated[int, Field(ge=0, le=1_000_000)] = 500
+    pair_flights: Many = 500
+    policies: list[Policy] = ["paper", "monotone", "corrected", "feedback", "zero"]
+    shock: Annotated[float, Field(ge=0, le=1)] = 0.25
+
+
+class Network(Section):
+    problems: Annotated[list[Text], Field(min_length=1)]
+    history_policy: Literal["first_come", "deterministic_lp", "unconstrained"] = "first_come"
+    departures: Many = 300
+    test_departures: Many = 2_000
+    rounds: Annotated[int, Field(ge=0, le=100)] = 0
+    keep_history: bool = True
+    each_step: bool = True
+
+
+class CargoStudy(Section):
+    scenarios: Count = 10
+    flights: Many = 300
+    test_flights: Many = 100
+    demand_factor: Range = (1.2, 1.8)
+
+
+class StudyConfig(Job):
+    seed: Seed = 0
+    single_leg: dict[str, SingleLeg] = {}
+    network: Network | None = None
+    cargo: CargoStudy | None = None
+    tuning_trials: Annotated[int, Field(ge=0, le=10_000)] = 0
+
+    @model_validator(mode="after")
+    def _has_a_study(self) -> Self:
+        if not (self.single_leg or self.network or self.cargo):
+            raise ValueError("give at least one of single_leg, network and cargo")
+        if self.tuning_trials and not self.single_leg:
+            raise ValueError("tuning_trials needs a single_leg case to draw its history from")
+        return self

@@ -1,0 +1,1 @@
+"""Whether tonight's result may go live. Small frames go in, and verdicts come out."""

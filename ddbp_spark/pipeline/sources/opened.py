@@ -1,0 +1,32 @@
+"""What every reader returns: a DataFrame whose columns are named by `column_key`."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from pyspark.sql import DataFrame
+
+from ddbp_spark.pipeline.sources.layout import column_key
+
+# Beside the source's own columns: the row as read, where it is from, and why it is unreadable.
+ROW, FILE, LINE, PROBLEM = "__row", "__file", "__line", "__problem"
+
+
+@dataclass
+class Opened:
+    frame: DataFrame
+    names: dict[str, str]  # each column's key, and its name as written
+    unusable: dict[str, str] = field(default_factory=dict)  # keys, and what is wrong with each
+    version: str = ""  # a Delta version, or the files' count, size and age
+
+
+def literal_path(name: str) -> str:
+    """A path that Spark will not take for a pattern."""
+    return re.sub(r"([\\*?\[\]{}])", r"\\\1", name)
+
+
+def keys_of(header: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """A header's `names` and `unusable`."""
+    keys = [column_key(name) for name in header]
+    names = {key: name for key, name in zip(keys, header, strict=True) if key}
+    return names, {key: "is there twice. Rename one" for key in names if keys.count(key) > 1}

@@ -1,0 +1,45 @@
+"""Reads the optional schedule: the departures that run, booked or not."""
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.errors import DataError
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources import values
+from ddbp_spark.pipeline.sources.columns import capacity_problems, departure_fields
+from ddbp_spark.pipeline.sources.fields import KEPT, read_fields
+from ddbp_spark.pipeline.sources.opened import PROBLEM, ROW
+
+
+def read_schedule(spark: SparkSession, config: Config, cache: Cache) -> DataFrame | None:
+    """A row per resource and departure, with the capacities and covariates that it gives.
+
+    One bad row stops the run: without it, a departure would be unpriced or uncounted.
+    """
+    source = config.schedule
+    if source is None:
+        return None
+    wanted = departure_fields(config, source.columns, "schedule")
+    fields = read_fields(spark, source, "schedule", wanted, cache)
+    given = sorted(fields.found - {"resource", "departure"})
+    is_cargo = config.bookings.columns.weight or "volume_capacity" in given
+    checks = {f"{name} is missing": F.col(name).isNull() for name in ("resource", "departure")}
+    checks |= capacity_problems(given, whole=not is_cargo, least=0)
+    problem = F.coalesce(PROBLEM, *(F.when(test, text) for text, test in checks.items()))
+    departure = F.when(problem.isNull(), F.date_from_unix_date(values.day_of(F.col("departure"))))
+    described = F.struct(F.lit(0), *given)
+    schedule = cache.keep(
+        fields.frame.where(KEPT)
+        .groupBy("resource", departure.alias("departure"), problem.alias("problem"))
+        .agg(F.min(described).alias("one"), F.max(described).alias("other"), F.min(ROW).alias(ROW))
+    )
+    clash = F.when(F.col("one") != F.col("other"), "another row differs for this resource and date")
+    bad = schedule.select(F.coalesce("problem", clash).alias("problem"), ROW).dropna()
+    if found := bad.limit(5).collect():
+        lines = "".join(f"\n  {row.problem}: {row[ROW][:300]}" for row in found)
+        raise DataError(
+            f"{source.source} has unusable rows, such as:{lines}\nCorrect them, or leave them out "
+            "with schedule.where. Two departures on one date need a resource each."
+        )
+    return schedule.select("resource", "departure", *(f"one.{name}" for name in given))

@@ -1,0 +1,84 @@
+"""What the later stages need to know of the bookings, short of the bookings themselves."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.pipeline.runtime.parts import checksums, day_number, departure_key
+from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns, demand_columns
+from ddbp_spark.pipeline.sources.fields import KEPT
+from ddbp_spark.pipeline.sources.opened import PROBLEM
+from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, to_legs
+
+
+class Summary(NamedTuple):
+    """Each part has a `day`, so that one date's rows can be replaced alone."""
+
+    # Counts of rows by reason, wanted and currency, and the dates that their itineraries span.
+    fates: DataFrame
+    spoilt: DataFrame  # the booking_id of each itinerary with an ITINERARY_PROBLEM
+    booked: DataFrame  # a row per departure, with its totals, capacities and covariates
+    curve: DataFrame  # the quantity booked at each lead time
+
+    def each(self, change: Callable[[DataFrame], DataFrame]) -> "Summary":
+        return Summary(*map(change, self))
+
+
+def summarise(prorated: DataFrame, config: Config, dimensions: list[str]) -> Summary:
+    legs = to_legs(prorated, config)
+    standing = legs.where(F.col("cancel_lead").isNull())
+    curve = standing.groupBy(day_number().alias("day"), "lead_time").agg(
+        F.sum("quantity").alias("quantity")
+    )
+    # A row that is rejected for a fault of its own needs no entry.
+    sound = prorated.where(F.col(KEPT) & F.col(PROBLEM).isNull())
+    spoilt = sound.select("day", "booking_id", ITINERARY_PROBLEM).dropna()
+    return Summary(_fates(prorated, config), spoilt, _booked(legs, config, dimensions), curve)
+
+
+def _fates(rows: DataFrame, config: Config) -> DataFrame:
+    reason = F.when(F.col(KEPT), F.coalesce(PROBLEM, ITINERARY_PROBLEM))
+    in_scope = F.col("resource").isin(config.resources) if config.resources else F.lit(True)
+    currency = F.upper("currency") if "currency" in rows.columns else F.lit(None).cast("string")
+    usable = F.col(KEPT) & reason.isNull()
+    return rows.groupBy(
+        "day",
+        reason.alias("reason"),
+        (F.col(KEPT) & in_scope).alias("wanted"),
+        F.when(usable, currency).alias("currency"),
+    ).agg(
+        F.count("*").alias("rows"),
+        F.count_if(usable & F.col("cut_by_where")).alias("cut"),
+        F.min("first_day").alias("first_day"),
+        F.max("last_day").alias("last_day"),
+    )
+
+
+def _booked(legs: DataFrame, config: Config, dimensions: list[str]) -> DataFrame:
+    kept, price, lead = F.col("cancel_lead").isNull(), F.col("price"), F.col("lead_time")
+    amount = F.col("quantity" if dimensions == ["units"] else dimensions[0]).cast("double")
+    covariates = [name for name in covariate_columns(config) if name in legs.columns]
+    varying = [F.when(F.min(c) != F.max(c), covariate_columns(config)[c]) for c in covariates]
+    unit_price = F.when(price > 0, F.try_divide(price * F.col("quantity"), amount))
+    leg = F.xxhash64(departure_key(), day_number(), *demand_columns(dimensions))
+    summed = legs.groupBy(*KEYS).agg(
+        *checksums(F.when(kept, leg)),
+        F.sum(F.when(kept, amount)).alias("sold"),
+        F.sum(amount).alias("held"),
+        F.round(F.sum(F.when(kept, price * F.col("quantity"))), 2).alias("revenue"),
+        F.min(lead).alias("last_booking_lead_time"),
+        F.max(unit_price).alias("highest_price"),
+        F.avg(F.log(unit_price)).alias("log_price"),
+        F.coalesce(*varying, F.lit(None).cast("string")).alias("varying"),
+        # After a change of equipment, the latest booking knows best.
+        *(
+            F.min_by(name, F.when(F.col(name).isNotNull(), lead * 1e9 - F.col(name))).alias(name)
+            for name in CAPACITIES
+            if name in legs.columns
+        ),
+        *(F.min(name).alias(name) for name in covariates),
+    )
+    return summed.withColumn("day", day_number())

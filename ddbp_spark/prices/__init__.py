@@ -1,0 +1,1 @@
+"""Published prices with no JVM: the look-up and the exports, over delta-rs."""

@@ -1,0 +1,44 @@
+"""Writes bid prices as a long CSV file that is safe to open in a spreadsheet."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+from ddbp_spark.errors import DataError, SetupError
+from ddbp_spark.prices.reader import Date, open_prices
+
+_COPIED = ["dimension", "model_version", "override"]
+_READ = ["resource", "departure", "lead_time", "bid_prices", "bucket_edges", *_COPIED]
+
+
+def export_csv(
+    output: str, file: Path, resources: Sequence[str] | None, start: Date | None, end: Date | None
+) -> int:
+    """Returns the number of rows. The file appears whole or not at all."""
+    scanner = open_prices(output, _READ, resources, start, end)
+    partial, count = file.with_name(f".{file.name}.partial"), 0
+    try:
+        # With a byte-order mark, or Excel would take the file for cp1252.
+        with partial.open("w", newline="", encoding="utf-8-sig") as stream:
+            writer = csv.writer(stream)
+            writer.writerow([*_READ[:3], "remaining_capacity", "bid_price", *_COPIED])
+            for row in (row for batch in scanner.to_batches() for row in batch.to_pylist()):
+                before = [_as_text(row["resource"]), row["departure"], row["lead_time"]]
+                after = [_as_text(row[name] or "") for name in _COPIED]
+                amounts = row["bucket_edges"] or range(1, len(row["bid_prices"]) + 1)
+                pairs = zip(amounts, row["bid_prices"], strict=True)
+                writer.writerows([*before, *pair, *after] for pair in pairs)
+                count += len(amounts)
+        if not count:
+            raise DataError("No bid price matches those resources and dates. Check them.")
+        partial.replace(file)
+    except OSError as error:
+        raise SetupError(f"Cannot write {file}: {error.strerror}. Choose another file.") from None
+    finally:
+        partial.unlink(missing_ok=True)
+    return count
+
+
+def _as_text(value: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{value}" if value.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value
