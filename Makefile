@@ -4,12 +4,18 @@ READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY := true
 
 .PHONY: demo test lint bench results trials kills deploys oldest
+.PHONY: quick
 
 demo: $(READY)
 	$(BIN)/ddbp demo
 
 test: $(READY)
 	$(BIN)/pytest
+
+# The short loop: lint, the unit tests, and one small job through Spark.
+quick: lint
+	$(BIN)/pytest tests/unit \
+		tests/integration/test_job.py::test_prices_add_up_to_what_the_capacity_earned_in_the_past
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -22,8 +22,8 @@ from ddbp_spark.errors import ConfigError, SetupError, all_problems
 from ddbp_spark.results import BacktestResult, RunResult, StudyResult, TuneResult
 
 if TYPE_CHECKING:
-    from ddbp_spark.pipeline.job import MainJob
     from ddbp_spark.pipeline.runtime.session import DataFrame, SparkSession
+    from ddbp_spark.pipeline.steps.context import Context
 
 
 def _need_spark() -> None:
@@ -35,33 +35,39 @@ def _need_spark() -> None:
 @contextmanager
 def _job(
     config: ConfigSource, spark: "SparkSession | None", tracked: bool = True
-) -> Iterator["MainJob"]:
+) -> Iterator["Context"]:
     settings = load_config(config)
     _need_spark()
-    from ddbp_spark.pipeline.job import main_job
+    from ddbp_spark.pipeline.steps.context import open_context
 
-    with main_job(settings, spark, tracked) as job:
+    with open_context(settings, spark, tracked) as job:
         yield job
 
 
 def run(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
     """The main job: observe, train and publish. Raises GateError if the model is not promoted."""
     with _job(config, spark) as job:
-        job.run()
+        from ddbp_spark.pipeline.job import run
+
+        run(job)
         return job.result
 
 
 def observe(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
     """Read the bookings, and bring the observations, departures and rejects tables up to date."""
     with _job(config, spark, tracked=False) as job:
-        job.observe()
+        from ddbp_spark.pipeline.job import observe
+
+        observe(job)
         return job.result
 
 
 def train(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
     """Fit on the stored observations, and register the model. Raises GateError if not promoted."""
     with _job(config, spark) as job:
-        job.train()
+        from ddbp_spark.pipeline.job import train
+
+        train(job)
         return job.result
 
 
@@ -70,14 +76,18 @@ def publish(
 ) -> RunResult:
     """Write the champion's bid prices. A named `version` becomes the champion first."""
     with _job(config, spark) as job:
-        job.publish(None if version is None else str(version))
+        from ddbp_spark.pipeline.job import publish
+
+        publish(job, None if version is None else str(version))
         return job.result
 
 
 def rollback(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
     """Undo the latest publication, in both the bid_prices table and the champion alias."""
     with _job(config, spark) as job:
-        job.rollback()
+        from ddbp_spark.pipeline.commands.rollback import rollback
+
+        rollback(job)
         return job.result
 
 
@@ -88,14 +98,18 @@ def tune(
     if trials < 1:
         raise ConfigError("The number of trials must be at least 1.")
     with _job(config, spark) as job:
-        return job.tune(trials)
+        from ddbp_spark.pipeline.commands.tune import tune
+
+        return tune(job, trials)
 
 
 def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> BacktestResult:
     """Train before a cut-off, and replay the later bookings under four policies."""
     settings = load_config(config)
     with _job(settings, spark, tracked=local_path(settings.output) is None) as job:
-        return job.backtest()
+        from ddbp_spark.pipeline.commands.backtest.command import backtest
+
+        return backtest(job)
 
 
 def check(

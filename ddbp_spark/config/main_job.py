@@ -255,6 +255,11 @@ class Config(Job):
     def units_per_day(self) -> int:
         return 24 if self.time_unit == "hour" else 1
 
+    @property
+    def links_departures(self) -> bool:
+        """Whether a departure's demand depends on departures that share no booking with it."""
+        return self.sellout_correction or self.proration == "displacement"
+
     @model_validator(mode="after")
     def _units_are_whole(self) -> Self:
         columns = self.bookings.columns
@@ -270,16 +275,20 @@ class Config(Job):
     @model_validator(mode="after")
     def _cargo_is_complete(self) -> Self:
         columns = self.bookings.columns
-        if not (columns.weight or columns.volume):
-            return self
+        if (columns.weight or columns.volume) and (mistake := self.cargo_mistake()):
+            raise ValueError(mistake)
+        return self
+
+    def cargo_mistake(self) -> str | None:
+        """Why these settings would not do for weight and volume, or None if they would."""
         if self.bookings.price_per is None:
-            raise ValueError(
+            return (
                 "cargo needs bookings.price_per: booking if the price is for the whole shipment, "
                 "unit if it is per unit of weight"
             )
-        if self.sellout_correction or self.feedback or self.proration == "displacement":
-            raise ValueError(
+        if self.feedback or self.links_departures:
+            return (
                 "sellout_correction, feedback and proration: displacement work on whole units, "
                 "not on weight and volume. Remove them for cargo"
             )
-        return self
+        return None

@@ -1,8 +1,12 @@
-"""The Spark stages, in the order of the data:
+"""The jobs in Spark. This is the only package that imports pyspark.
 
-    reading/ -> demand/ -> observe, incremental -> pool -> train -> publish -> reports
+    job.py      the order of the main job's steps
+    commands/   the other commands: backtest, check, quotes, rollback, simulate, tune
+    steps/      each step runs some stages on what the change plan selects, and reports on them
+    changes/    what changed since the last run: the only place with fingerprints and memos
+    stages/     the method: one module a stage, DataFrame in, DataFrame out
+    sources/    files and tables to typed rows
+    runtime/    the session, the Delta tables, partitions
 
-`job` strings them together, and `publications` tells it what went live before. `backtest`, `check`,
-`quotes` and `simulate` are the other commands, and `runtime/` is what they all stand on. This is
-the only package that imports pyspark.
+Imports point down this list.
 """

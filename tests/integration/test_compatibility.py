@@ -9,11 +9,11 @@ import shutil
 import mlflow
 import pandas as pd
 import pytest
+from ddbp_spark.registry.models import Registry
 
 import ddbp_spark
 from ddbp_spark import BidPrices
-from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.registry.versions import Registry
+from ddbp_spark.model import storage
 from tests.support import AS_OF, FORMAT_1, config_for, stored
 
 DAY = AS_OF + dt.timedelta(1)
@@ -49,7 +49,7 @@ def test_a_run_carries_on_from_the_stored_tables_and_champion(spark, tmp_path):
     config = config_for(tmp_path, publish=PUBLISH)
     registry = Registry(ddbp_spark.load_config(config))
     with registry.run("earlier") as run_id:
-        registry.register(run_id, Estimator.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
+        registry.register(run_id, storage.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
     registry.promote("1")
     result = ddbp_spark.run(config, spark)
     assert result.rebuilt == 0

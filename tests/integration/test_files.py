@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 
 from ddbp_spark import DataError, load_config
+from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import delimited
-from ddbp_spark.pipeline.steps.bookings import Ingested
+from ddbp_spark.pipeline.steps.bookings import read_bookings
 
 HEADER = "resource,departure,lead_time,price"
 LEGS = [
@@ -34,7 +35,7 @@ def read(spark, source, **bookings):
         {"bookings": {"source": str(source), **bookings}, "output": "unused", "as_of": "2026-01-01"}
     )
     with Cache() as cache:
-        found = Ingested(spark, config, cache, set())
+        found = read_bookings(spark, ChangePlan(config), cache)
         legs = sorted(map(tuple, found.legs.select(*HEADER.split(",")).collect()))
     return legs, found.counts.reasons
 

@@ -6,8 +6,9 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark import DataError, load_config
+from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.steps.bookings import Ingested
+from ddbp_spark.pipeline.steps.bookings import read_bookings
 from tests.support import AS_OF, config_for, stored
 
 DAY = dt.date(2026, 1, 1)
@@ -18,7 +19,9 @@ TRIP = pd.DataFrame(
 
 def legs_of(spark, folder, frame, *columns, **settings):
     with Cache() as cache:
-        found = Ingested(spark, load_config(config_for(folder, frame, **settings)), cache, set())
+        found = read_bookings(
+            spark, ChangePlan(load_config(config_for(folder, frame, **settings))), cache
+        )
         return sorted(map(tuple, found.legs.select("resource", *columns).collect()))
 
 

@@ -44,6 +44,15 @@ def test_prices_are_monotone_for_each_future_departure(done):
         assert (np.diff(matrix, axis=0) >= 0).all()
 
 
+def test_prices_add_up_to_what_the_capacity_earned_in_the_past(done):
+    sales = bookings(NAMES).sort_values("price")
+    best_eight = sales.groupby(["resource", "departure"]).tail(8)
+    earned = best_eight.groupby("resource")["price"].sum() / 40
+    table = stored(done[0], "bid_prices").query("lead_time == 20")
+    priced = table["bid_prices"].map(np.sum).groupby(table["resource"]).mean()
+    assert priced.tolist() == pytest.approx(earned.tolist(), rel=0.05)
+
+
 def test_lead_times_that_have_passed_are_left_out(done):
     leads = (
         stored(done[0], "bid_prices")

@@ -6,17 +6,17 @@ from pathlib import Path
 import mlflow
 import numpy as np
 import pytest
+from ddbp_spark.registry.models import Registry
 from deltalake import DeltaTable
 from filelock import FileLock
 
 import ddbp_spark
 from ddbp_spark import DataError, GateError, SetupError, load_config
-from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.registry.versions import Registry
+from ddbp_spark.model import storage
 from tests.support import AS_OF, FORMAT_1, bookings, config_for, free_port, serving, stored
 
 
-@pytest.fixture(params=["sqlite", "server"])
+@pytest.fixture
 def tracking(request, tmp_path):
     if request.param == "sqlite":
         yield {}
@@ -53,18 +53,23 @@ def state(config):
     )
 
 
-def test_gate_forced_publication_and_rollback(spark, tmp_path, tracking, capfd):
-    frame = bookings()
-    config = config_for(tmp_path, frame, mlflow=tracking)
+@pytest.mark.parametrize(
+    ("tracking", "kind", "tolerance"),
+    [("sqlite", "monotone", 0.05), ("server", "mean", 1e-6)],
+    indirect=["tracking"],
+)
+def test_gate_forced_publication_and_rollback(spark, tmp_path, tracking, kind, tolerance, capfd):
+    frame, settings = bookings(), {"mlflow": tracking, "model": {"kind": kind}}
+    config = config_for(tmp_path, frame, **settings)
     first = ddbp_spark.run(config, spark)
     live = stored(config, "bid_prices")
     best_fare = frame[frame["resource"] == "A"].groupby("departure")["price"].max().mean()
     assert live.query("resource == 'A' and lead_time == 20")["bid_prices"].iloc[0][
         0
-    ] == pytest.approx(best_fare)
+    ] == pytest.approx(best_fare, rel=tolerance)
 
     in_cents = np.where(frame["departure"] < AS_OF - dt.timedelta(10), 100, 1)
-    config = config_for(tmp_path, frame.assign(price=frame["price"] * in_cents), mlflow=tracking)
+    config = config_for(tmp_path, frame.assign(price=frame["price"] * in_cents), **settings)
     with pytest.raises(GateError, match=r"its error is .* which neither trained on"):
         ddbp_spark.run(config, spark)
     assert state(config) == ("2", "1", {"1"})
@@ -92,7 +97,7 @@ def test_gate_forced_publication_and_rollback(spark, tmp_path, tracking, capfd):
 
 def test_stages_overrides_partial_runs_and_bad_models(spark, tmp_path):
     config = config_for(
-        tmp_path, publish={"days_ahead": 2, "grid": "every", "reachable_only": False}
+        tmp_path, model={}, publish={"days_ahead": 2, "grid": "every", "reachable_only": False}
     )
     ddbp_spark.observe(config, spark)
     ddbp_spark.train(config, spark)
@@ -125,9 +130,8 @@ def test_stages_overrides_partial_runs_and_bad_models(spark, tmp_path):
     registry = Registry(load_config(config))
     good = registry.champion().estimator
     with registry.run("broken") as run_id:
-        registry.register(
-            run_id, replace(good, weights=good.weights | {"mean": good.weights["mean"] * np.nan})
-        )
+        broken = replace(good.scaling, fare_level=good.scaling.fare_level * np.nan)
+        registry.register(run_id, replace(good, scaling=broken))
     with pytest.raises(DataError, match="nothing was published"):
         ddbp_spark.publish(config, spark, version=2)
     assert state(config) == ("2", "1", {"1"})
@@ -158,7 +162,7 @@ def test_a_catalog_output_gets_a_name_and_a_signature_that_unity_catalog_takes(t
     settings = {"tracking_uri": f"sqlite:///{tmp_path}/mlflow.db"}
     registry = Registry(load_config(config_for(tmp_path, output="main.rm", mlflow=settings)))
     with registry.run("stored") as run_id:
-        registry.register(run_id, Estimator.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
+        registry.register(run_id, storage.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
     version = registry.client.get_model_version("main.rm.bid_price_model", "1")
     signature = mlflow.pyfunc.load_model(version.source).metadata.signature
     assert (signature.inputs.input_names()[0], signature.outputs.input_names()) == (

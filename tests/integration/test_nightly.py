@@ -1,7 +1,8 @@
-"""The memos, which only large histories use, here on small ones."""
+"""The change plan. Only large histories use its memos, which are here tried on small ones."""
 
 import datetime as dt
 import logging
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,15 @@ import pytest
 from deltalake import DeltaTable
 
 import ddbp_spark
-from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.model import examples
-from ddbp_spark.pipeline.changes.memo import EXAMPLES_MEMO, Memo
+from ddbp_spark.pipeline.changes import bookings as booking_changes
+from ddbp_spark.pipeline.changes import fingerprints
+from ddbp_spark.pipeline.changes.memo import CELLS_MEMO
+from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
-from ddbp_spark.pipeline.stages import pool
-from ddbp_spark.pipeline.steps import bookings as ingest
-from tests.support import AS_OF, bookings, config_for, stored
+from ddbp_spark.pipeline.steps.fitting import pool_observations
+from tests.support import AS_OF, FORMAT_1, bookings, config_for, stored
 
 
 def ago(days):
@@ -39,7 +42,7 @@ def itineraries():
 def test_a_night_that_reads_only_the_changed_dates_equals_a_full_rebuild(
     spark, tmp_path, monkeypatch, caplog
 ):
-    monkeypatch.setattr(ingest, "REMEMBERED_FROM_ROWS", 1)
+    monkeypatch.setattr(booking_changes, "REMEMBERED_FROM_ROWS", 1)
     monkeypatch.setattr(logging.getLogger("ddbp_spark"), "handlers", [caplog.handler])
     caplog.set_level(logging.INFO, "ddbp_spark")
     frame, settings = itineraries(), {"bookings": {"max_reject_share": 0.1}}
@@ -78,20 +81,35 @@ def test_a_night_that_reads_only_the_changed_dates_equals_a_full_rebuild(
 def test_pooling_only_the_changed_cells_equals_pooling_them_all(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(examples, "MAX_CELLS", 100)  # three weeks to a cell
     frame = bookings(days=140, per_day=3)
-    tables, settings = Tables(spark, str(tmp_path / "out")), ModelSettings()
-    memo = Memo(tables, EXAMPLES_MEMO, trusted=True)
-    ddbp_spark.observe(config_for(tmp_path, frame, as_of=ago(1)), spark)
-    assert pool.pool_observations(tables.read(OBSERVATIONS), settings, memo).pooling.weeks == 3
+    tables = Tables(spark, str(tmp_path / "out"))
+    config = config_for(tmp_path, frame, as_of=ago(1), model={})
+
+    def pooled(remembered_in):
+        plan = ChangePlan(ddbp_spark.load_config(config), remembered_in)
+        with Cache() as cache:
+            found = pool_observations(tables.read(OBSERVATIONS), plan, cache)
+            found.store()
+        return found
+
+    ddbp_spark.observe(config, spark)
+    assert pooled(tables).pooling.weeks == 3
 
     frame.loc[300, "price"] += 1
     frame = frame[frame["departure"] != AS_OF - dt.timedelta(90)]
     ddbp_spark.observe(config_for(tmp_path, frame), spark)
-    expected = pool.pool_observations(tables.read(OBSERVATIONS), settings).examples
+    expected = pooled(None).examples
     for _ in range(2):
-        found = pool.pool_observations(tables.read(OBSERVATIONS), settings, memo).examples
+        found = pooled(tables).examples
         pd.testing.assert_frame_equal(found.cells, expected.cells)
         np.testing.assert_array_equal(found.targets, expected.targets)
-    assert tables.version(EXAMPLES_MEMO) == 1
+    assert tables.version(CELLS_MEMO) == 1
     revenue = np.einsum("ck,ck,c", found.targets[:, 0], found.widths, found.cells["count"])
     best = frame.sort_values("price").groupby(["resource", "departure"]).tail(8)
     assert revenue == pytest.approx(best["price"].sum())
+
+
+def test_a_new_version_of_the_method_rebuilds_the_stored_observations(spark, tmp_path, monkeypatch):
+    shutil.copytree(FORMAT_1, tmp_path / "out")
+    monkeypatch.setattr(fingerprints, "METHOD_VERSION", fingerprints.METHOD_VERSION + 1)
+    result = ddbp_spark.observe(config_for(tmp_path), spark)
+    assert result.rebuilt == result.departures == 80

@@ -7,12 +7,14 @@ from pyspark.sql import functions as F
 from ddbp_spark import load_config
 from ddbp_spark.config.main_job import Spark
 from ddbp_spark.config.study import StudyConfig
-from ddbp_spark.pipeline.changes.observations import recipe_of
+from ddbp_spark.pipeline.changes.fingerprints import with_fingerprints
+from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.simulate import run_tasks
 from ddbp_spark.pipeline.runtime.parts import departure_key
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.stages.observe import observe
-from ddbp_spark.pipeline.steps.history import prepare_history
+from ddbp_spark.pipeline.steps.demand import past_demand
+from ddbp_spark.pipeline.steps.history import read_history
 from ddbp_spark.simulation.tasks import plan_tasks
 from tests.perf.measure import DCPS, airline, show, timed
 
@@ -34,8 +36,9 @@ def study_cores(folder, runs):
 def observations(folder, runs):
     config = load_config(airline(folder, 5_000_000, 200) | {"dcps": DCPS})
     with spark_session(Spark(), None) as spark, Cache() as cache:
-        history = prepare_history(spark, config, cache, None)
-        legs, past = cache.keep(history.demand_on(history.work)), cache.keep(history.past)
+        demand = past_demand(read_history(spark, ChangePlan(config), None, cache), config, cache)
+        legs = cache.keep(demand.on(demand.work))
+        past = cache.keep(with_fingerprints(demand.departures, demand.recipe))
         capacities = F.broadcast(
             past.select(departure_key().alias("key"), F.col("capacity").cast("int"))
         )
@@ -44,7 +47,7 @@ def observations(folder, runs):
         def seconds(frame, repeats=runs):
             return timed(frame.write.format("noop").mode("overwrite").save, repeats)[0]
 
-        ours = observe(legs, past, recipe_of(config, history), history.work)
+        ours = observe(legs, past, demand.recipe, demand.work)
         bucketed = legs.withColumn("bucket", F.pmod("key", F.lit(50))).repartition(2, "bucket")
         floor = bucketed.groupBy("bucket").applyInPandas(lambda rows: rows, bucketed.schema)
         # Sort once; then each DCP is a filter of the sorted array.

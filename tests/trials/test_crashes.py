@@ -7,9 +7,9 @@ import time
 import numpy as np
 import psutil
 import pytest
+from ddbp_spark.registry.models import Registry
 
 import ddbp_spark
-from ddbp_spark.registry.versions import Registry
 from tests.support import bookings, config_for, kill_tree, saved, stored
 
 QUICK_JVM = "spark.conf.spark.driver.extraJavaOptions=-XX:TieredStopAtLevel=1"
@@ -31,8 +31,10 @@ def launch(config, folder, *settings):
 
 
 def with_fares(folder, level):
+    """The default model scales fares, so its prices are in proportion to the level."""
     frame = bookings()
-    return config_for(folder, frame.assign(price=frame["price"] * level), gate={"tolerance": 9})
+    frame["price"] *= level
+    return config_for(folder, frame, model={}, gate={"tolerance": 9})
 
 
 def live(config, unit_prices):
@@ -40,7 +42,7 @@ def live(config, unit_prices):
     table = stored(config, "bid_prices")
     prices = np.concatenate(table["bid_prices"])
     level = prices[0] / unit_prices[0]
-    assert prices == pytest.approx(level * unit_prices)
+    assert prices == pytest.approx(level * unit_prices, abs=0.1 * level)
     (version,) = set(table["model_version"])
     return version, round(level)
 

@@ -1,19 +1,32 @@
-"""Finds the dates whose bookings changed, and those that the change reaches through itineraries.
+"""Which dates' bookings must be prorated and summarised again.
 
-A change to one leg moves the other legs' shares of the fare, or has them rejected. So a date is
-stale if a booking with a row on it has, or had, a row on a date that changed.
+The memo holds the last run's summary, and a digest of each date's rows.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.runtime.parts import CHECKSUMS, broadcast_if_small, checksums, on_days
-from ddbp_spark.pipeline.sources.bookings import NO_DATE
+from ddbp_spark import progress
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.core import limits
+from ddbp_spark.pipeline.changes import fingerprints, links
+from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums, differing_days
+from ddbp_spark.pipeline.changes.memo import Memo, signature
+from ddbp_spark.pipeline.runtime import parts
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources import columns
+from ddbp_spark.pipeline.stages import prorate, summarise
+from ddbp_spark.pipeline.stages.summarise import Summary
 
-Spans = Mapping[int, range]  # by day: the dates of all itineraries with a row that starts on it
+# With fewer rows, prorating them all again takes less time than finding those that changed.
+REMEMBERED_FROM_ROWS = 2_000_000
+_SUMMARISED_ROWS_PER_FILE = 20_000_000
 
 
 class Digest(NamedTuple):
@@ -23,7 +36,119 @@ class Digest(NamedTuple):
     checksum: int
 
 
-def digest_days(rows: DataFrame, salt: str) -> dict[int, Digest]:
+class Selection(NamedTuple):
+    """Rows for the proration stage, and their number."""
+
+    rows: DataFrame
+    size: int
+
+
+@dataclass(frozen=True)
+class AllDates:
+    """Every date is prorated. With a `memo`, the summary is stored for the next run."""
+
+    selected: Selection
+    memo: Memo | None = None
+    digests: dict[int, Digest] | None = None
+
+    def covers(self, days: Collection[int]) -> bool:
+        """Whether the selected rows give the right legs on all of `days`."""
+        return True
+
+    def rows_for(self, days: Collection[int], summary: Summary) -> Selection:
+        """Rows that give the right legs on `days`."""
+        return self.selected
+
+    def merge(self, fresh: Summary, cache: Cache) -> Summary:
+        """The summary of every date, given that of the selected rows."""
+        if self.memo:  # each part is read again, to be stored
+            return fresh.each(cache.keep)
+        return fresh._replace(booked=cache.keep(fresh.booked))
+
+    def store(self, summary: Summary) -> None:
+        """Remember the merged summary for the next run."""
+        if self.memo and self.digests:
+            _write_memo(self.memo, summary, self.digests)
+
+
+@dataclass(frozen=True)
+class StaleDates:
+    """Only the `stale` dates are prorated. The others' summary is the `remembered` one.
+
+    Its methods answer the same questions as those of `AllDates`.
+    """
+
+    selected: Selection
+    memo: Memo
+    digests: dict[int, Digest]
+    stale: set[int]
+    remembered: Summary
+    all_rows: DataFrame
+
+    def covers(self, days: Collection[int]) -> bool:
+        return self.stale.issuperset(days)
+
+    def rows_for(self, days: Collection[int], summary: Summary) -> Selection:
+        return _select(self.all_rows, days, links.spans_of(summary.fates), self.digests)
+
+    def merge(self, fresh: Summary, cache: Cache) -> Summary:
+        # The selection also has rows of linked dates, which may lack the rest of their itinerary.
+        is_stale = parts.on_days(self.stale)
+        fresh = fresh.each(lambda part: cache.keep(part.where(is_stale)))
+        pairs = zip(self.remembered, fresh, strict=True)
+        return Summary(*(old.where(~is_stale).unionByName(new) for old, new in pairs))
+
+    def store(self, summary: Summary) -> None:
+        if self.stale:
+            _write_memo(self.memo, summary, self.digests)
+
+
+BookingChanges = AllDates | StaleDates
+
+
+def find_booking_changes(rows: DataFrame, config: Config, memo: Memo | None) -> BookingChanges:
+    """Compare each date's rows with the memo's digest of them."""
+    stored = memo.read() if memo else None
+    if memo is None or stored is None:
+        size = rows.count()
+        if memo is None or size < REMEMBERED_FROM_ROWS:
+            return AllDates(Selection(rows, size))
+
+    digests = _digest_days(rows, config)
+    size = _rows_on(digests.keys(), digests)
+    from_scratch = AllDates(Selection(rows, size), memo, digests)
+    if stored is None or "digests" not in stored.columns:
+        return from_scratch
+    earlier = {day: Digest(*digest) for day, *digest in _part(stored, "digests").collect()}
+    changed = differing_days(earlier, digests)
+    changed_rows = _rows_on(changed, digests)
+    if 2 * changed_rows >= size:  # starting over is faster
+        return from_scratch
+
+    remembered = Summary(*(_part(stored, name) for name in Summary._fields))
+    spans = links.spans_of(remembered.fates)
+    stale = links.stale_days(rows, changed, changed_rows, spans) if changed else set()
+    progress.log.info("The bookings of %s dates changed, or link to one that did.", len(stale))
+    return StaleDates(_select(rows, stale, spans, digests), memo, digests, stale, remembered, rows)
+
+
+def _select(
+    rows: DataFrame, days: Collection[int], spans: links.Spans, digests: dict[int, Digest]
+) -> Selection:
+    needed = links.days_to_read(days, spans)
+    return Selection(rows.where(parts.on_days(needed)), _rows_on(needed, digests))
+
+
+def _rows_on(days: Collection[int], digests: dict[int, Digest]) -> int:
+    return sum(digests[day].rows for day in days if day in digests)
+
+
+def _digest_days(rows: DataFrame, config: Config) -> dict[int, Digest]:
+    """A digest also covers the settings and the code that a summary depends on."""
+    settings = (config.proration, config.time_unit, config.resources, config.covariates)
+    reading = (config.bookings.price_per, bool(config.bookings.where), rows.dtypes)
+    code = (columns, fingerprints, limits, links, parts, prorate, summarise)
+    salt = signature((settings, reading), *code)
     # Spark's hash passes over a NULL, and so would not see a value move to the next column.
     row = F.xxhash64(*rows.columns, *(F.col(name).isNull() for name in rows.columns))
     hashed = rows.select("day", row.alias("row"))
@@ -32,31 +157,17 @@ def digest_days(rows: DataFrame, salt: str) -> dict[int, Digest]:
     return {day: Digest(*digest) for day, *digest in found.collect()}
 
 
-def spans_of(frame: DataFrame, first: str = "first_day") -> Spans:
-    found = frame.groupBy("day").agg(F.min(first), F.max("last_day")).collect()
-    return {day: range(0) if last is None else range(start, last + 1) for day, start, last in found}
+def _write_memo(memo: Memo, summary: Summary, digests: dict[int, Digest]) -> None:
+    """A row per part and record. Each part is a struct, which is NULL in the other parts' rows."""
+    records = [{"day": day, **digest._asdict()} for day, digest in digests.items()]
+    frames = summary._asdict()
+    frames["digests"] = memo.tables.spark.createDataFrame(pa.Table.from_pylist(records))
+    files = _rows_on(digests.keys(), digests) // _SUMMARISED_ROWS_PER_FILE + 1
+    nested = [
+        frame.coalesce(files).select(F.struct("*").alias(name)) for name, frame in frames.items()
+    ]
+    memo.write(reduce(lambda rest, part: rest.unionByName(part, allowMissingColumns=True), nested))
 
 
-def stale_days(rows: DataFrame, changed: set[int], size: int, earlier: Spans) -> set[int]:
-    """`size` is the number of rows on the changed days."""
-    touched = rows.where(on_days(changed))
-    if "booking_id" in rows.columns:
-        booking = F.when(F.col("booking_id").isNotNull(), F.xxhash64("booking_id")).alias("booking")
-        dates = rows.select("day", "last_day", booking)
-        ids = broadcast_if_small(touched.select(booking), size)
-        linked = dates.join(ids, "booking", "left_semi")
-        touched = linked.unionByName(touched.select("day", "last_day", booking))
-    now = spans_of(touched, "day")
-    before = (earlier[day] for day in changed & earlier.keys())
-    return changed | now.keys() | _union([*now.values(), *before])
-
-
-def days_to_read(days: Collection[int], spans: Spans) -> set[int]:
-    """The dates that hold the whole of every itinerary that uses one of `days`."""
-    wanted = set(days)
-    needed = (span for day, span in spans.items() if day in wanted or not wanted.isdisjoint(span))
-    return wanted | {NO_DATE} | _union(needed)
-
-
-def _union(spans: Iterable[range]) -> set[int]:
-    return set().union(*spans)
+def _part(stored: DataFrame, name: str) -> DataFrame:
+    return stored.where(F.col(name).isNotNull()).select(f"{name}.*")

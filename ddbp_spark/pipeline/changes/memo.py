@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 
 from ddbp_spark.pipeline.runtime.tables import Tables
 
-BOOKINGS_MEMO, EXAMPLES_MEMO = "memo_bookings", "memo_examples"
+BOOKINGS_MEMO, CELLS_MEMO = "memo_bookings", "memo_examples"
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,16 @@ class Memo:
     def read(self) -> DataFrame | None:
         if not (self.trusted and self.tables.exists(self.name)):
             return None
-        return self.tables.read(self.name, self.tables.version(self.name))
+        return self.tables.snapshot(self.name)
 
     def write(self, frame: DataFrame) -> None:
         self.tables.write(self.name, frame, new_schema=True)
 
 
 def signature(settings: object, *code: ModuleType) -> str:
-    """It covers the code too, so that no release trusts what another's rules worked out."""
+    """A hash of the settings and the code that a memo's rows were worked out with.
+
+    With the code in it, no release trusts what another's rules gave.
+    """
     text = repr(settings) + "".join(map(inspect.getsource, code))
     return hashlib.sha256(text.encode()).hexdigest()

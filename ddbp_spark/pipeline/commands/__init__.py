@@ -1,0 +1,1 @@
+"""The commands besides the main job, one to a module."""

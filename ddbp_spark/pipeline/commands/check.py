@@ -1,39 +1,41 @@
-"""Finds the problems of a config's data, all at once, and writes nothing."""
+"""`ddbp check`: finds the problems of a config's data, all at once, and writes nothing."""
+
+from collections.abc import Collection
 
 from pyspark.sql import SparkSession
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import all_problems
+from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import covariate_columns
 from ddbp_spark.pipeline.sources.schedule import read_schedule
-from ddbp_spark.pipeline.stages.departures import future_departures, list_departures
-from ddbp_spark.pipeline.stages.price import check_future
-from ddbp_spark.pipeline.steps.bookings import Ingested
+from ddbp_spark.pipeline.stages.departures import as_stored, future_departures
+from ddbp_spark.pipeline.steps.accounts import check_rejects
+from ddbp_spark.pipeline.steps.bookings import read_bookings
+from ddbp_spark.pipeline.steps.history import history_of
+from ddbp_spark.pipeline.steps.publishing import check_future
 from ddbp_spark.results import RunResult
 
 
 def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
-    result, schedule, ingested = RunResult(), None, None
+    result, schedule, bookings = RunResult(), None, None
     with all_problems() as attempt:
         with attempt():
             schedule = read_schedule(spark, config, cache)
-        unreadable = config.schedule is not None and schedule is None
-        scheduled = (
-            covariate_columns(config) if unreadable else schedule.columns if schedule else ()
-        )
+        schedule_failed = config.schedule is not None and schedule is None
+        scheduled: Collection[str] = schedule.columns if schedule else ()
+        if schedule_failed:  # it may have the covariates, so don't ask the bookings for them
+            scheduled = covariate_columns(config)
         with attempt():
-            ingested = Ingested(spark, config, cache, set(scheduled))
-            result.rows, result.notes = ingested.counts, ingested.notes
-            ingested.check()
-        if ingested and ingested.counts.read and not unreadable:
+            bookings = read_bookings(spark, ChangePlan(config), cache, scheduled)
+            check_rejects(bookings.rejects, bookings.counts, config)
+        if bookings and bookings.counts.read and not schedule_failed:
             with attempt():
-                booked = ingested.summary.booked
-                found = list_departures(booked, schedule, config, ingested.dimensions, cache)
-                result.resources = len(found.resources)
-                result.departures = sum(row.departures for row in found.resources)
-                result.notes += found.notes
+                history = history_of(bookings, schedule, config, cache)
+                history.describe(result)
+                known = as_stored(history.departures, config)
                 check_future(
-                    future_departures(found.frame, schedule, config, ingested.dimensions), config
+                    future_departures(known, schedule, config, bookings.dimensions), config
                 )
     return result

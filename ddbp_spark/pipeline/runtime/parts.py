@@ -11,7 +11,6 @@ from pyspark.sql import functions as F
 from ddbp_spark.core.arrays import Array, offsets_of, ranks
 from ddbp_spark.pipeline.runtime.session import cores
 
-CHECKSUMS = ("hash_sum", "hash_xor")
 _BROADCAST_ROWS = 1_000_000
 
 
@@ -26,23 +25,14 @@ def departure_key() -> Column:
 
 
 def on_days(days: Collection[int]) -> Column:
-    """As SQL, since `isin` calls the JVM once for each value."""
+    """Whether `day` is one of `days`. It is SQL, as `isin` calls the JVM for each value."""
     return F.expr(f"day IN ({', '.join(map(str, sorted(days)))})" if days else "false")
 
 
 def on_dates(days: Collection[int]) -> Column:
-    """The same by the `departure` column, in a form by which Delta skips files."""
+    """Whether `departure` is one of `days`, in a form by which Delta skips files."""
     dates = ", ".join(f"DATE '{np.datetime64(day, 'D')}'" for day in sorted(days))
     return F.expr(f"departure IN ({dates})" if days else "false")
-
-
-def checksums(row_hash: Column) -> list[Column]:
-    """Aggregates that do not depend on the order of the rows.
-
-    The sum sees a doubled row, which the xor would cancel. The xor keeps all 64 bits.
-    """
-    both = F.sum(F.shiftright(row_hash, 28)), F.bit_xor(row_hash)
-    return [each.alias(name) for each, name in zip(both, CHECKSUMS, strict=True)]
 
 
 def broadcast_if_small(frame: DataFrame, rows: int) -> DataFrame:
@@ -121,8 +111,10 @@ class DateRanges:
 
     def in_buckets(self, frame: DataFrame, size: float) -> GroupedData:
         """Groups of about `size`: small dates share one, and a large date is split by `key`."""
-        before = np.cumsum(self.sizes) - self.sizes
-        first = ((before - before[np.searchsorted(self.index, self.index)]) // size).astype(int)
+        work_before = np.cumsum(self.sizes) - self.sizes
+        first_of_range = np.searchsorted(self.index, self.index)
+        # By date: the place within its range of its first bucket, and how many it is split over.
+        first = ((work_before - work_before[first_of_range]) // size).astype(int)
         splits = np.maximum(self.sizes // size, 1).astype(int)
         place = first.repeat(splits) + ranks(splits)
         labels = part_labels(self.count, place.max() + 1)[self.index.repeat(splits), place]

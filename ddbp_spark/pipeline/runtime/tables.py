@@ -18,6 +18,7 @@ from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table
 
 OBSERVATIONS, DEPARTURES = "observations", "departures"
 REJECTS, BID_PRICES = "rejects", "bid_prices"
+JOB_TABLES = (REJECTS, OBSERVATIONS, DEPARTURES, BID_PRICES)
 LONG_VIEW = """
     SELECT resource, departure, lead_time,
            coalesce(get(bucket_edges, unit), unit + 1) AS remaining_capacity, bid_price,
@@ -110,6 +111,10 @@ class Tables:
             reader = reader.option("versionAsOf", version)
         return (reader.table if self._in_catalog else reader.load)(self.location(name))
 
+    def snapshot(self, name: str) -> DataFrame:
+        """The table as it is now, whatever is written to it later."""
+        return self.read(name, self.version(name))
+
     def write(
         self,
         name: str,
@@ -152,7 +157,7 @@ class Tables:
                 f"CREATE VIEW IF NOT EXISTS {self.location('bid_prices_long')} AS {query}"
             )
 
-    def history(self, name: str, most: int = 1) -> list[Row]:
+    def commits(self, name: str, most: int = 1) -> list[Row]:
         """The latest commits, newest first."""
         commits = self.spark.sql(f"DESCRIBE HISTORY {self._sql_name(name)} LIMIT {most}")
         return commits.select(
@@ -160,7 +165,7 @@ class Tables:
         ).collect()
 
     def version(self, name: str) -> int | None:
-        return self.history(name)[0].version if self.exists(name) else None
+        return self.commits(name)[0].version if self.exists(name) else None
 
     def restore(self, name: str, version: int) -> None:
         self.spark.sql(f"RESTORE TABLE {self._sql_name(name)} TO VERSION AS OF {version}").collect()

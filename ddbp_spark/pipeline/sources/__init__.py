@@ -1,1 +1,4 @@
-"""From files and tables, as people save them, to typed columns. `fields` is the way in."""
+"""From files and tables, as people save them, to typed rows.
+
+`bookings` and `schedule` are the ways in. Both map their columns through `fields`.
+"""

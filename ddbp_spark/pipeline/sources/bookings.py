@@ -1,24 +1,24 @@
 """Reads the bookings into standard columns, and says what is wrong with each row."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.loading import load_config
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core import limits
-from ddbp_spark.errors import DataError
+from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import values
 from ddbp_spark.pipeline.sources.columns import capacity_problems, departure_fields, field
 from ddbp_spark.pipeline.sources.fields import KEPT, Field, read_fields
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW
-from ddbp_spark.pipeline.stages.prorate import BASIS
 
 NO_DATE = -1_000_000  # the `day` of a row whose departure cannot be read
+# The column that each kind of proration weighs the legs by.
+BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,13 @@ class Rows:
 
     @property
     def contents(self) -> DataFrame:
-        """Without the row as read and its place, which only the rejects need."""
+        """The frame without the row as read and its place, which only the rejects need."""
         return self.frame.drop(ROW, FILE, LINE)
 
 
-def read_rows(spark: SparkSession, config: Config, cache: Cache, scheduled: set[str]) -> Rows:
+def read_rows(
+    spark: SparkSession, config: Config, cache: Cache, scheduled: Collection[str]
+) -> Rows:
     """`scheduled` names the fields that the schedule gives, so the bookings need not."""
     fields = read_fields(spark, config.bookings, "bookings", _wanted(config, scheduled), cache)
     found = fields.found
@@ -44,12 +46,13 @@ def read_rows(spark: SparkSession, config: Config, cache: Cache, scheduled: set[
             "Set bookings.columns.lead_time or bookings.columns.booked_at."
         )
     sizes: list[str] = [name for name in ("weight", "volume") if name in found]
-    unmapped = [name for name in sizes if getattr(config.bookings.columns, name) is None]
-    load_config(config, [f"bookings.columns.{name}={name}" for name in unmapped])
+    # The config is checked for cargo if it maps a size. A column of that name needs no entry.
+    if sizes and (mistake := config.cargo_mistake()):
+        raise ConfigError(f"The column {sizes[0]} makes these bookings cargo, and {mistake}.")
     return Rows(_checked(fields.frame, config, found, sizes), sizes or ["units"], fields.version)
 
 
-def _wanted(config: Config, scheduled: set[str]) -> dict[str, Field]:
+def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
     columns = config.bookings.columns
     kinds = {
         "price": "number",

@@ -13,11 +13,22 @@ from ddbp_spark.pipeline.sources.fields import Field
 KEYS = ["resource", "departure"]
 CAPACITY_OF = {"units": "capacity", "weight": "capacity", "volume": "volume_capacity"}
 CAPACITIES = ("capacity", "volume_capacity")
+_USUAL_BUCKETS = 50
 
 
 def in_scope(frame: DataFrame, config: Config) -> DataFrame:
     """The rows of the resources that this run is for."""
     return frame.where(F.col("resource").isin(config.resources)) if config.resources else frame
+
+
+def is_past(config: Config) -> Column:
+    """Whether a row's departure is history, and no longer on sale."""
+    return F.col("departure") < F.lit(config.as_of)
+
+
+def array_length() -> Column:
+    """About how long a row's array of prices can be: its capacity, or for cargo its buckets."""
+    return F.when(F.col("dimension") == "units", F.col("capacity")).otherwise(_USUAL_BUCKETS)
 
 
 def demand_columns(dimensions: list[str]) -> list[str]:
@@ -33,7 +44,10 @@ def covariate_columns(config: Config) -> dict[str, str]:
 def field(
     columns: DepartureColumns, key: str, name: str, kind: Any, needed: bool = False
 ) -> Field | None:
-    """A column of the same name needs no entry. An entry of null turns that off."""
+    """Where the config section `key` says to find the field `name`, or None to ignore it.
+
+    A column of the same name needs no entry. An entry of null turns that off.
+    """
     entry = getattr(columns, name)
     if entry is None and name in columns.model_fields_set and not needed:
         return None
@@ -43,7 +57,10 @@ def field(
 def departure_fields(
     config: Config, columns: DepartureColumns, key: str, skip: Collection[str] = ()
 ) -> dict[str, Field]:
-    """Covariates are looked for in the schedule first. The bookings must have the others."""
+    """The fields that describe a departure, but for the covariates in `skip`.
+
+    Covariates are looked for in the schedule first. The bookings must have the others.
+    """
     fields = {
         "resource": field(columns, key, "resource", "name", True),
         "departure": field(columns, key, "departure", "time", True),
@@ -62,6 +79,7 @@ def departure_fields(
 
 
 def capacity_problems(found: Collection[str], whole: bool, least: int = 1) -> dict[str, Column]:
+    """Each reason to refuse a capacity among the `found` fields, and the test for it."""
     problems = {}
     for name in set(CAPACITIES) & set(found):
         capacity = F.col(name)

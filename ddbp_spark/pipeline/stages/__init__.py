@@ -1,0 +1,6 @@
+"""The method, as functions from DataFrames to a DataFrame, in the order of the data:
+
+    prorate -> summarise -> departures -> complete -> displace -> observe -> pool -> price
+
+A stage works on whatever dates it is given. It reads no table and writes none.
+"""

@@ -1,6 +1,6 @@
 """The sell-out correction: adds the bookings that full departures could not take."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -26,20 +26,23 @@ _COMPLETED = (
 )
 
 
-@dataclass(frozen=True)
-class Correction:
-    legs: DataFrame  # booking, resource, departure, lead_time, price, quantity
-    notes: list[str]
+def complete_sellouts(
+    legs: DataFrame,
+    departures: DataFrame,
+    size: int,
+    seed: int,
+    cache: Cache,
+    note: Callable[[str], None],
+) -> DataFrame:
+    """The legs to add: booking, resource, departure, lead_time, price and quantity.
 
-
-def complete_demand(
-    legs: DataFrame, history: DataFrame, rows: int, seed: int, cache: Cache
-) -> Correction:
-    """`legs` includes the cancelled ones, which held capacity for a while but are never copied."""
+    `legs` includes the cancelled ones, which held capacity for a while but are never copied.
+    `size` is about their number. `note` is told how much was added, and on how little evidence.
+    """
     spark = legs.sparkSession
-    partitions = partition_count(spark, rows, _LEGS_PER_BUCKET * _BUCKETS_PER_PARTITION)
-    buckets = max(partitions * 8, rows // _LEGS_PER_BUCKET)
-    calendars = cache.keep(_calendars(legs, history, partitions, buckets))
+    partitions = partition_count(spark, size, _LEGS_PER_BUCKET * _BUCKETS_PER_PARTITION)
+    buckets = max(partitions * 8, size // _LEGS_PER_BUCKET)
+    calendars = cache.keep(_calendars(legs, departures, partitions, buckets))
 
     booking = Window.partitionBy("booking")
     booked = legs.where(F.col("cancel_lead").isNull()).select(
@@ -69,27 +72,26 @@ def complete_demand(
 
     totals = (F.sum("closed"), F.sum("thin"), F.count("day"))
     closed, thin, added = (each or 0 for each in completed.select(*totals).collect()[0])
-    notes = [f"The sell-out correction added {added:,} booking legs, marked as `completed`."]
+    note(f"The sell-out correction added {added:,} booking legs, marked as `completed`.")
     if thin:
-        notes.append(
+        note(
             f"For {thin / closed:.0%} of the time that itineraries were closed, too few "
             f"departures were open to tell (under {FEW_OPEN}). Demand there is carried forward "
             "from earlier lead times, so late high fares may still be missing."
         )
     names = F.broadcast(calendars.select("resource", "name"))
-    new_legs = completed.join(names, "resource", "inner").select(
+    return completed.join(names, "resource", "inner").select(
         F.xxhash64("itinerary", "booking").alias("booking"),
         F.col("name").alias("resource"),
         F.date_from_unix_date("day").alias("departure"),
         *("lead_time", "price", "quantity"),
     )
-    return Correction(new_legs, notes)
 
 
-def _calendars(legs: DataFrame, history: DataFrame, partitions: int, buckets: int) -> DataFrame:
+def _calendars(legs: DataFrame, departures: DataFrame, partitions: int, buckets: int) -> DataFrame:
     """A row per resource, with its dates and its closed stretches."""
-    history = history.withColumns({"key": departure_key(), "day": day_number()})
-    full = history.where(F.col("held") >= F.col("capacity")).select("key", "capacity")
+    departures = departures.withColumns({"key": departure_key(), "day": day_number()})
+    full = departures.where(F.col("held") >= F.col("capacity")).select("key", "capacity")
     events = legs.select(
         departure_key().alias("key"),
         F.coalesce("cancel_lead", F.lit(NOT_CANCELLED)).alias("cancel_lead"),
@@ -104,7 +106,7 @@ def _calendars(legs: DataFrame, history: DataFrame, partitions: int, buckets: in
     )
     closed = F.when(F.col("first_lead").isNotNull(), F.struct("day", "first_lead", "last_lead"))
     return (
-        history.join(stretches, "key", "left")
+        departures.join(stretches, "key", "left")
         .groupBy(F.col("resource").alias("name"))
         .agg(
             F.sort_array(F.collect_set("day")).alias("days"), F.collect_list(closed).alias("closed")

@@ -1,14 +1,12 @@
 """Which departures there are, past and future, with the capacity and covariates of each."""
 
 import datetime as dt
-from dataclasses import dataclass
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, Row
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.runtime.parts import CHECKSUMS
 from ddbp_spark.pipeline.runtime.session import Cache, with_columns
 from ddbp_spark.pipeline.sources.columns import (
     CAPACITIES,
@@ -16,18 +14,10 @@ from ddbp_spark.pipeline.sources.columns import (
     KEYS,
     covariate_columns,
     in_scope,
+    is_past,
 )
-from ddbp_spark.pipeline.steps.quality import check_history, history_notes, summarise_resources
 
-
-@dataclass(frozen=True)
-class Departures:
-    # The past ones, and future ones that have bookings: resource, departure, capacity,
-    # volume_capacity, covariates (JSON), sold, held, revenue, sold_out, last_booking_lead_time,
-    # and the CHECKSUMS of its demand.
-    frame: DataFrame
-    resources: list[Row]  # resource, departures and sold_out, of each with a history
-    notes: list[str]
+_STORED = ("covariates", "sold", "revenue", "sold_out", "last_booking_lead_time")
 
 
 def list_departures(
@@ -36,73 +26,77 @@ def list_departures(
     config: Config,
     dimensions: list[str],
     cache: Cache,
-) -> Departures:
-    """Departures with no bookings count too: leaving them out would inflate every bid price."""
-    past = F.col("departure") < F.lit(config.as_of)
+) -> DataFrame:
+    """The past departures, and the future ones that have bookings.
+
+    Each has the totals of `booked`, its capacities, its covariates and `sold_out`. Past ones with
+    no bookings count too: leaving them out would inflate every bid price.
+    """
+    past = is_past(config)
     known = booked.drop("day")
     if schedule is not None:
         known = _with_schedule(known, schedule).where(past | F.col("held").isNotNull())
         known = cache.keep(known)
     known = _with_all_columns(in_scope(known, config), config)
     if config.runs_daily:
-        daily = known.where(past)
-        if isinstance(config.runs_daily, list):
-            daily = daily.where(F.col("resource").isin(config.runs_daily))
-        dates = F.explode(F.sequence(F.min("departure"), F.max("departure"))).alias("departure")
-        known = known.join(daily.groupBy("resource").agg(dates), KEYS, "full")
-    scheduled = set(schedule.columns if schedule else ())
+        known = known.join(_daily_dates(known.where(past), config), KEYS, "full")
     # Future departures are filled in when they are published, from the config of that day.
-    frame = _filled(known.where(past), known, config, scheduled).unionByName(known.where(~past))
+    frame = _filled(known.where(past), known, config, schedule).unionByName(known.where(~past))
     frame = frame.withColumns({name: F.coalesce(name, F.lit(0.0)) for name in ("sold", "revenue")})
     capacity = F.col(CAPACITY_OF[dimensions[0]])
     # A capacity of zero in the schedule is a departure that did not run.
     frame = frame.where(capacity.isNull() | (capacity > 0))
-    frame = cache.keep(frame.withColumn("sold_out", F.col("sold") >= capacity))
+    return cache.keep(frame.withColumn("sold_out", F.col("sold") >= capacity))
 
-    resources = summarise_resources(frame.where(past), config, dimensions)
-    check_history(resources, config, dimensions)
-    stored = ("sold", "held", "revenue", "sold_out", "last_booking_lead_time", *CHECKSUMS)
-    result = frame.select(*KEYS, *CAPACITIES, _as_json(config).alias("covariates"), *stored)
-    return Departures(result, resources, history_notes(resources, config, schedule is not None))
+
+def with_covariates_as_json(departures: DataFrame, config: Config) -> DataFrame:
+    """Add `covariates`: one JSON object, as the tables and the model have them."""
+    named = [F.col(column).alias(name) for column, name in covariate_columns(config).items()]
+    as_json = F.to_json(F.struct(*named), {"ignoreNullFields": "true"}) if named else F.lit("{}")
+    return departures.withColumn("covariates", as_json)
+
+
+def as_stored(departures: DataFrame, config: Config) -> DataFrame:
+    """Listed departures as rows of the `departures` table."""
+    return with_covariates_as_json(departures, config).select(*KEYS, *CAPACITIES, *_STORED)
+
+
+def scaled(departures: DataFrame, scale: float, dimensions: list[str]) -> DataFrame:
+    """The departures on `scale` of their capacity. Whole units round down, to one at least."""
+    if scale == 1:
+        return departures
+    capacity = F.col("capacity") * scale
+    if dimensions == ["units"]:
+        capacity = F.greatest(F.floor(capacity + 1e-9), F.lit(1)).cast("double")
+    volume = F.col("volume_capacity") * scale
+    return departures.withColumns({"capacity": capacity, "volume_capacity": volume})
 
 
 def future_departures(
     stored: DataFrame, schedule: DataFrame | None, config: Config, dimensions: list[str]
 ) -> DataFrame:
-    """Those to price: the schedule's, or else every date for every resource.
+    """The departures to price: the schedule's, or else every date for every resource.
 
     A row per resource, departure and dimension, with capacity, covariates and what is `missing`.
     """
     last = config.as_of + dt.timedelta(config.publish.days_ahead - 1)
     ahead = F.col("departure").between(F.lit(config.as_of), F.lit(last))
-    types = dict.fromkeys(config.covariates.names, "double")
-    types |= dict.fromkeys(config.covariates.categorical, "string")
-    given = F.from_json("covariates", "map<string,string>")
-    columns = covariate_columns(config)
-    known = in_scope(stored, config).select(
-        *KEYS,
-        *CAPACITIES,
-        *(
-            F.try_element_at(given, F.lit(n)).try_cast(types[n]).alias(c)
-            for c, n in columns.items()
-        ),
-    )
+    known = in_scope(stored, config).select(*KEYS, *CAPACITIES, *_covariates_from_json(config))
     wanted = known.where(ahead)
-    if (
-        schedule is not None
-        and not schedule.where(F.col("departure") >= F.lit(config.as_of)).isEmpty()
-    ):
+    if schedule is not None and not schedule.where(~is_past(config)).isEmpty():
         wanted = _with_schedule(wanted, in_scope(schedule.where(ahead), config))
     else:
         dates = F.explode(F.sequence(F.lit(config.as_of), F.lit(last))).alias("departure")
         calendar = known.select("resource").distinct().select("resource", dates)
         wanted = calendar.join(wanted, KEYS, "left")
-    scheduled = set(schedule.columns if schedule else ())
-    filled = _filled(wanted, known, config, scheduled)
-    needed = {CAPACITY_OF[name]: CAPACITY_OF[name] for name in dimensions} | columns
-    missing = F.concat_ws(" and ", *(F.when(F.col(c).isNull(), name) for c, name in needed.items()))
-    described = filled.withColumns({"covariates": _as_json(config), "missing": missing})
-    each = by_dimension(described, dimensions).where(F.coalesce("capacity", F.lit(1)) > 0)
+
+    needed = {CAPACITY_OF[name]: CAPACITY_OF[name] for name in dimensions}
+    needed |= covariate_columns(config)
+    absent = (F.when(F.col(column).isNull(), name) for column, name in needed.items())
+    described = with_covariates_as_json(_filled(wanted, known, config, schedule), config)
+    described = described.withColumn("missing", F.concat_ws(" and ", *absent))
+    runs = F.col("capacity").isNull() | (F.col("capacity") > 0)
+    each = by_dimension(described, dimensions).where(runs)
     return each.select(*KEYS, "dimension", "capacity", "covariates", "missing")
 
 
@@ -116,7 +110,26 @@ def by_dimension(departures: DataFrame, dimensions: list[str]) -> DataFrame:
     return departures.select(*others, F.inline(F.array(*kinds)))
 
 
+def _daily_dates(past: DataFrame, config: Config) -> DataFrame:
+    """Every date from the first to the last departure of each resource that runs daily."""
+    if isinstance(config.runs_daily, list):
+        past = past.where(F.col("resource").isin(config.runs_daily))
+    dates = F.explode(F.sequence(F.min("departure"), F.max("departure"))).alias("departure")
+    return past.groupBy("resource").agg(dates)
+
+
+def _covariates_from_json(config: Config) -> list[Column]:
+    given = F.from_json("covariates", "map<string,string>")
+    return [
+        F.try_element_at(given, F.lit(name))
+        .try_cast("string" if name in config.covariates.categorical else "double")
+        .alias(column)
+        for column, name in covariate_columns(config).items()
+    ]
+
+
 def _with_schedule(known: DataFrame, schedule: DataFrame) -> DataFrame:
+    """The departures of either. Where both give a value, the schedule's counts."""
     shared = [name for name in schedule.columns if name in known.columns and name not in KEYS]
     renamed = schedule.toDF(*(f"scheduled_{n}" if n in shared else n for n in schedule.columns))
     joined = known.join(renamed, KEYS, "full")
@@ -129,13 +142,15 @@ def _with_all_columns(frame: DataFrame, config: Config) -> DataFrame:
     return with_columns(frame, dict.fromkeys(absent, F.lit(None).cast("double")))
 
 
-def _filled(frame: DataFrame, known: DataFrame, config: Config, scheduled: set[str]) -> DataFrame:
+def _filled(
+    frame: DataFrame, known: DataFrame, config: Config, schedule: DataFrame | None
+) -> DataFrame:
     """Fill the gaps: capacity from the config or else the resource's latest, and a covariate of
     the bookings, such as the route, if it never changes for the resource."""
-    past = F.col("departure") < F.lit(config.as_of)
+    scheduled = schedule.columns if schedule else []
     covariates = [name for name in covariate_columns(config) if name not in scheduled]
     # The latest past capacity, or for a new resource any that is known.
-    when = F.when(past, F.unix_date("departure")).otherwise(-F.unix_date("departure"))
+    when = F.when(is_past(config), F.unix_date("departure")).otherwise(-F.unix_date("departure"))
     usual = known.groupBy("resource").agg(
         *(F.max_by(n, F.when(F.col(n) > 0, when)).alias(f"usual_{n}") for n in CAPACITIES),
         *(F.when(F.min(n) == F.max(n), F.min(n)).alias(f"usual_{n}") for n in covariates),
@@ -155,8 +170,3 @@ def _filled(frame: DataFrame, known: DataFrame, config: Config, scheduled: set[s
         frame = frame.withColumn(name, F.coalesce(name, "listed", f"usual_{name}")).drop("listed")
     frame = with_columns(frame, {name: F.coalesce(name, f"usual_{name}") for name in covariates})
     return frame.drop(*(f"usual_{name}" for name in (*CAPACITIES, *covariates)))
-
-
-def _as_json(config: Config) -> Column:
-    named = [F.col(column).alias(name) for column, name in covariate_columns(config).items()]
-    return F.to_json(F.struct(*named), {"ignoreNullFields": "true"}) if named else F.lit("{}")

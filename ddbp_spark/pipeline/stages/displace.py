@@ -4,8 +4,7 @@ Each task iterates a run of dates to its fixed point in memory. Only an itinerar
 from one run into another needs a further round, in which the neighbours' bid prices are known.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -26,16 +25,18 @@ _RESULT = (
 )
 
 
-@dataclass(frozen=True)
-class Displaced:
-    legs: DataFrame  # key, day, lead_time, quantity, completed, price
-    note: str
+def displace_fares(
+    legs: DataFrame,
+    departures: DataFrame,
+    work: Mapping[int, float],
+    cache: Cache,
+    note: Callable[[str], None],
+) -> DataFrame:
+    """Replace each leg's price by the fare less the other legs' bid prices.
 
-
-def displace_legs(
-    legs: DataFrame, history: DataFrame, work: Mapping[int, float], cache: Cache
-) -> Displaced:
-    """Replace each leg's price by the fare less the other legs' bid prices."""
+    The result has key, day, lead_time, quantity, completed and price. `note` is told whether
+    the bid prices converged.
+    """
     # The count comes from the data alone, so that the result is the same on any cluster.
     ranges = DateRanges(legs.sparkSession, work, int(sum(work.values()) // LEGS_PER_RANGE) + 1)
     legs = legs.withColumns({"key": departure_key(), "day": day_number()})
@@ -55,7 +56,7 @@ def displace_legs(
     )
     sent = sent.repartition(ranges.count, "part")
     slots = ranges.label(
-        history.select(departure_key().alias("key"), day_number().alias("day"), "capacity")
+        departures.select(departure_key().alias("key"), day_number().alias("day"), "capacity")
     )
     slots = slots.select(F.col("part").alias("of_part"), "key", "capacity")
 
@@ -78,13 +79,13 @@ def displace_legs(
         known = slots.join(bids.drop("shared"), "key", "left")
         known = known.unionByName(shared, allowMissingColumns=True)
     if unsettled or moved:
-        note = (
+        note(
             f"Displacement proration did not converge: {unsettled + moved:,} departures' bid "
             f"prices were still moving after {iterations} iterations. Their last values were used."
         )
     else:
-        note = f"Displacement proration converged in {iterations} iterations."
-    return Displaced(result.where(F.col("day").isNotNull()).select(*_PASSED, "price"), note)
+        note(f"Displacement proration converged in {iterations} iterations.")
+    return result.where(F.col("day").isNotNull()).select(*_PASSED, "price")
 
 
 def _displace_range(legs: pa.Table, slots: pa.Table) -> pa.Table:

@@ -56,14 +56,16 @@ class Recipe:
 def observe(
     demand: DataFrame, departures: DataFrame, recipe: Recipe, work: Mapping[int, float]
 ) -> DataFrame:
-    """A row per departure, dimension and DCP, for those of `departures` on the days in `work`."""
+    """The rows of the `observations` table, for those of `departures` on the days in `work`.
+
+    `work` says about how many rows of `demand` each day has. A departure's capacity, covariates
+    and fingerprint are copied to its rows. A change to the outcome needs a new METHOD_VERSION.
+    """
     spark, total = demand.sparkSession, sum(work.values())
     ranges = DateRanges(spark, work, partition_count(spark, total, UNITS_PER_PARTITION))
     # A departure rides along as a row of its own, so that one with no bookings is observed too,
     # and so that the bookings carry nothing but numbers.
     zeros = [(name, dtype) for name, dtype in demand.dtypes if name not in ("key", "day")]
-    if "fingerprint" not in departures.columns:
-        departures = departures.withColumn("fingerprint", F.lit(0))
     markers = departures.withColumn("day", day_number()).select(
         departure_key().alias("key"),
         "day",

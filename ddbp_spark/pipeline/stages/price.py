@@ -1,7 +1,6 @@
-"""Writes the bid-price matrices of future departures from the executors, in one commit."""
+"""Evaluates a model on the executors, for the bid-price matrices of future departures."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,12 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config, Override
 from ddbp_spark.core.arrays import Array, offsets_of
 from ddbp_spark.core.matrix import interpolate, is_valid, make_monotone
-from ddbp_spark.errors import ConfigError, DataError, a_few
-from ddbp_spark.model.estimator import Estimator, Version
+from ddbp_spark.errors import DataError
+from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
 from ddbp_spark.pipeline.runtime.parts import DateRanges, by_day, day_number, partition_count
-from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, Tables, sql_in
-from ddbp_spark.pipeline.stages.departures import future_departures
+from ddbp_spark.pipeline.sources.columns import array_length
+from ddbp_spark.registry.version import Version
 
 _VALUES_PER_PARTITION = 30_000_000
 _VALUES_PER_BATCH = 2_000_000
@@ -29,35 +27,16 @@ _RESULT = (
 )
 
 
-@dataclass(frozen=True)
-class Published:
-    departures: int
-    notes: list[str]
-
-
-def publish_prices(
-    tables: Tables, schedule: DataFrame | None, version: Version, config: Config, cache: Cache
-) -> Published:
-    """Replace the rows of the resources that are priced. The other resources' rows stay."""
-    model = version.estimator
-    if absent := sorted(set(model.features.covariates) - set(config.covariates.names)):
-        raise ConfigError(
-            f"Model version {version.number} uses the covariates {a_few(absent)}. "
-            "List them under `covariates`, or train again."
-        )
-    dimensions = sorted({dimension for _, dimension in model.series})
-    future = future_departures(tables.read(DEPARTURES), schedule, config, dimensions)
-    future = cache.keep(future.withColumn("day", day_number()))
-    resources = check_future(future, config)
-    size = F.when(F.col("dimension") == UNITS, F.col("capacity")).otherwise(50)
+def price(future: DataFrame, version: Version, config: Config) -> DataFrame:
+    """The rows of the `bid_prices` table, for the rows of `future_departures`."""
+    spark, model = future.sparkSession, version.estimator
     rows = model.lead_times[0] + 1 if config.publish.grid == "every" else len(model.lead_times)
-    work = by_day(future, F.sum(size * rows))
-    count = partition_count(tables.spark, sum(work.values()), _VALUES_PER_PARTITION)
-
-    ordered = DateRanges(tables.spark, work, count).spread(future)
-    ordered = ordered.sortWithinPartitions("resource", "dimension", "day").drop("missing", "part")
+    work = by_day(future, F.sum(array_length() * rows))
+    partitions = partition_count(spark, sum(work.values()), _VALUES_PER_PARTITION)
+    spread = DateRanges(spark, work, partitions).spread(future.withColumn("day", day_number()))
+    ordered = spread.sortWithinPartitions("resource", "dimension", "day").drop("missing", "part")
     grid = _Grid(model, int(day_numbers([config.as_of])[0]), config)
-    priced = ordered.mapInArrow(grid.price_batches, _RESULT).withColumns(
+    return ordered.mapInArrow(grid.price_batches, _RESULT).withColumns(
         {
             "first_dcp": F.lit(model.lead_times[0]),
             "time_unit": F.lit(model.time_unit),
@@ -65,40 +44,6 @@ def publish_prices(
             "run_id": F.lit(version.run_id),
         }
     )
-    note = {"model_version": version.number, "run_id": version.run_id, "as_of": str(config.as_of)}
-    tables.write(BID_PRICES, priced, replace_where=sql_in("resource", resources), note=note)
-
-    notes = []
-    if new := sorted(resources.keys() - {resource for resource, _ in model.series}):
-        notes.append(
-            f"{a_few(new)}: no history in the model, so priced from the most similar "
-            "resources, and flagged as `new_resource`."
-        )
-    return Published(sum(resources.values()) // len(dimensions), notes)
-
-
-def check_future(future: DataFrame, config: Config) -> dict[str, int]:
-    """Each resource's count of rows, once every one of them can be priced."""
-    gap = F.when(F.col("missing") != "", F.struct("departure", "missing"))
-    found = future.groupBy("resource").agg(F.count("*"), F.min(gap), F.count(gap)).collect()
-    if not found:
-        raise DataError(
-            f"There is no departure to price in the {config.publish.days_ahead} days from "
-            f"{config.as_of}. Check the schedule, as_of and publish.days_ahead."
-        )
-    if gaps := sorted(f"{g.missing} for {name} on {g.departure}" for name, _, g, _ in found if g):
-        raise DataError(
-            f"{sum(row[3] for row in found):,} future departures lack a value, first "
-            f"{a_few(gaps, 3)}. Give it in the schedule, or lower publish.days_ahead."
-        )
-    resources = {row[0]: row[1] for row in sorted(found)}
-    named = {each.resource for each in config.publish.overrides if each.resource}
-    if not config.resources and (unknown := sorted(named - resources.keys())):
-        raise ConfigError(
-            f"publish.overrides names {a_few(unknown)}, which has no departure to price. "
-            "Correct the name, or remove the override."
-        )
-    return resources
 
 
 class _Grid:
@@ -116,10 +61,9 @@ class _Grid:
     def price_batches(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             departures = batch.to_pandas()
-            most = _VALUES_PER_BATCH // (
-                len(self.lead_times) * min(departures["capacity"].max(), 1e4)
-            )
-            for rows, surface in self.model.matrices(departures, int(np.clip(most, 1, 256))):
+            longest = min(departures["capacity"].max(), 1e4)  # cargo's capacity is no length
+            at_once = np.clip(_VALUES_PER_BATCH // (len(self.lead_times) * longest), 1, 256)
+            for rows, surface in self.model.matrices(departures, int(at_once)):
                 yield self._as_rows(departures.iloc[rows], surface)
 
     def _as_rows(self, departures: pd.DataFrame, surface: Array) -> pa.RecordBatch:

@@ -6,12 +6,12 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.limits import MAX_LEGS
 from ddbp_spark.pipeline.runtime.parts import partition_count
+from ddbp_spark.pipeline.sources.bookings import BASIS
 from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 
 _ROWS_PER_PARTITION = 2_500_000
 ITINERARY_PROBLEM = "__itinerary_problem"
-BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
 
 
 def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:

@@ -1,14 +1,14 @@
 """What the later stages need to know of the bookings, short of the bookings themselves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.runtime.parts import checksums, day_number, departure_key
-from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns, demand_columns
+from ddbp_spark.pipeline.runtime.parts import day_number
+from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns
 from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, to_legs
@@ -27,7 +27,10 @@ class Summary(NamedTuple):
         return Summary(*map(change, self))
 
 
-def summarise(prorated: DataFrame, config: Config, dimensions: list[str]) -> Summary:
+def summarise(
+    prorated: DataFrame, config: Config, dimensions: list[str], also: Sequence[Column] = ()
+) -> Summary:
+    """`also` are further aggregates of a departure's legs for `booked`, taken in the same pass."""
     legs = to_legs(prorated, config)
     standing = legs.where(F.col("cancel_lead").isNull())
     curve = standing.groupBy(day_number().alias("day"), "lead_time").agg(
@@ -36,7 +39,8 @@ def summarise(prorated: DataFrame, config: Config, dimensions: list[str]) -> Sum
     # A row that is rejected for a fault of its own needs no entry.
     sound = prorated.where(F.col(KEPT) & F.col(PROBLEM).isNull())
     spoilt = sound.select("day", "booking_id", ITINERARY_PROBLEM).dropna()
-    return Summary(_fates(prorated, config), spoilt, _booked(legs, config, dimensions), curve)
+    booked = _booked(legs, config, dimensions, also)
+    return Summary(_fates(prorated, config), spoilt, booked, curve)
 
 
 def _fates(rows: DataFrame, config: Config) -> DataFrame:
@@ -57,28 +61,31 @@ def _fates(rows: DataFrame, config: Config) -> DataFrame:
     )
 
 
-def _booked(legs: DataFrame, config: Config, dimensions: list[str]) -> DataFrame:
-    kept, price, lead = F.col("cancel_lead").isNull(), F.col("price"), F.col("lead_time")
+def _booked(
+    legs: DataFrame, config: Config, dimensions: list[str], also: Sequence[Column]
+) -> DataFrame:
+    stands, price, lead_time = F.col("cancel_lead").isNull(), F.col("price"), F.col("lead_time")
     amount = F.col("quantity" if dimensions == ["units"] else dimensions[0]).cast("double")
-    covariates = [name for name in covariate_columns(config) if name in legs.columns]
-    varying = [F.when(F.min(c) != F.max(c), covariate_columns(config)[c]) for c in covariates]
-    unit_price = F.when(price > 0, F.try_divide(price * F.col("quantity"), amount))
-    leg = F.xxhash64(departure_key(), day_number(), *demand_columns(dimensions))
-    summed = legs.groupBy(*KEYS).agg(
-        *checksums(F.when(kept, leg)),
-        F.sum(F.when(kept, amount)).alias("sold"),
-        F.sum(amount).alias("held"),
-        F.round(F.sum(F.when(kept, price * F.col("quantity"))), 2).alias("revenue"),
-        F.min(lead).alias("last_booking_lead_time"),
+    revenue = price * F.col("quantity")
+    unit_price = F.when(price > 0, F.try_divide(revenue, amount))
+    covariates = {c: name for c, name in covariate_columns(config).items() if c in legs.columns}
+    varying = [F.when(F.min(c) != F.max(c), name) for c, name in covariates.items()]
+    totals = legs.groupBy(*KEYS).agg(
+        F.sum(F.when(stands, amount)).alias("sold"),
+        F.sum(amount).alias("held"),  # at any time, so with the bookings that were cancelled
+        F.round(F.sum(F.when(stands, revenue)), 2).alias("revenue"),
+        F.min(lead_time).alias("last_booking_lead_time"),
         F.max(unit_price).alias("highest_price"),
         F.avg(F.log(unit_price)).alias("log_price"),
         F.coalesce(*varying, F.lit(None).cast("string")).alias("varying"),
-        # After a change of equipment, the latest booking knows best.
-        *(
-            F.min_by(name, F.when(F.col(name).isNotNull(), lead * 1e9 - F.col(name))).alias(name)
-            for name in CAPACITIES
-            if name in legs.columns
-        ),
-        *(F.min(name).alias(name) for name in covariates),
+        *(_of_latest_booking(name) for name in CAPACITIES if name in legs.columns),
+        *(F.min(column).alias(column) for column in covariates),
+        *also,
     )
-    return summed.withColumn("day", day_number())
+    return totals.withColumn("day", day_number())
+
+
+def _of_latest_booking(capacity: str) -> Column:
+    """After a change of equipment the latest booking knows best. Of equally late, the largest."""
+    rank = F.col("lead_time") * 1e9 - F.col(capacity)  # NULL, and passed over, without a capacity
+    return F.min_by(capacity, rank).alias(capacity)

@@ -1,0 +1,1 @@
+"""What `job.py` calls. A step runs stages, checks their outcome, and notes it in the result."""

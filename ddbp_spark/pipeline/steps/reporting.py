@@ -1,25 +1,35 @@
-"""Gathers what a run's report shows. Spark does the summing, so it is small at any scale."""
+"""Writes a report beside the tables, and logs it to MLflow."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
+from ddbp_spark import progress
 from ddbp_spark.config.locations import local_path
-from ddbp_spark.config.main_job import Config, Job
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, OBSERVATIONS, Tables
-from ddbp_spark.pipeline.sources.columns import in_scope
-from ddbp_spark.report.run import RunData
+from ddbp_spark.config.main_job import Job
+from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.training import Challenger
 
 if TYPE_CHECKING:
     from ddbp_spark.registry.tracking import Tracker
 
-_SHOWN_IN_DETAIL = 4
-_SHOWN_IN_CALENDAR = 25
-_SHOWN_MOVES = 15
-_SHOWN_DEPARTURES = 120
+
+def write_report(
+    job: Context, earlier_prices: int | None, trained: Challenger | None = None
+) -> None:
+    """The report of a publication, which replaced version `earlier_prices` of the table."""
+    # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
+    from ddbp_spark.pipeline.steps.report_data import gather_run_data
+    from ddbp_spark.report.run import run_report
+
+    # A later publication of a version has a run of its own, and keeps the first one's report.
+    run = (
+        nullcontext(trained.version.run_id) if trained else job.registry.run("publish", job.config)
+    )
+    with run as run_id, progress.stage("Writing the report"):
+        data = gather_run_data(job.tables, job.config, earlier_prices)
+        html = run_report(job.result, data, trained.losses if trained else [])
+        job.result.report = deliver(html, "report.html", job.config, job.registry, run_id)
 
 
 def deliver(
@@ -36,69 +46,3 @@ def deliver(
         partial.write_text(html, encoding="utf-8")
         where = str(partial.replace(Path(folder, name)))
     return where
-
-
-def gather_run_data(tables: Tables, config: Config, earlier_version: int | None) -> RunData:
-    history = in_scope(tables.read(DEPARTURES), config)
-    history = history.where(F.col("departure") < F.lit(config.as_of))
-    prices = tables.read(BID_PRICES)
-    resources = history.groupBy("resource").agg(
-        F.count("*").alias("departures"),
-        F.sum("revenue").alias("revenue"),
-        F.try_divide(F.sum("sold"), F.sum(F.coalesce("capacity", "volume_capacity"))).alias(
-            "load_factor"
-        ),
-        F.avg(F.col("sold_out").cast("int")).alias("sold_out"),
-        F.avg(F.when(F.col("sold_out"), F.col("last_booking_lead_time"))).alias("closed_at"),
-    )
-    summary = (
-        resources.toArrow()
-        .to_pandas()
-        .sort_values(["revenue", "resource"], ascending=[False, True])
-    )
-    leading = summary["resource"].tolist()[:_SHOWN_IN_CALENDAR]
-
-    # Each departure's row at its longest lead time stands for it.
-    keys = ["resource", "dimension", "departure"]
-    top = F.max(F.struct("lead_time", "mean_bid_price")).alias("top")
-    current = prices.groupBy(*keys).agg(top).select(*keys, "top.*")
-    calendar = current.where(F.col("resource").isin(leading)).toArrow().to_pandas()
-    moves = None
-    if earlier_version is not None:
-        moves = _largest_moves(current, tables.read(BID_PRICES, earlier_version), keys)
-
-    # The last date has every lead time.
-    shown = calendar[calendar["resource"].isin(leading[:_SHOWN_IN_DETAIL])]
-    chosen = F.lit(False)
-    for resource, last in shown.groupby("resource")["departure"].max().items():
-        chosen |= (F.col("resource") == resource) & (F.col("departure") == F.lit(last))
-    matrices = prices.where(chosen).select(*keys, "lead_time", "bid_prices", "bucket_edges")
-    step = int(summary["departures"].head(_SHOWN_IN_DETAIL).max() // _SHOWN_DEPARTURES) + 1
-    observations = tables.read(OBSERVATIONS).where(
-        F.col("resource").isin(leading[:_SHOWN_IN_DETAIL])
-        & (F.pmod(F.xxhash64("departure"), F.lit(step)) == 0)
-    )
-    observed = observations.select(*keys, "lead_time", "prices", "bucket_edges")
-    return RunData(
-        summary, calendar, moves, matrices.toArrow().to_pandas(), observed.toArrow().to_pandas()
-    )
-
-
-def _largest_moves(current: DataFrame, earlier: DataFrame, keys: list[str]) -> pd.DataFrame:
-    before = earlier.select(*keys, "lead_time", F.col("mean_bid_price").alias("before"))
-    both = current.withColumnRenamed("mean_bid_price", "now").join(
-        before, [*keys, "lead_time"], "inner"
-    )
-    change = F.col("now") - F.col("before")
-    # One line for each resource, or a single one would fill the list.
-    largest = F.max(F.struct(F.abs(change).alias("size"), "departure", "before", "now")).alias(
-        "move"
-    )
-    moves = both.where(change != 0).groupBy("resource", "dimension").agg(largest)
-    return (
-        moves.select("resource", "dimension", "move.*")
-        .orderBy(F.desc("size"))
-        .limit(_SHOWN_MOVES)
-        .toArrow()
-        .to_pandas()
-    )

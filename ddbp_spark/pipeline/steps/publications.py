@@ -10,7 +10,7 @@ from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 
 def publications(tables: Tables) -> list[Row]:
     """The commits behind the live prices, newest first, without those rolled back."""
-    commits = tables.history(BID_PRICES, 1000) if tables.exists(BID_PRICES) else []
+    commits = tables.commits(BID_PRICES, 1000) if tables.exists(BID_PRICES) else []
     found, latest = [], inf
     for commit in commits:
         if commit.version > latest:

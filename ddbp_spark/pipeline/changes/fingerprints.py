@@ -1,0 +1,60 @@
+"""Hashes that stand for a departure's demand, and for all that its observations depend on."""
+
+from collections.abc import Mapping
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from ddbp_spark.pipeline.runtime.parts import day_number, departure_key
+from ddbp_spark.pipeline.sources.columns import KEYS, demand_columns
+from ddbp_spark.pipeline.stages.observe import Recipe
+
+# Raise this with any change to what Algorithm 1 makes of the same demand. Every fingerprint then
+# differs, and the next run rebuilds the stored observations. The stages before Algorithm 1 need
+# no new version, since a fingerprint covers their outcome.
+METHOD_VERSION = 1
+CHECKSUMS = ("hash_sum", "hash_xor")
+
+
+def checksums(row_hash: Column) -> list[Column]:
+    """Aggregates of a hash that do not depend on the order of the rows.
+
+    The sum sees a doubled row, which the xor would cancel. The xor keeps all 64 bits.
+    """
+    both = F.sum(F.shiftright(row_hash, 28)), F.bit_xor(row_hash)
+    return [each.alias(name) for each, name in zip(both, CHECKSUMS, strict=True)]
+
+
+def differing_days(then: Mapping[int, object], now: Mapping[int, object]) -> set[int]:
+    """The days whose value differs, and those that only one side has."""
+    return {day for day in then.keys() | now.keys() if then.get(day) != now.get(day)}
+
+
+def leg_checksums(dimensions: list[str]) -> list[Column]:
+    """Aggregates of one departure's prorated legs: the CHECKSUMS of those that stand."""
+    leg = F.xxhash64(departure_key(), day_number(), *demand_columns(dimensions))
+    return checksums(F.when(F.col("cancel_lead").isNull(), leg))
+
+
+def with_checksums_of(demand: DataFrame, departures: DataFrame) -> DataFrame:
+    """The departures with the CHECKSUMS of `demand`, in place of those of their own legs."""
+    sums = demand.groupBy("key").agg(*checksums(F.xxhash64(*demand.columns)))
+    keyed = departures.drop(*CHECKSUMS).withColumn("key", departure_key())
+    return keyed.join(sums, "key", "left")
+
+
+def with_fingerprints(departures: DataFrame, recipe: Recipe) -> DataFrame:
+    """Each departure's keys, capacities, covariates and `fingerprint`, from its CHECKSUMS.
+
+    A fingerprint covers all that Algorithm 1 is given, after proration. So a correction to one
+    leg also changes the fingerprints of the departures whose share of the fare it moves.
+    """
+    described = ("capacity", "volume_capacity", "covariates")
+    fingerprint = F.xxhash64(*CHECKSUMS, *described, F.lit(_method(recipe)))
+    return departures.select(*KEYS, *described, fingerprint.alias("fingerprint"))
+
+
+def _method(recipe: Recipe) -> str:
+    """Stored fingerprints hold this very text, in which version 1 goes unnamed."""
+    text = f"Recipe(dcps={recipe.dcps}, time_unit={recipe.time_unit!r}, buckets={recipe.buckets})"
+    return text if METHOD_VERSION == 1 else f"{text} version {METHOD_VERSION}"

@@ -1,0 +1,96 @@
+"""What the steps of one command share: the session, the tables, the registry and the result."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from pyspark.sql import DataFrame, SparkSession
+
+from ddbp_spark.config.locations import local_path
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.errors import redact
+from ddbp_spark.model.fitting import needs_torch
+from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
+from ddbp_spark.pipeline.runtime.session import Cache, spark_session
+from ddbp_spark.pipeline.runtime.tables import JOB_TABLES, Tables, exclusive
+from ddbp_spark.pipeline.sources.schedule import read_schedule
+from ddbp_spark.registry.version import Version
+from ddbp_spark.results import RunResult
+
+if TYPE_CHECKING:
+    from ddbp_spark.registry.models import Registry
+
+_BRIEF_BYTES = 3_000_000
+
+
+@dataclass
+class Context:
+    spark: SparkSession
+    config: Config
+    tables: Tables
+    cache: Cache
+    aside: Executor  # a thread for Python's work while the JVM is busy
+    opening_registry: "Future[Registry] | None"  # None for a command that needs no MLflow
+    result: RunResult = field(default_factory=RunResult)
+
+    @property
+    def registry(self) -> "Registry":
+        assert self.opening_registry is not None
+        return self.opening_registry.result()
+
+    @property
+    def plan(self) -> ChangePlan:
+        return ChangePlan(self.config, self.tables)
+
+    @cached_property
+    def schedule(self) -> DataFrame | None:
+        return read_schedule(self.spark, self.config, self.cache)
+
+    def warm_up(self) -> None:
+        """Import what later steps need. Each takes seconds, for which reading leaves a core."""
+        self.aside.submit(start_worker, self.spark, "ddbp_spark.pipeline.stages.observe")
+        self.aside.submit(import_module, "ddbp_spark.report.run")
+        if needs_torch(self.config.model.kind):
+            self.aside.submit(import_module, "ddbp_spark.model.training")
+
+    def check_stores(self) -> None:
+        """Refuse a table of a newer format, or an unreachable MLflow, before any write."""
+        for name in JOB_TABLES:
+            self.tables.exists(name)
+        if self.opening_registry is not None:
+            self.opening_registry.result()
+
+    def note_tables(self, *names: str) -> None:
+        self.result.tables |= {name: redact(self.tables.location(name)) for name in names}
+
+    def note_version(self, version: Version) -> None:
+        self.result.model_name, self.result.model_version = self.registry.name, version.number
+        self.result.run_id, self.result.tracking_uri = version.run_id, redact(self.registry.uri)
+
+
+@contextmanager
+def open_context(
+    config: Config, spark: SparkSession | None, tracked: bool = True
+) -> Iterator[Context]:
+    """Take the output for this command alone, and start Spark and, if `tracked`, MLflow."""
+    with exclusive(config.output), side_thread() as aside:
+        # MLflow takes seconds to import and to open, which the JVM's start can hide.
+        registry = aside.submit(_open_registry, config) if tracked else None
+        with spark_session(config.spark, spark, _is_brief(config)) as session, Cache() as cache:
+            yield Context(session, config, Tables(session, config.output), cache, aside, registry)
+
+
+def _is_brief(config: Config) -> bool:
+    path = local_path(config.bookings.source)
+    return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
+
+
+def _open_registry(config: Config) -> "Registry":
+    from ddbp_spark.registry.models import Registry
+
+    return Registry(config)
