@@ -17,6 +17,10 @@ def spark(tmp_path_factory):
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
         "spark.databricks.delta.replaceWhere.constraintCheck.enabled": "true",
         "spark.sql.codegen.wholeStage": "false",
+        "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+        # Spark would describe each query's plan at length, for a UI that is off.
+        "spark.sql.ui.explainMode": "simple",
+        "spark.sql.maxPlanStringLength": "100",
     }
     session = start(Spark(master="local[2]", conf=conf), brief=True)
     yield session
