@@ -1,7 +1,7 @@
-"""The `ddbp` command."""
+"""The `ddbp` command: its sub-commands and flags, and the function that each one calls."""
 
 import argparse
-import json
+import datetime as dt
 import os
 import sys
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ _WITH_CONFIG = {
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Returns on success, since even `sys.exit(0)` fails a Databricks wheel task."""
+    """Run one command. Success returns, since even `sys.exit(0)` fails a Databricks wheel task."""
     options = _parser().parse_args(arguments)
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     try:
@@ -35,9 +35,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if "DATABRICKS_RUNTIME_VERSION" in os.environ:
             raise
         print(f"ddbp: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, ConfigError) else 3 if isinstance(error, GateError) else 1)
+        sys.exit(_exit_code(error))
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _exit_code(error: DdbpError) -> int:
+    if isinstance(error, ConfigError):
+        return 2
+    if isinstance(error, GateError):
+        return 3
+    return 1
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -62,9 +70,13 @@ def _parser() -> argparse.ArgumentParser:
         )
     sub["publish"].add_argument("--version", type=int, help="make this version the champion")
     sub["tune"].add_argument("--trials", type=int, default=20, help="default: 20")
+    _add_quote_flags(sub["quote"])
+    _add_export_flags(sub["export"])
+    return parser
 
-    quote = sub["quote"].add_argument
-    quote(
+
+def _add_quote_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--leg",
         nargs=3,
         action="append",
@@ -72,24 +84,29 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("RESOURCE", "DATE", "REMAINING"),
         help="repeat for each leg or night; for cargo, REMAINING is WEIGHT,VOLUME",
     )
-    quote("--lead-time", type=int, help="before the earliest leg; default: days from as_of")
-    quote("--quantity", type=int, default=1, help="units; default: 1")
-    quote("--weight", type=float, help="of a shipment")
-    quote("--volume", type=float, help="of a shipment")
-    quote("--fare", type=float, help="for the whole request: say accept or reject")
-    quote("--alpha", type=float, help="mean willingness to pay: give equation 6's price")
-    quote("--p0", type=float, default=0.0, help="equation 6's lowest price")
-    quote("--json", action="store_true", help="print one JSON object")
+    command.add_argument(
+        "--lead-time", type=int, help="before the earliest leg; default: days from as_of"
+    )
+    command.add_argument("--quantity", type=int, default=1, help="units; default: 1")
+    command.add_argument("--weight", type=float, help="of a shipment")
+    command.add_argument("--volume", type=float, help="of a shipment")
+    command.add_argument("--fare", type=float, help="for the whole request: say accept or reject")
+    command.add_argument(
+        "--alpha", type=float, help="mean willingness to pay: give equation 6's price"
+    )
+    command.add_argument("--p0", type=float, default=0.0, help="equation 6's lowest price")
+    command.add_argument("--json", action="store_true", help="print one JSON object")
 
-    export = sub["export"].add_argument
-    export("file", type=Path, help="the CSV file to write")
-    export("--resource", action="append", help="only this one; may be repeated")
-    export("--start", help="the first departure date")
-    export("--end", help="the last departure date")
-    return parser
+
+def _add_export_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", type=Path, help="the CSV file to write")
+    command.add_argument("--resource", action="append", help="only this one; may be repeated")
+    command.add_argument("--start", help="the first departure date")
+    command.add_argument("--end", help="the last departure date")
 
 
 def _execute(options: argparse.Namespace) -> object:
+    """Run the command, and return what to print. Each imports only what it needs."""
     from ddbp_spark.config.loading import load, load_config
     from ddbp_spark.config.study import StudyConfig
 
@@ -97,11 +114,7 @@ def _execute(options: argparse.Namespace) -> object:
         case "demo":
             return ddbp_spark.demo(options.folder, overrides=options.set)
         case "init":
-            from ddbp_spark.starter.first_config import write_starter
-
-            keys = write_starter(options.file, options.output)
-            advice = f"Fill in {', '.join(keys)}, then" if keys else "Review it, then"
-            return f"Wrote {options.output}. {advice} run: ddbp check {options.output}"
+            return _init(options)
         case "check":
             return f"{ddbp_spark.check(options.config, overrides=options.set)}\nReady to run."
         case "simulate":
@@ -115,51 +128,38 @@ def _execute(options: argparse.Namespace) -> object:
         case "quote":
             return _quote(config.output, config.as_of, options)
         case "export":
-            from ddbp_spark.prices.export import export_csv
-
-            rows = export_csv(
-                config.output, options.file, options.resource, options.start, options.end
-            )
-            return f"Wrote {rows:,} rows to {options.file}."
+            return _export(config.output, options)
+    # The other commands have no flags of their own, and a function of the same name.
     return getattr(ddbp_spark, options.command)(config)
 
 
-def _quote(output: str, today: object, options: argparse.Namespace) -> str:
-    from ddbp_spark.prices.lookup import BidPrices, Leg
-    from ddbp_spark.prices.reader import as_date
+def _init(options: argparse.Namespace) -> str:
+    from ddbp_spark.starter.first_config import write_starter
 
-    names, dates = [leg[0] for leg in options.leg], [as_date(leg[1]) for leg in options.leg]
-    prices = BidPrices.load(output, resources=names, start=min(dates), end=max(dates))
-    per_day, lead_time = 24 if prices.time_unit == "hour" else 1, options.lead_time
-    if lead_time is None:
-        lead_time = (min(dates) - as_date(today)).days
-        if per_day > 1 or lead_time < 0:
-            raise ConfigError(
-                "Give --lead-time: these prices count hours, or the date is before as_of."
-            )
-    legs = []
-    for (name, _, left), date in zip(options.leg, dates, strict=True):
-        try:
-            amounts = [float(each) for each in left.split(",")]
-        except ValueError:
-            amounts = []
-        if len(amounts) != 1 + (options.weight is not None and options.volume is not None):
-            raise ConfigError(f"--leg {name}: give what remains as a number, or as WEIGHT,VOLUME.")
-        volume = None if options.volume is None else amounts[-1]
-        legs.append(
-            Leg(name, date, lead_time + (date - min(dates)).days * per_day, amounts[0], volume)
-        )
-    quote = prices.quote(legs, options.quantity, weight=options.weight, volume=options.volume)
+    open_keys = write_starter(options.file, options.output)
+    advice = f"Fill in {', '.join(open_keys)}, then" if open_keys else "Review it, then"
+    return f"Wrote {options.output}. {advice} run: ddbp check {options.output}"
 
-    answer: dict[str, object] = {"closed": quote.closed}
-    answer["bid_price"] = None if quote.closed else quote.bid_price
-    if options.fare is not None:
-        answer["accept"] = quote.accepts(options.fare)
-    if options.alpha is not None:
-        answer["price"] = None if quote.closed else quote.price(options.alpha, options.p0)
-    if options.json:
-        return json.dumps(answer)
-    lines = ["closed" if quote.closed else f"bid price {quote.bid_price:.2f}"]
-    lines += ["accept" if answer["accept"] else "reject"] if "accept" in answer else []
-    lines += [f"price {answer['price']:.2f}"] if answer.get("price") is not None else []
-    return "\n".join(lines)
+
+def _quote(output: str, as_of: dt.date, options: argparse.Namespace) -> str:
+    from ddbp_spark.prices.quote_command import describe, quote_typed_request
+
+    quote = quote_typed_request(
+        output,
+        as_of,
+        options.leg,
+        lead_time=options.lead_time,
+        quantity=options.quantity,
+        weight=options.weight,
+        volume=options.volume,
+    )
+    return describe(
+        quote, fare=options.fare, alpha=options.alpha, p0=options.p0, as_json=options.json
+    )
+
+
+def _export(output: str, options: argparse.Namespace) -> str:
+    from ddbp_spark.prices.export import export_csv
+
+    rows = export_csv(output, options.file, options.resource, options.start, options.end)
+    return f"Wrote {rows:,} rows to {options.file}."

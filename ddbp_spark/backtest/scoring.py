@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.backtest import replay
+from ddbp_spark.backtest import baselines, replay
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS
@@ -24,25 +24,25 @@ def score(legs: pd.DataFrame, departures: pd.DataFrame, model: Estimator) -> pd.
     requests = _in_booking_order(legs, 24 if model.time_unit == "hour" else 1)
     duals = _duals(expected, capacity)
     matrices = dict(model.each_matrix(departures))
-    best, proven = replay.hindsight(requests, capacity)
+    best, proven = baselines.hindsight(requests, capacity)
     pricings: list[replay.Pricing] = [
-        replay.free_of_charge,
+        baselines.first_come,
         lambda slot, lead_time, left, amount: matrices[slot].total(lead_time, left, amount),
         lambda slot, lead_time, left, amount: duals[slot] * amount,
     ]
     outcomes = [*(replay.replay(requests, capacity, each) for each in pricings), best]
 
-    first_dimension = (departures["dimension"] == departures["dimension"].max()).to_numpy()
+    # Load is counted in one dimension: units, or for cargo weight, which sorts after volume.
+    counts_for_load = (departures["dimension"] == departures["dimension"].max()).to_numpy()
     frames = []
     for policy, sold in zip(POLICIES, outcomes, strict=True):
-        revenue, used = (
-            np.bincount(requests.slot, each * (sold & requests.kept), len(capacity))
-            for each in (requests.fare, requests.amount)
-        )
+        earning = sold & requests.kept
+        revenue = np.bincount(requests.slot, requests.fare * earning, len(capacity))
+        used = np.bincount(requests.slot, requests.amount * earning, len(capacity))
         totals = {
             "revenue": revenue,
-            "sold": used * first_dimension,
-            "capacity": capacity * first_dimension,
+            "sold": used * counts_for_load,
+            "capacity": capacity * counts_for_load,
         }
         by_resource = pd.DataFrame(totals).groupby(departures["resource"].to_numpy()).sum()
         frames.append(by_resource.rename_axis("resource").reset_index().assign(policy=policy))
@@ -62,14 +62,14 @@ def _by_slot(legs: pd.DataFrame, departures: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_booking_order(legs: pd.DataFrame, per_day: int) -> replay.Requests:
-    """Bookings of one day have no recorded order, so a hash of their content shuffles them."""
-    legs = legs.assign(
-        booked=legs["day"] * per_day - legs["lead_time"],
-        content=pd.util.hash_pandas_object(
-            legs[["resource", "day", "lead_time", "fare", "amount", "cancel_lead"]], index=False
-        )
-        // 2**12,
-    )
+    """The legs as requests, earliest booking first.
+
+    Bookings of one day have no recorded order, so a hash of their content shuffles them.
+    """
+    facts = legs[["resource", "day", "lead_time", "fare", "amount", "cancel_lead"]]
+    # Shortened, so that the sum over a booking's legs does not overflow.
+    content = pd.util.hash_pandas_object(facts, index=False) // 2**12
+    legs = legs.assign(booked=legs["day"] * per_day - legs["lead_time"], content=content)
     grouped = legs.groupby("booking")
     legs = legs.assign(
         booked=grouped["booked"].transform("min"), content=grouped["content"].transform("sum")
@@ -77,14 +77,22 @@ def _in_booking_order(legs: pd.DataFrame, per_day: int) -> replay.Requests:
     legs = legs.sort_values(["booked", "content", "booking", "slot"])
     cancel_lead = legs["cancel_lead"].to_numpy(float)
     released = np.where(cancel_lead == 0, np.inf, legs["day"] * per_day - cancel_lead)
-    columns = (legs[name].to_numpy() for name in ("slot", "amount", "lead_time", "fare", "booked"))
-    return replay.Requests(pd.factorize(legs["booking"])[0], *columns, released)  # type: ignore[call-arg]
+    return replay.Requests(
+        request=pd.factorize(legs["booking"])[0],
+        slot=legs["slot"].to_numpy(),
+        amount=legs["amount"].to_numpy(),
+        lead_time=legs["lead_time"].to_numpy(),
+        fare=legs["fare"].to_numpy(),
+        booked=legs["booked"].to_numpy(),
+        released=released,
+    )
 
 
 def _duals(expected: pd.DataFrame, capacity: Array) -> Array:
+    """Each slot's bid price under the LP, in which each expected booking is a product."""
     expected = expected.sort_values(["slot", "fare", "amount"])
     product = pd.factorize(expected["booking"])[0]
     fare = np.bincount(product, expected["fare"])
     demand = np.bincount(product, expected["demand"]) / np.bincount(product)
     slot, amount = expected["slot"].to_numpy(), expected["amount"].to_numpy()
-    return replay.deterministic_lp(product, slot, amount, fare, demand, capacity)[1]
+    return baselines.deterministic_lp(product, slot, amount, fare, demand, capacity)[1]

@@ -19,21 +19,41 @@ from ddbp_spark.errors import ConfigError
 
 J = TypeVar("J", bound=Job)
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Job
+_MISTAKES_SHOWN = 50
 
 
 class _Mistakes(ConfigError):
+    """A config's validation errors, with the dotted `keys` that are at fault."""
+
     keys: list[str]
 
 
 def load_config(config: ConfigSource, overrides: Sequence[str] = ()) -> Config:
-    """Validate the main job's config: a YAML file's path, or a mapping with the same keys.
+    """Read and validate the main job's config, without starting Spark.
 
-    Each override is `key.path=value`, as for `--set`.
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or an earlier result of this
+            function. Relative paths start at the file, or else at the working folder.
+        overrides: Each is `key.path=value`, as for `--set`.
+
+    Returns:
+        The settings, which every function of the main job takes as its `config`. Each key of
+        `docs/config.md` is a read-only attribute, with its default filled in.
+
+    Raises:
+        ConfigError: The file cannot be read or is not YAML, or keys are missing, unknown or
+            wrong. One message names the wrong keys together.
+
+    Example:
+        >>> settings = {"bookings": {"source": "bookings.csv"}, "capacity": 100, "output": "out"}
+        >>> ddbp_spark.load_config(settings, ["model.kind=mean"]).model.kind
+        'mean'
     """
     return load(Config, config, overrides)
 
 
 def load(schema: type[J], config: ConfigSource, overrides: Sequence[str] = ()) -> J:
+    """Validate the config of either job, as `load_config` does for the main one."""
     if isinstance(config, schema) and not overrides:
         return config
     return _validate(schema, *_gather(config, overrides))
@@ -48,11 +68,7 @@ def load_despite_mistakes(
         return _validate(Config, name, values), None
     except _Mistakes as mistakes:
         for key in filter(None, mistakes.keys):
-            section, *path = key.split(".")
-            owner = values
-            while path and isinstance(owner.get(section), dict):
-                owner, section = owner[section], path.pop(0)
-            owner.pop(section, None)
+            _remove(values, key)
         error = ConfigError(str(mistakes))
         try:
             return _validate(Config, name, {"output": "unused"} | values), error
@@ -60,7 +76,16 @@ def load_despite_mistakes(
             raise error from None
 
 
+def _remove(values: dict[str, Any], key: str) -> None:
+    """Remove a dotted key. One that points into a list takes the whole list with it."""
+    name, *rest = key.split(".")
+    while rest and isinstance(values.get(name), dict):
+        values, name = values[name], rest.pop(0)
+    values.pop(name, None)
+
+
 def _gather(config: ConfigSource, overrides: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """The config's name for messages, and its values with the overrides and absolute paths."""
     name, base = "the config", Path.cwd()
     if isinstance(config, Job):
         values = config.model_dump(exclude_unset=True)
@@ -81,9 +106,12 @@ def _validate(schema: type[J], name: str, values: dict[str, Any]) -> J:
     try:
         return schema.model_validate(values)
     except ValidationError as error:
-        problems = dict(reversed([_explain(schema, values, each) for each in error.errors()]))
+        # A value that fits no branch of a union fails once for each. The first says enough.
+        problems: dict[str, str] = {}
+        for each in error.errors():
+            problems.setdefault(*_explain(schema, values, each))
         lines = [f"  {key}: {text}" if key else f"  {text}" for key, text in problems.items()]
-        mistakes = _Mistakes("\n".join([f"{name} cannot be used:", *lines[::-1][:50]]))
+        mistakes = _Mistakes("\n".join([f"{name} cannot be used:", *lines[:_MISTAKES_SHOWN]]))
         mistakes.keys = list(problems)
         raise mistakes from None
 
@@ -138,9 +166,11 @@ def _parse(text: str | bytes, name: str) -> Any:
 
 
 def _apply(values: dict[str, Any], override: str) -> None:
+    """Set one `key.path=value` in the values."""
     path, equals, text = override.partition("=")
     if not (path and equals):
         raise ConfigError(f"--set {override}: write it as key.path=value.")
+    # Spark's own keys have dots in them.
     *parents, last = path.split(".", 2) if path.startswith("spark.conf.") else path.split(".")
     for key in parents:
         if key == "schedule" and isinstance(values.get(key), str):
@@ -153,6 +183,8 @@ def _apply(values: dict[str, Any], override: str) -> None:
 
 
 def _resolve_paths(values: dict[str, Any], base: Path) -> None:
+    """Make each relative path start at `base`. URIs and catalog names stay as they are."""
+
     def absolute(path: Any) -> Any:
         if not isinstance(path, str | os.PathLike) or not path or is_uri(str(path)):
             return path
@@ -199,6 +231,7 @@ def _explain(schema: type[BaseModel], values: Any, error: Any) -> tuple[str, str
 
 
 def _section_in(annotation: Any) -> type[BaseModel] | None:
+    """The section that a field holds, perhaps inside a union, a list or a map."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

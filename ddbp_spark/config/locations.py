@@ -18,12 +18,14 @@ def is_uri(location: str) -> bool:
 
 
 def is_table_name(location: str) -> bool:
+    """Whether it could name a catalog table: one to three dotted names, and no file ending."""
     ending = location.rpartition(".")[2].lower()
     is_file = "." in location and ending in (*FILE_FORMATS, "gz", "xls", "zip", "delta")
     return not is_file and re.fullmatch(rf"{_NAME}(\.{_NAME}){{0,2}}", location) is not None
 
 
 def is_catalog_schema(location: str) -> bool:
+    """Whether it has the form `catalog.schema`."""
     return re.fullmatch(rf"{_NAME}\.{_NAME}", location) is not None
 
 

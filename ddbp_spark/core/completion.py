@@ -39,7 +39,8 @@ class Legs:
 
     @classmethod
     def concatenate(cls, parts: list["Legs"]) -> "Legs":
-        return cls(*map(np.concatenate, zip(*(p.columns().values() for p in parts), strict=True)))
+        names = [each.name for each in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,11 @@ def complete_itineraries(legs: Legs, calendars: Mapping[int, Calendar], seed: in
 
 
 def _complete_one(legs: Legs, calendars: Mapping[int, Calendar], seed: int) -> Completed | None:
+    """The lost bookings of the one itinerary in `legs`, or None if it was never closed."""
     _, starts, sizes = np.unique(legs.booking, return_index=True, return_counts=True)
-    first_day, lead_time = (
-        np.minimum.reduceat(each, starts) for each in (legs.day, legs.lead_time)
-    )
+    # By booking, the date and lead time of its first leg. By leg, how much later its own are.
+    first_day = np.minimum.reduceat(legs.day, starts)
+    lead_time = np.minimum.reduceat(legs.lead_time, starts)
     later_day = legs.day - np.repeat(first_day, sizes)
     later_lead = legs.lead_time - np.repeat(lead_time, sizes)
     route = sorted({(legs.resource[leg], later_day[leg]) for leg in range(sizes[0])})
@@ -78,6 +80,7 @@ def _complete_one(legs: Legs, calendars: Mapping[int, Calendar], seed: int) -> C
         return None
 
     # The itinerary ran on the dates on which all its legs did, and any full leg closed it.
+    # Each leg's dates and lead times are shifted to those of the first leg.
     days = calendars[route[0][0]].days - route[0][1]
     for resource, later in route[1:]:
         days = np.intersect1d(days, calendars[resource].days - later, assume_unique=True)

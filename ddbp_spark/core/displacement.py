@@ -41,11 +41,10 @@ def displace(
     count = len(capacity)
     bid = np.zeros(count) if start is None else start.astype(float)
     fare = np.bincount(booking, price * quantity)
-    pair = booking * np.int64(resource.max(initial=0) + 1) + resource[departure]
-    same = np.unique(pair, return_inverse=True)[1]
-    sharing = np.bincount(same, quantity)[same]
+    sharing = _units_on_same_resource(booking, resource[departure], quantity)
     units = np.bincount(departure, quantity, count)
-    tolerance = _TOLERANCE * np.bincount(departure, price * quantity, count) / np.maximum(units, 1)
+    revenue = np.bincount(departure, price * quantity, count)
+    tolerance = _TOLERANCE * revenue / np.maximum(units, 1)
     free = (units >= capacity) & (True if fixed is None else ~fixed)
 
     def values(legs: Array) -> Array:
@@ -59,18 +58,35 @@ def displace(
             return Displacement(values(np.arange(len(price))), bid, iterations, int(active.sum()))
         iterations += 1
         legs = by_departure[active[departure[by_departure]]]
-        value = values(legs)
-        order = by_group_descending(departure[legs], value)
-        filled, value = np.cumsum(quantity[legs][order]), np.append(value[order], 0.0)
-        last_fitting = offsets_of(units[active])[:-1] + capacity[active]
-        first_spilled = value[np.searchsorted(filled, last_fitting + 1)]
-        spills = units[active] > capacity[active]
-        target = (value[np.searchsorted(filled, last_fitting)] + first_spilled * spills) / 2
+        target = _value_at_capacity(
+            departure[legs], values(legs), quantity[legs], units[active], capacity[active]
+        )
         # A bid price near its target stays put. The result is then an exact fixed point, the
         # same whichever other departures were iterated along with it.
         step = np.zeros(count)
         step[active] = target - bid[active]
         moved = np.abs(step) > tolerance
         bid[moved] += _DAMPING * step[moved]
+        # Only a departure that shares a booking with one that moved can have a new target.
         touched = np.bincount(booking, moved[departure]) > 0
         active = free & (np.bincount(departure, touched[booking], count) > 0)
+
+
+def _units_on_same_resource(booking: Array, resource: Array, quantity: Array) -> Array:
+    """For each leg, the units that its booking takes on its resource, over all dates."""
+    pair = booking * np.int64(resource.max(initial=0) + 1) + resource
+    same = np.unique(pair, return_inverse=True)[1]
+    return np.bincount(same, quantity)[same]
+
+
+def _value_at_capacity(
+    departure: Array, value: Array, quantity: Array, units: Array, capacity: Array
+) -> Array:
+    """For each full departure, the mean value of the last unit that fits and the first that
+    does not, if the best go first. `units` and `capacity` are by departure, the rest by leg."""
+    order = by_group_descending(departure, value)
+    filled, value = np.cumsum(quantity[order]), np.append(value[order], 0.0)
+    at_capacity = offsets_of(units)[:-1] + capacity
+    last_fitting = value[np.searchsorted(filled, at_capacity)]
+    first_spilled = value[np.searchsorted(filled, at_capacity + 1)] * (units > capacity)
+    return (last_fitting + first_spilled) / 2

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array
 
 
@@ -71,10 +72,11 @@ class BidPriceMatrix:
 
     def total(self, lead_time: float, remaining: float, amount: float) -> float:
         """The value of the capacity that a request takes: infinite if it does not fit."""
-        if amount > remaining * (1 + 1e-12):
+        if not fits(amount, remaining):
             return np.inf
         curve = interpolate(self.values, self.lead_times, np.array([lead_time]))[0]
         if self.edges is None:
             return float(curve[int(remaining - amount) : int(remaining)].sum())
-        taken = np.diff(np.clip(np.append(0.0, self.edges), remaining - amount, remaining))
-        return float(curve @ taken)
+        bounds = np.append(0.0, self.edges)
+        taken_by_bucket = np.diff(np.clip(bounds, remaining - amount, remaining))
+        return float(curve @ taken_by_bucket)

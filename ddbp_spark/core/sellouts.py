@@ -22,25 +22,31 @@ def closed_stretches(
     cancellation was being overbooked, and so was open.
     """
     cancelled = cancel_lead != NOT_CANCELLED
-    span = int(lead_time.max(initial=0)) + 1
-    owner = np.concatenate((departure, departure[cancelled])).astype(np.int64)
-    when = np.concatenate((lead_time, cancel_lead[cancelled]))
-    moments, moment = np.unique(owner * span + span - 1 - when, return_inverse=True)
-    change = np.bincount(moment, np.concatenate((quantity, -quantity[cancelled])))
-    frees = np.bincount(moment[len(departure) :], minlength=len(moments)) > 0
-    owner, when = moments // span, span - 1 - moments % span
+    event_departure = np.concatenate((departure, departure[cancelled])).astype(np.int64)
+    event_lead = np.concatenate((lead_time, cancel_lead[cancelled]))
+    event_units = np.concatenate((quantity, -quantity[cancelled]))
 
-    held = np.cumsum(change)
-    held -= (held - change)[np.searchsorted(owner, owner)]
-    last = np.diff(owner, append=-1) != 0
-    first_lead, last_lead = when - 1, np.where(last, 0, np.roll(when, -1) + 1)
-    closed = (held >= capacity[owner]) & (last | np.roll(frees, -1)) & (first_lead >= last_lead)
+    # A moment is a departure and a lead time. One number sorts them by departure, then in time.
+    span = int(lead_time.max(initial=0)) + 1
+    moments, moment = np.unique(event_departure * span + span - 1 - event_lead, return_inverse=True)
+    owner, when = moments // span, span - 1 - moments % span
+    change = np.bincount(moment, event_units)
+    has_cancellation = np.bincount(moment[len(departure) :], minlength=len(moments)) > 0
+
+    running = np.cumsum(change)
+    of_earlier_departures = (running - change)[np.searchsorted(owner, owner)]
+    is_full = running - of_earlier_departures >= capacity[owner]
+    is_last = np.diff(owner, append=-1) != 0
+    stayed_closed = is_last | np.roll(has_cancellation, -1)
+    first_lead, last_lead = when - 1, np.where(is_last, 0, np.roll(when, -1) + 1)
+    closed = is_full & stayed_closed & (first_lead >= last_lead)
     return owner[closed], first_lead[closed], last_lead[closed]
 
 
 def closed_cells(departure: Array, first_lead: Array, last_lead: Array, count: int) -> Array:
     """The union of stretches as `(lead time, departure)`, with open lead times on top."""
-    closed = np.zeros((first_lead.max() + 2 + _BORROWED_CELLS // count, count), bool)
+    open_rows = 1 + _BORROWED_CELLS // count  # enough for `complete` to borrow from
+    closed = np.zeros((first_lead.max() + 1 + open_rows, count), bool)
     lengths = first_lead - last_lead + 1
     closed[spans(last_lead, lengths), np.repeat(departure, lengths)] = True
     return closed
@@ -72,9 +78,9 @@ def complete(
     lead, target = np.nonzero(closed)
     season = np.mod(days, 365.25)
     draw = rng.random(len(lead))
-    donor, peers = _nearest_open(closed, lead, target, season, days % 7, draw)
+    same_weekday, weekday_open = _nearest_open(closed, lead, target, season, days % 7, draw)
     any_day, all_open = _nearest_open(closed, lead, target, season, np.zeros(count, int), draw)
-    cell = lead * count + np.where(peers >= _NEIGHBOURS, donor, any_day)
+    cell = lead * count + np.where(weekday_open >= _NEIGHBOURS, same_weekday, any_day)
 
     thin = all_open < min(FEW_OPEN, count / 2)
     if thin.any():
@@ -96,15 +102,22 @@ def complete(
 def _nearest_open(
     closed: Array, lead: Array, target: Array, season: Array, group: Array, draw: Array
 ) -> tuple[Array, Array]:
-    """A donor from each target's group, and how many of that group were open."""
+    """For each closed cell, a donor near it in the season, and how many it had to choose from.
+
+    The cells are `(lead, target)`. Donors are the departures of the target's `group` that were
+    open at that lead time, and `draw`, from 0 to 1, picks one of the nearest.
+    """
     order = np.lexsort((season, group))
     is_open = ~closed[:, order]
-    before = offsets_of(is_open.ravel())
+    # Open cells are numbered row by row, so those of a group at one lead time are a range.
+    open_before = offsets_of(is_open.ravel())
     row = lead * len(order)
-    start = before[row + np.searchsorted(group[order], group, side="left")[target]]
-    end = before[row + np.searchsorted(group[order], group, side="right")[target]]
+    start = open_before[row + np.searchsorted(group[order], group, side="left")[target]]
+    end = open_before[row + np.searchsorted(group[order], group, side="right")[target]]
+    at_target = open_before[row + np.argsort(order)[target]]
+
     reach = np.minimum(_NEIGHBOURS, end - start)
-    window = np.clip(before[row + np.argsort(order)[target]] - reach // 2, start, end - reach)
+    first_neighbour = np.clip(at_target - reach // 2, start, end - reach)
     open_cells = np.flatnonzero(is_open)
-    chosen = np.minimum(window + (draw * reach).astype(int), len(open_cells) - 1)
+    chosen = np.minimum(first_neighbour + (draw * reach).astype(int), len(open_cells) - 1)
     return order[open_cells[chosen] % len(order)], end - start

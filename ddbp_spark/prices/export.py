@@ -7,21 +7,22 @@ from pathlib import Path
 from ddbp_spark.errors import DataError, SetupError
 from ddbp_spark.prices.reader import Date, open_prices
 
+_KEYS = ["resource", "departure", "lead_time"]
 _COPIED = ["dimension", "model_version", "override"]
-_READ = ["resource", "departure", "lead_time", "bid_prices", "bucket_edges", *_COPIED]
+_READ = [*_KEYS, "bid_prices", "bucket_edges", *_COPIED]
 
 
 def export_csv(
     output: str, file: Path, resources: Sequence[str] | None, start: Date | None, end: Date | None
 ) -> int:
-    """Returns the number of rows. The file appears whole or not at all."""
+    """Write a row per lead time and unit, and return how many. The file is whole or absent."""
     scanner = open_prices(output, _READ, resources, start, end)
     partial, count = file.with_name(f".{file.name}.partial"), 0
     try:
         # With a byte-order mark, or Excel would take the file for cp1252.
         with partial.open("w", newline="", encoding="utf-8-sig") as stream:
             writer = csv.writer(stream)
-            writer.writerow([*_READ[:3], "remaining_capacity", "bid_price", *_COPIED])
+            writer.writerow([*_KEYS, "remaining_capacity", "bid_price", *_COPIED])
             for row in (row for batch in scanner.to_batches() for row in batch.to_pylist()):
                 before = [_as_text(row["resource"]), row["departure"], row["lead_time"]]
                 after = [_as_text(row[name] or "") for name in _COPIED]
@@ -40,5 +41,5 @@ def export_csv(
 
 
 def _as_text(value: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """The value with an apostrophe in front, if a spreadsheet would run it as a formula."""
     return f"'{value}" if value.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value

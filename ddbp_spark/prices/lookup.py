@@ -1,32 +1,36 @@
-"""Reads published bid prices, with no JVM."""
+"""The public look-up of published bid prices, with no JVM."""
 
-import datetime as dt
 import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
-from ddbp_spark.core.arrays import Array, spans
-from ddbp_spark.core.lookup import PriceIndex
-from ddbp_spark.core.matrix import BidPriceMatrix, optimal_price
+from ddbp_spark.core import acceptance
+from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.matrix import optimal_price
 from ddbp_spark.errors import DataError
 from ddbp_spark.prices.reader import Date, as_date, open_prices
-
-COLUMNS = [
-    *("resource", "dimension", "departure", "lead_time", "bid_prices"),
-    *("capacity", "bucket_edges", "first_dcp", "time_unit"),
-]
+from ddbp_spark.prices.table import COLUMNS, PriceTable
 
 
 class Leg(NamedTuple):
-    """One resource and date of a request. For cargo, `remaining_capacity` is the weight left."""
+    """One resource and date of a request: a flight of an itinerary, or a night of a stay.
+
+    Attributes:
+        resource: The name of the flight, hotel or other resource, as in the bookings.
+        departure: The date on which the request uses it, as a date or as "2026-03-01".
+        lead_time: Whole days until then, or hours if the prices count hours.
+        remaining_capacity: The units that are still free. For cargo, the weight.
+        remaining_volume: For cargo that is priced by volume, the volume that is still free.
+
+    Example:
+        >>> leg = Leg("S1-HUB", "2026-03-01", lead_time=30, remaining_capacity=20)
+    """
 
     resource: str
     departure: Date
@@ -37,23 +41,65 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True)
 class Quote:
-    """`bid_price` is for the whole request: all legs, all units. It is infinite if closed."""
+    """What the capacity that a request takes is worth. `BidPrices.quote` returns one.
+
+    Attributes:
+        bid_price: For the whole request: all legs, all units. Infinite if a leg has no room.
+        quantity: The units that the request takes on each leg.
+
+    Example:
+        >>> Quote(bid_price=600.0, quantity=2).accepts(900)
+        True
+    """
 
     bid_price: float
     quantity: int = 1
 
     @property
     def closed(self) -> bool:
+        """Whether some leg has no room for the request, so that no fare is accepted."""
         return math.isinf(self.bid_price)
 
     def accepts(self, fare: float) -> bool:
-        """Whether a fare for the whole request is worth the capacity that it takes."""
+        """Say whether a fare is worth the capacity that the request takes.
+
+        Args:
+            fare: For the whole request: all legs, all units.
+
+        Returns:
+            True if the request is not closed, and the fare is at least its bid price. A tie
+            is accepted, within a relative 1e-9 for rounding.
+
+        Raises:
+            DataError: The fare is NaN or infinite.
+
+        Example:
+            >>> quote = Quote(bid_price=600.0)
+            >>> quote.accepts(600), quote.accepts(599.99)
+            (True, False)
+        """
         if not math.isfinite(fare):
             raise DataError(f"The fare {fare} is not a number. Give the request's whole fare.")
-        return fare >= self.bid_price
+        return bool(acceptance.accepts(fare, self.bid_price))
 
     def price(self, alpha: float, p0: float = 0.0) -> float:
-        """Equation 6's price for the whole request. `alpha` and `p0` are per unit."""
+        """Give the best price to ask, if willingness to pay is exponential (equation 6).
+
+        Args:
+            alpha: By how much a customer's willingness to pay exceeds `p0` on average, per unit.
+            p0: The price that every customer would pay, per unit.
+
+        Returns:
+            For the whole request, the greater of `p0 * quantity` and
+            `alpha * quantity + bid_price`. Infinite if the request is closed.
+
+        Raises:
+            DataError: `alpha` is not above zero, `p0` is negative, or either is not finite.
+
+        Example:
+            >>> Quote(bid_price=600.0, quantity=2).price(alpha=50)
+            700.0
+        """
         if not (0 < alpha < math.inf and 0 <= p0 < math.inf):
             raise DataError("alpha must be above zero, and p0 at least zero.")
         total = np.array(self.bid_price)
@@ -61,42 +107,25 @@ class Quote:
 
 
 class BidPrices:
-    """A snapshot of the `bid_prices` table in memory. Get one from `BidPrices.load`."""
+    """A snapshot of the `bid_prices` table in memory. Get one from `BidPrices.load`.
+
+    It does not follow the table: load it again after a publication. Between the table's lead
+    times prices are linear. They reach zero at lead time -1, and are flat past the first DCP.
+
+    Args:
+        table: Rows of the `bid_prices` table, with all lead times of each departure in it.
+
+    Attributes:
+        time_unit: What lead times count: "day" or "hour".
+
+    Example:
+        >>> prices = BidPrices.load("out/demo")
+        >>> quote = prices.quote([Leg("S1-HUB", "2026-03-01", 30, 20)])
+    """
 
     def __init__(self, table: pa.Table) -> None:
-        keys = ("resource", "dimension", "departure", "lead_time")
-        table = table.sort_by([(name, "ascending") for name in keys])
-        self._resources = pd.Index(pc.unique(table["resource"]).to_pylist(), object)
-        self._dimensions = sorted(pc.unique(table["dimension"]).to_pylist())
-        self.time_unit: str = table["time_unit"][0].as_py() if len(table) else "day"
-        resource, dimension = (
-            pc.index_in(table[name], pa.array(list(known), table[name].type)).to_numpy()
-            for name, known in (("resource", self._resources), ("dimension", self._dimensions))
-        )
-        day = table["departure"].cast(pa.int32()).to_numpy()
-        # Each axis ends in a slot that is never filled, where whatever is unknown lands.
-        self._first_day = int(day.min()) if len(day) else 0
-        day = day - self._first_day
-        shape = (len(self._dimensions), len(self._resources) + 1, day.max(initial=0) + 2)
-        place = np.ravel_multi_index((dimension, resource, day), shape) if len(day) else day
-        starts = np.flatnonzero(np.diff(place, prepend=-1))
-        self._slots = np.full(shape, -1, np.int32)
-        self._slots.ravel()[place[starts]] = np.arange(len(starts))
-
-        first = table.drop_columns("bid_prices").take(starts)
-        self._capacity, self._edges = first["capacity"].to_numpy(), first["bucket_edges"]
-        if len(table):
-            self._index = PriceIndex(
-                np.diff(starts, append=len(table)),
-                pc.list_value_length(table["bid_prices"]).to_numpy()[starts],
-                table["lead_time"].to_numpy(),
-                pc.list_flatten(table["bid_prices"]).to_numpy(),
-            )
-            # Past the first DCP prices are flat. Past a row that was left out, they are unknown.
-            whole = self._index.top >= first["first_dcp"].to_numpy()
-            self._limits = np.column_stack(
-                (self._capacity, np.where(whole, np.inf, self._index.top))
-            )
+        self._table = PriceTable(table)
+        self.time_unit: str = self._table.time_unit
 
     @classmethod
     def load(
@@ -108,7 +137,26 @@ class BidPrices:
         end: Date | None = None,
         storage_options: dict[str, str] | None = None,
     ) -> "BidPrices":
-        """Read the live prices under a job's `output` folder or URI, or just some of them."""
+        """Read the live prices, or some of them, through delta-rs.
+
+        Args:
+            output: The job's `output` folder or URI, or the location of its `bid_prices` table.
+            resources: Read only these resources. By default, all.
+            start: Read only the departures on or after this date.
+            end: Read only the departures on or before this date.
+            storage_options: Credentials and settings of an object store, as delta-rs takes them.
+
+        Returns:
+            The snapshot. It is empty if no row matches.
+
+        Raises:
+            DataError: There is no such table, it is of a newer format or not ddbp-spark's, or
+                `start` or `end` is not a date.
+            SetupError: The storage cannot be read, or `output` is a catalog schema.
+
+        Example:
+            >>> prices = BidPrices.load("out/demo", resources=["S1-HUB"], end="2026-03-31")
+        """
         return cls(open_prices(output, COLUMNS, resources, start, end, storage_options).to_table())
 
     def quote(
@@ -119,19 +167,40 @@ class BidPrices:
         weight: float | None = None,
         volume: float | None = None,
     ) -> Quote:
-        """The total bid price of `quantity` units, or of one shipment, over all the legs."""
+        """Price one request: some units, or one shipment, over all its legs.
+
+        Args:
+            legs: Each resource and date that the request uses, once.
+            quantity: The units that it takes on each leg.
+            weight: For cargo, the shipment's weight.
+            volume: For cargo that is priced by volume, the shipment's volume.
+
+        Returns:
+            The sum of the bid prices of all that it takes. Closed if a leg has no room for it.
+
+        Raises:
+            DataError: A leg has no prices, more remaining capacity than its departure has, or a
+                lead time that had passed at publication. Or there is no leg, a leg is given
+                twice, or an amount is negative, missing, or of the wrong kind for these prices.
+
+        Example:
+            >>> prices = BidPrices.load("out/demo")
+            >>> legs = [Leg("S1-HUB", "2026-03-01", 30, 20), Leg("HUB-S2", "2026-03-01", 30, 25)]
+            >>> sell = prices.quote(legs, quantity=2).accepts(900)
+        """
         legs = [Leg(*leg) for leg in legs]
         dates = [as_date(leg.departure) for leg in legs]
         names = [leg.resource for leg in legs]
         if not legs or len(set(zip(names, dates, strict=True))) < len(legs):
             raise DataError("Give each leg of the request once, and use quantity for a group.")
-        columns = {
+        amounts = {
             name: np.array([getattr(leg, name) for leg in legs], float)
             for name in ("lead_time", "remaining_capacity", "remaining_volume")
         }
-        amounts = {"quantity": quantity, "weight": weight, "volume": volume}
-        columns |= {k: np.full(len(legs), v, float) for k, v in amounts.items() if v is not None}
-        return Quote(float(self._totals(names, dates, columns).sum()), quantity)
+        for name, size in (("quantity", quantity), ("weight", weight), ("volume", volume)):
+            if size is not None:
+                amounts[name] = np.full(len(legs), size, float)
+        return Quote(float(self._table.leg_totals(names, dates, amounts).sum()), quantity)
 
     def lookup(
         self,
@@ -140,108 +209,24 @@ class BidPrices:
         lead_time: ArrayLike,
         remaining_capacity: ArrayLike,
     ) -> Array:
-        """For arrays of equal length, the value of the next unit: infinite where none is left.
+        """Give the bid price of the next unit on many legs at once. The arrays are by leg.
 
-        It is fastest with a pandas Categorical of resources and `datetime64[D]` dates.
+        Args:
+            resource: Names. A pandas Categorical is fastest.
+            departure: Dates, or text such as "2026-03-01". `datetime64[D]` is fastest.
+            lead_time: Whole days before departure, or hours if the prices count hours.
+            remaining_capacity: The whole units that are still free.
+
+        Returns:
+            A float for each leg: infinite where no unit is left.
+
+        Raises:
+            DataError: A leg has no prices, more remaining capacity than its departure has, or a
+                lead time that had passed at publication. Or the arrays differ in length, a
+                number is negative or not whole, or the prices are for cargo.
+
+        Example:
+            >>> prices = BidPrices.load("out/demo")
+            >>> bids = prices.lookup(["S1-HUB", "HUB-S2"], ["2026-03-01"] * 2, [30, 30], [20, 25])
         """
-        lead_time, remaining = (
-            _whole(lead_time, "lead_time"),
-            _whole(remaining_capacity, "remaining_capacity"),
-        )
-        slot = self._find(resource, departure, "units", lead_time, remaining)
-        prices = self._index.at(slot, lead_time, remaining) if len(slot) else np.empty(0)
-        prices[remaining == 0] = np.inf
-        return prices
-
-    def _totals(self, resource: Any, departure: Any, columns: dict[str, Array]) -> Array:
-        """Each leg's bid price, for its quantity or for its weight and volume."""
-        lead_time = _whole(columns["lead_time"], "lead_time")
-        if self._dimensions in (["units"], []):
-            if {"weight", "volume"} & columns.keys() and self._dimensions:
-                raise DataError("These prices are for whole units. Give quantity, not weight.")
-            remaining = _whole(columns["remaining_capacity"], "remaining_capacity")
-            quantity = _whole(columns["quantity"], "quantity", least=1)
-            slot = self._find(resource, departure, "units", lead_time, remaining)
-            taken = np.where(quantity <= remaining, quantity, 0)
-            leg = np.repeat(np.arange(len(slot)), taken)
-            values = self._index.at(slot[leg], lead_time[leg], spans(remaining - taken + 1, taken))
-            return np.where(taken > 0, np.bincount(leg, values, len(slot)), np.inf)
-
-        totals = np.zeros(len(lead_time))
-        for dimension in self._dimensions:
-            left = "remaining_volume" if dimension == "volume" else "remaining_capacity"
-            for name in (dimension, left):
-                if (
-                    name not in columns
-                    or not (np.isfinite(columns[name]) & (columns[name] >= 0)).all()
-                ):
-                    raise DataError(f"These prices are for cargo. Give {name}, at least zero.")
-            slots = self._find(resource, departure, dimension, lead_time, columns[left])
-            for at, own in enumerate(slots.tolist()):
-                edges = self._edges[own].values.to_numpy()
-                matrix = BidPriceMatrix(*self._index.rows_of(own), edges)
-                totals[at] += matrix.total(lead_time[at], columns[left][at], columns[dimension][at])
-        return totals
-
-    def _find(
-        self, resource: Any, departure: Any, dimension: str, lead_time: Array, remaining: Array
-    ) -> Array:
-        """Each request's departure in the index, once the request is known to be answerable."""
-        if self._dimensions and dimension not in self._dimensions:
-            raise DataError("These prices are for cargo. Use `quote`, with weight and volume.")
-        names, dates = pd.Categorical(resource), _dates(departure)
-        if not len(names) == len(dates) == len(lead_time) == len(remaining):
-            raise DataError("The arrays of a look-up differ in length. Give one value per request.")
-        if not len(names):
-            return np.empty(0, int)
-        slot = np.full(len(names), -1)
-        if self._dimensions:
-            slots = self._slots[self._dimensions.index(dimension)]
-            known = np.append(self._resources.get_indexer(names.categories), -1) % len(slots)
-            day = (dates.view(np.int64) - self._first_day).view(np.uint64)
-            place = np.minimum(day, slots.shape[1] - 1).view(np.int64)
-            place += (known * slots.shape[1]).take(names.codes)
-            slot = slots.take(place)
-
-        def refuse(wrong: Array, problem: str) -> None:
-            if wrong.any():
-                at = int(wrong.argmax())
-                facts = {"lead": lead_time[at], "left": remaining[at]}
-                facts["capacity"] = self._capacity[slot[at]] if slot[at] >= 0 else 0
-                others = f" So do {wrong.sum() - 1:,} more requests." if wrong.sum() > 1 else ""
-                raise DataError(f"{names[at]} on {dates[at]} {problem.format(**facts)}{others}")
-
-        refuse(
-            slot < 0, "has no bid prices. Check the name and the date, or publish further ahead."
-        )
-        capacity, latest = self._limits.take(slot, axis=0).T
-        refuse(
-            remaining > capacity,
-            "has a capacity of {capacity:g}, but {left:g} are said to remain. "
-            "If its capacity changed, publish again.",
-        )
-        refuse(
-            lead_time > latest,
-            "has no price at lead time {lead}, which had passed when it was published. "
-            "Publish with publish.reachable_only: false to keep those.",
-        )
-        return slot
-
-
-def _dates(values: Any) -> Array:
-    given = np.asarray(values)
-    if given.dtype.kind == "M":
-        return given.astype("datetime64[D]", copy=False)
-    code, distinct = pd.factorize(given, use_na_sentinel=False)
-    plain: list[dt.date] = [as_date(each) for each in distinct]
-    return np.array(plain, "datetime64[D]")[code]
-
-
-def _whole(values: ArrayLike, name: str, least: int = 0) -> Array:
-    given = np.asarray(values)
-    is_whole = given.dtype.kind in "iu" or (
-        given.dtype.kind == "f" and ((np.abs(given) < 2**53) & (given == np.floor(given))).all()
-    )
-    if not is_whole or given.min(initial=least) < least:
-        raise DataError(f"{name} must be a whole number, at least {least}.")
-    return given.astype(np.int64, copy=False)
+        return self._table.next_unit(resource, departure, lead_time, remaining_capacity)

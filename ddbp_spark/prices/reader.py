@@ -16,7 +16,8 @@ Date = dt.date | str
 
 
 def as_date(value: object) -> dt.date:
-    if isinstance(value, dt.date) and value == value:
+    """A date, a timestamp or ISO text as a plain date."""
+    if isinstance(value, dt.date) and value == value:  # pandas' NaT is a date unequal to itself
         return value.date() if isinstance(value, dt.datetime) else value
     try:
         return dt.date.fromisoformat(str(value))
@@ -32,6 +33,7 @@ def open_prices(
     end: Date | None = None,
     storage_options: dict[str, str] | None = None,
 ) -> ds.Scanner:
+    """A scanner of the live rows of some resources and dates. `output` may be the table itself."""
     output = os.fspath(output)
     if is_catalog_schema(output):
         raise SetupError(

@@ -1,1 +1,1 @@
-"""Demand, dynamic programming, policies and replay. Knows nothing of Spark."""
+"""The Monte Carlo studies: demand, the optimal policy, and scores. Knows nothing of Spark."""

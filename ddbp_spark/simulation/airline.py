@@ -37,10 +37,8 @@ class Airline:
         distance = rng.uniform(300, 2500, self.spokes).round().repeat(2)
         steps = np.arange(1, min(_PARTNERS + 1, self.spokes))
         origin = np.arange(self.spokes).repeat(len(steps))
-        inbound, outbound = (
-            2 * origin,
-            2 * ((origin + np.tile(steps, self.spokes)) % self.spokes) + 1,
-        )
+        destination = (origin + np.tile(steps, self.spokes)) % self.spokes
+        inbound, outbound = 2 * origin, 2 * destination + 1
         through = size[inbound] * size[outbound]
         rows = self.bookings_per_leg * len(size)
         shares = np.append(
@@ -49,10 +47,12 @@ class Airline:
         daily = shares * rows * (1 - self.largest_share) / _LEGS_PER_BOOKING
         daily[0] += rows * self.largest_share
         local = np.arange(len(size))
-        return np.append(local, inbound), np.append(local * 0 - 1, outbound), daily, distance
+        no_leg = np.full(len(local), -1)
+        return np.append(local, inbound), np.append(no_leg, outbound), daily, distance
 
     @cached_property
     def capacity(self) -> dict[str, int]:
+        """Each leg's seats: 15% more than an average day asks for."""
         first, second, daily, _ = self._markets
         load = np.bincount(first, daily) + np.bincount(second + 1, daily, 2 * self.spokes + 1)[1:]
         seats = np.ceil(load * (_GROUP_SIZES @ _GROUP_SHARES) * 1.15).astype(int)
@@ -63,11 +63,10 @@ class Airline:
         first, second, daily, distance = self._markets
         rng = np.random.default_rng([self.seed, day])
         season = 1 + 0.25 * np.cos(2 * np.pi * (day - 200) / 365.25)
-        market = np.arange(len(daily)).repeat(rng.poisson(daily * season * _WEEKDAYS[day % 7]))
-        market = rng.permutation(market)
-        lead_time = np.sort(np.minimum(rng.exponential(35, len(market)), 180).astype(np.int32))[
-            ::-1
-        ]
+        requests = rng.poisson(daily * season * _WEEKDAYS[day % 7])
+        market = rng.permutation(np.arange(len(daily)).repeat(requests))
+        lead_time = np.minimum(rng.exponential(35, len(market)), 180).astype(np.int32)
+        lead_time = np.sort(lead_time)[::-1]  # in booking order
         quantity = rng.choice(_GROUP_SIZES, len(market), p=_GROUP_SHARES).astype(np.int32)
         flown = distance[first] + np.where(second >= 0, distance[second], 0)
         late = 1 + 1.2 * np.exp(-lead_time / 10)

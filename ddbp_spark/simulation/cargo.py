@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.backtest import replay
+from ddbp_spark.backtest import baselines, replay
 from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.config.study import CargoStudy
 from ddbp_spark.core.arrays import Array
@@ -26,7 +26,7 @@ _KG_PER_CUBIC_METRE = 167.0  # air cargo charges for at least this density
 
 @dataclass(frozen=True)
 class Shipments:
-    """By flight, then in booking order."""
+    """Requests to carry cargo, ordered by flight and then by the time of booking."""
 
     flight: Array
     lead_time: Array  # hours
@@ -38,30 +38,31 @@ class Shipments:
         """One flight's shipments. Its weight is slot 0, and its volume slot 1."""
         lead_time = self.lead_time[rows].repeat(2)
         return replay.Requests(
-            np.arange(len(rows)).repeat(2),
-            np.tile([0, 1], len(rows)),
-            self.size[:, rows].T.ravel(),
-            lead_time,
-            self.revenue[rows].repeat(2) / 2,
-            -lead_time,
-            np.full(len(lead_time), np.nan),
+            request=np.arange(len(rows)).repeat(2),
+            slot=np.tile([0, 1], len(rows)),
+            amount=self.size[:, rows].T.ravel(),
+            lead_time=lead_time,
+            fare=self.revenue[rows].repeat(2) / 2,
+            booked=-lead_time,
+            released=np.full(len(lead_time), np.nan),
         )
 
     def sold(self, pricing: replay.Pricing | None) -> Array:
-        """Under a pricing, or with None in hindsight."""
+        """Which shipments are accepted under a pricing. With None, the best ones in hindsight."""
         capacity, sold = np.array([*_CAPACITY.values()]), np.zeros(len(self.flight), bool)
         for rows in pd.Series(self.flight).groupby(self.flight).indices.values():
             requests = self.requests(rows)
             legs = (
                 replay.replay(requests, capacity, pricing)
                 if pricing
-                else replay.hindsight(requests, capacity)[0]
+                else baselines.hindsight(requests, capacity)[0]
             )
-            sold[rows] = legs[::2]
+            sold[rows] = legs[::2]  # a shipment has a leg for each dimension
         return sold
 
 
 def draw_shipments(flights: int, demand_factor: float, rng: np.random.Generator) -> Shipments:
+    """Shipments whose weight adds up to `demand_factor` times the capacity, on average."""
     counts = rng.poisson(demand_factor * _CAPACITY["weight"] / _MEAN_WEIGHT, flights)
     flight = np.arange(flights).repeat(counts)
     lead_time = np.minimum(rng.exponential(40, len(flight)), 240).astype(int)
@@ -74,6 +75,7 @@ def draw_shipments(flights: int, demand_factor: float, rng: np.random.Generator)
 
 
 def _learn(history: Shipments, seen: Array, seed: int) -> list[BidPriceMatrix]:
+    """The weight matrix and the volume matrix, learnt from the shipments marked `seen`."""
     flight, lead_time, size = history.flight[seen], history.lead_time[seen], history.size[:, seen]
     limits = np.array([*_CAPACITY.values()])[:, None].repeat(history.flights, 1)
     shares = split_revenue(flight, history.revenue[seen], size, limits)
@@ -91,6 +93,7 @@ def _learn(history: Shipments, seen: Array, seed: int) -> list[BidPriceMatrix]:
 
 
 def run_cargo(study: CargoStudy, seed: int, scenario: int) -> Iterator[dict[str, Any]]:
+    """A row of results for each policy, on one scenario's fresh shipments."""
     rng = np.random.default_rng([seed, 4, scenario])
     factor = rng.uniform(*study.demand_factor)
     history, fresh = (draw_shipments(n, factor, rng) for n in (study.flights, study.test_flights))
@@ -100,24 +103,22 @@ def run_cargo(study: CargoStudy, seed: int, scenario: int) -> Iterator[dict[str,
         return fresh.sold(lambda slot, *request: matrices[slot].total(*request))
 
     outcomes = {
-        "first_come": fresh.sold(replay.free_of_charge),
-        "from_bookings": learnt(history.sold(replay.free_of_charge)),
+        "first_come": fresh.sold(baselines.first_come),
+        "from_bookings": learnt(history.sold(baselines.first_come)),
         "from_all_requests": learnt(np.ones(len(history.flight), bool)),
         "optimal": fresh.sold(None),
     }
-    revenue = {
-        n: np.bincount(fresh.flight, fresh.revenue * s, fresh.flights) for n, s in outcomes.items()
-    }
-    load = {
-        n: fresh.size[0, s].sum() / fresh.flights / _CAPACITY["weight"] for n, s in outcomes.items()
-    }
+    revenue, load = {}, {}
+    for policy, sold in outcomes.items():
+        revenue[policy] = np.bincount(fresh.flight, fresh.revenue * sold, fresh.flights)
+        load[policy] = fresh.size[0, sold].sum() / fresh.flights / _CAPACITY["weight"]
     least, most = revenue["first_come"].sum(), revenue["optimal"].sum()
-    for name in outcomes:
-        yield compare(name, revenue[name], revenue["optimal"], load[name], load["optimal"]) | {
+    for policy in outcomes:
+        scores = compare(policy, revenue[policy], revenue["optimal"], load[policy], load["optimal"])
+        gain = revenue[policy].sum() - least
+        yield scores | {
             "study": "cargo",
             "scenario": scenario,
             "lambda_test": factor,
-            "gap_captured": (revenue[name].sum() - least) / (most - least)
-            if most > least
-            else None,
+            "gap_captured": gain / (most - least) if most > least else None,
         }

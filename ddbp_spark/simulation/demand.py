@@ -47,11 +47,11 @@ class Demand:
         return np.exp(-(excess**self.shape) / self.shape)
 
     def rule_price(self, bid_price: Array, day: int | Array) -> Array:
-        """Equation 6, which every policy but the optimum prices by."""
+        """Equation 6's price, which every policy but the optimum asks."""
         return optimal_price(bid_price, self.alpha[day], self.p0[day])
 
     def best_price(self, bid_price: Array, day: int | Array) -> Array:
-        """Equation 5's maximum."""
+        """The price that earns most over the bid price, for the true demand (equation 5)."""
         if self.shape == 1:
             return self.rule_price(bid_price, day)
         alpha, p0 = self.alpha[day], self.p0[day]

@@ -12,7 +12,7 @@ _ARRIVALS_PER_STEP = 1.5
 
 
 def optimal_values(demand: Demand, capacity: int) -> Array:
-    """V as `(whole days to departure, remaining capacity)`, both from 0."""
+    """The best expected revenue, as `(whole days to departure, remaining capacity)`, from 0."""
 
     def gain(bid_price: Array, day: int) -> Array:
         price = demand.best_price(bid_price, day)
@@ -22,7 +22,7 @@ def optimal_values(demand: Demand, capacity: int) -> Array:
 
 
 def optimal_bid_prices(demand: Demand, capacity: int) -> BidPriceMatrix:
-    """Equation 3. As in every matrix, the row at lead time d is worth d + 1 days of demand."""
+    """The optimal bid prices (equation 3). The row at lead time d values d + 1 days of demand."""
     bid_prices = np.diff(optimal_values(demand, capacity)[:0:-1], axis=1)
     return BidPriceMatrix(np.arange(demand.horizon)[::-1], bid_prices)
 

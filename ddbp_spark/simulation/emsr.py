@@ -25,5 +25,12 @@ def estimated_emsr(
     sold = np.floor(rng.normal(mean, spread, flights)).clip(0).astype(int)
     flight = np.arange(flights).repeat(sold)
     ones = np.ones(len(flight), int)
-    found = build_observations(flight, ones * 0, ones * fare, ones, np.full(flights, seats), [0])
+    found = build_observations(
+        departure=flight,
+        lead_time=np.zeros_like(ones),
+        price=ones * fare,
+        quantity=ones,
+        capacity=np.full(flights, seats),
+        dcps=[0],
+    )
     return np.bincount(ranks(found.lengths[0]), found.prices, seats) / flights

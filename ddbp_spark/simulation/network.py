@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ddbp_spark.backtest.replay import deterministic_lp
+from ddbp_spark.backtest.baselines import deterministic_lp
 from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.config.study import Network
+from ddbp_spark.core.acceptance import accepts, fits
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Legs
 from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
-from ddbp_spark.simulation.learning import History
+from ddbp_spark.simulation.learning import SalesRecord
 from ddbp_spark.simulation.scores import compare
 from ddbp_spark.simulation.topaloglu import Problem
 
 NO_REQUEST = -1
-_BOTH = "corrected_displaced"
 
 
 def draw_requests(problem: Problem, departures: int, rng: np.random.Generator) -> Array:
@@ -31,8 +31,10 @@ def draw_requests(problem: Problem, departures: int, rng: np.random.Generator) -
 
 
 def bid_table(problem: Problem, matrices: list[BidPriceMatrix]) -> Array:
-    """`(period, leg, remaining capacity)`. A request is the only one in its period, so it faces
-    the bid prices of the next period."""
+    """The legs' bid prices as `(period, leg, remaining capacity)`.
+
+    A request is the only one in its period, so it faces the bid prices of the next period.
+    """
     lead_times = np.arange(len(problem.probability))[::-1] - 1
     table = np.zeros((len(lead_times), len(matrices), problem.capacity.max() + 1))
     for leg, matrix in enumerate(matrices):
@@ -48,15 +50,15 @@ def sell_network(problem: Problem, requests: Array, bids: Array | None = None) -
     sold, legs = np.zeros(requests.shape, bool), np.arange(len(problem.capacity))
     for period, product in enumerate(requests):
         needs = problem.uses[product]
-        sold[period] = (product != NO_REQUEST) & (remaining >= needs).all(axis=1)
+        sold[period] = (product != NO_REQUEST) & fits(needs, remaining).all(axis=1)
         if bids is not None:
-            cost = (bids[period, legs, remaining] * needs).sum(axis=1)
-            sold[period] &= problem.fare[product] >= cost - 1e-9
+            bid_price = (bids[period, legs, remaining] * needs).sum(axis=1)
+            sold[period] &= accepts(problem.fare[product], bid_price)
         remaining -= needs * sold[period, :, None]
     return sold
 
 
-def as_history(problem: Problem, requests: Array, sold: Array) -> History:
+def as_sales_record(problem: Problem, requests: Array, sold: Array) -> SalesRecord:
     """The sales as bookings, prorated equally. The fare class is not recorded."""
     period, day = np.nonzero(sold)
     product = requests[period, day]
@@ -65,15 +67,15 @@ def as_history(problem: Problem, requests: Array, sold: Array) -> History:
     share = problem.fare / problem.uses.sum(axis=1)
     lead_time = len(requests) - 1 - period
     legs = Legs(
-        itinerary[product][booking],
-        booking,
-        leg,
-        day[booking],
-        lead_time[booking],
-        share[product][booking],
-        np.ones(len(leg), int),
+        itinerary=itinerary[product][booking],
+        booking=booking,
+        resource=leg,
+        day=day[booking],
+        lead_time=lead_time[booking],
+        price=share[product][booking],
+        quantity=np.ones(len(leg), int),
     )
-    return History(legs, problem.capacity, requests.shape[1])
+    return SalesRecord(legs, problem.capacity, requests.shape[1])
 
 
 def lp_bound(problem: Problem) -> tuple[float, Array]:
@@ -84,39 +86,46 @@ def lp_bound(problem: Problem) -> tuple[float, Array]:
 
 
 def run_problem(study: Network, problem: Problem, seed: int) -> Iterator[dict[str, Any]]:
+    """A row of results for each baseline, and for the bid prices learnt in each round.
+
+    Round 0 learns from sales under `study.history_policy`. Each later round sells under the
+    prices of the round before. All are scored on the same fresh requests.
+    """
     rng = np.random.default_rng([seed, 3, zlib.crc32(problem.name.encode())])
     fresh = draw_requests(problem, study.test_departures, rng)
+    periods, legs = len(fresh), len(problem.capacity)
     bound, duals = lp_bound(problem)
-    static = np.broadcast_to(duals[:, None], (len(fresh), len(duals), problem.capacity.max() + 1))
+    lp_bids = np.broadcast_to(duals[:, None], (periods, legs, problem.capacity.max() + 1))
     reference = np.full(study.test_departures, problem.published_revenue or bound)
     against = "rev_LR" if problem.published_revenue else "the LP bound"
 
     def row(policy: str, bids: Array | None, number: int = 0) -> dict[str, Any]:
         sold = sell_network(problem, fresh, bids)
         load = problem.uses[fresh[sold]].sum() / problem.capacity.sum() / study.test_departures
-        scores = compare(policy, (problem.fare[fresh] * sold).sum(axis=0), reference, load, None)
+        revenue = (problem.fare[fresh] * sold).sum(axis=0)
+        scores = compare(policy, revenue, reference, load, None)
         return scores | {"study": "network", "round": number, "lp_bound": bound, "detail": against}
 
-    def learnt(history: History) -> Array:
-        return bid_table(problem, history.matrices(history.learn(ModelSettings(seed=seed))))
+    def learnt(record: SalesRecord) -> Array:
+        return bid_table(problem, record.matrices(record.learn(ModelSettings(seed=seed))))
 
     yield row("first_come", None)
-    yield row("deterministic_lp", static)
-    seller, bids = problem, static if study.history_policy == "deterministic_lp" else None
-    if study.history_policy == "unconstrained":
-        seller = replace(problem, capacity=problem.capacity * 0 + len(fresh))
-    periods: list[tuple[Array, Array]] = []
+    yield row("deterministic_lp", lp_bids)
+    never_full = replace(problem, capacity=np.full(legs, periods))
+    bids = lp_bids if study.history_policy == "deterministic_lp" else None
+    asked: list[Array] = []
+    sold: list[Array] = []
     for number in range(study.rounds + 1):
-        requests = draw_requests(problem, study.departures, rng)
-        periods = [
-            *(periods if study.keep_history else []),
-            (requests, sell_network(seller, requests, bids)),
-        ]
-        history = as_history(problem, *map(np.hstack, zip(*periods, strict=True)))
-        corrected = history.completed(seed) if seller is problem else history
-        if study.each_step and not number:
-            yield row("uncorrected", learnt(history))
-            yield row("displaced", learnt(history.displaced()))
+        unconstrained = number == 0 and study.history_policy == "unconstrained"
+        if not study.keep_history:
+            asked, sold = [], []
+        asked.append(draw_requests(problem, study.departures, rng))
+        sold.append(sell_network(never_full if unconstrained else problem, asked[-1], bids))
+        record = as_sales_record(problem, np.hstack(asked), np.hstack(sold))
+        corrected = record if unconstrained else record.completed(seed)
+        if study.each_step and number == 0:
+            yield row("uncorrected", learnt(record))
+            yield row("displaced", learnt(record.displaced()))
             yield row("corrected", learnt(corrected))
-        seller, bids = problem, learnt(corrected.displaced())
-        yield row(_BOTH, bids, number)
+        bids = learnt(corrected.displaced())
+        yield row("corrected_displaced", bids, number)

@@ -20,7 +20,10 @@ COLUMNS = {
 def compare(
     policy: str, revenue: Array, reference: Array, load_factor: float, reference_load: float | None
 ) -> dict[str, Any]:
-    """Revenues are by flight, from the same customers, so the error is that of their difference."""
+    """A policy's row of results, against a reference policy.
+
+    Both revenues are by flight and from the same customers, so the error is their difference's.
+    """
     scale = reference.mean() or np.nan
     return {
         "policy": policy,

@@ -19,7 +19,7 @@ class Sales:
 
     @property
     def revenue(self) -> Array:
-        """By flight."""
+        """Each flight's revenue."""
         return np.bincount(self.flight, self.price, self.flights)
 
     @property

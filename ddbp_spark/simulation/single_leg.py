@@ -15,7 +15,7 @@ from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
 from ddbp_spark.model.fitting import feedback_settings
 from ddbp_spark.simulation.demand import Demand
 from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
-from ddbp_spark.simulation.learning import History
+from ddbp_spark.simulation.learning import SalesRecord
 from ddbp_spark.simulation.scores import compare
 from ddbp_spark.simulation.selling import Sales, sell
 
@@ -23,7 +23,10 @@ FIGURE_LAMBDA = 3.4
 
 
 def demand_of(case: SingleLeg, arrival_rate: float) -> Demand:
-    """Literally, lambda is arrivals a day. Calibrated, it is arrivals per seat."""
+    """The case's demand at one arrival rate, the paper's lambda.
+
+    In the `literal` setting that is arrivals a day. In the `calibrated` one, arrivals per seat.
+    """
 
     def by_day(value: float | dict[int, float]) -> Array:
         points = sorted(value.items()) if isinstance(value, dict) else [(0, value)]
@@ -37,24 +40,33 @@ def demand_of(case: SingleLeg, arrival_rate: float) -> Demand:
 
 
 def paper_dcps(case: SingleLeg) -> list[int]:
-    """Ten even groups: 299, 269, ..., 29 for 300 days."""
+    """The paper's ten evenly spaced DCPs: 299, 269, ..., 29 for a horizon of 300 days."""
     return [round(case.horizon * tenth / 10) - 1 for tenth in range(10, 0, -1)]
 
 
-def sold_history(case: SingleLeg, arrival_rate: float, rng: np.random.Generator) -> History:
+def sold_history(case: SingleLeg, arrival_rate: float, rng: np.random.Generator) -> SalesRecord:
     """Flights sold under the optimal policy, as in the paper."""
     demand = demand_of(case, arrival_rate)
     optimum = optimal_bid_prices(demand, case.capacity)
     sales = sell(demand.draw(case.flights, rng), demand, optimum, dp=True)
-    zeros = np.zeros(len(sales.price), int)
+    count = len(sales.price)
     legs = Legs(
-        zeros, np.arange(len(zeros)), zeros, sales.flight, sales.lead_time, sales.price, zeros + 1
+        itinerary=np.zeros(count, int),
+        booking=np.arange(count),
+        resource=np.zeros(count, int),
+        day=sales.flight,
+        lead_time=sales.lead_time,
+        price=sales.price,
+        quantity=np.ones(count, int),
     )
-    return History(legs, np.array([case.capacity]), case.flights)
+    return SalesRecord(legs, np.array([case.capacity]), case.flights)
 
 
-def learn_policies(case: SingleLeg, history: History, seed: int) -> dict[str, BidPriceMatrix]:
-    """Each sees the history, and `feedback` the pricing rule's alpha too. None sees lambda."""
+def learn_policies(case: SingleLeg, history: SalesRecord, seed: int) -> dict[str, BidPriceMatrix]:
+    """The bid prices of each of the case's policies.
+
+    Each sees the history, and `feedback` also the pricing rule's alpha. None sees the arrival rate.
+    """
     models, default = {}, ModelSettings(seed=seed)
     if "paper" in case.policies:
         models["paper"] = history.learn(ModelSettings(kind="paper", seed=seed), paper_dcps(case))
@@ -72,16 +84,16 @@ def run_scenario(case: SingleLeg, seed: int, scenario: int) -> Iterator[dict[str
     """Train once; then score on the same demand, and on each shock that is paired with it."""
     rng = np.random.default_rng([seed, 0, scenario])
     trained_on = rng.uniform(*case.lambda_train)
-    policies = learn_policies(case, sold_history(case, trained_on, rng), int(rng.integers(2**32)))
+    history = sold_history(case, trained_on, rng)
+    policies = learn_policies(case, history, seed=int(rng.integers(2**32)))
     for row in _score(case, trained_on, case.flights, policies, None, rng):
         yield row | {"study": "baseline", "scenario": scenario, "lambda_train": trained_on}
 
     stale = optimal_bid_prices(demand_of(case, trained_on), case.capacity)
     for pair in range(scenario, case.pairs, case.scenarios):
         rng = np.random.default_rng([seed, 1, pair])
-        for row in _score(
-            case, rng.uniform(*case.lambda_test), case.pair_flights, policies, stale, rng
-        ):
+        tested_on = rng.uniform(*case.lambda_test)
+        for row in _score(case, tested_on, case.pair_flights, policies, stale, rng):
             yield row | {"study": "robustness", "scenario": pair, "lambda_train": trained_on}
 
 
@@ -93,6 +105,7 @@ def _score(
     stale: BidPriceMatrix | None,
     rng: np.random.Generator,
 ) -> Iterator[dict[str, Any]]:
+    """A row for the optimum, the `stale` optimum and each policy, on the same customers."""
     demand = demand_of(case, arrival_rate)
     customers, optimum = demand.draw(flights, rng), optimal_bid_prices(demand, case.capacity)
     best = sell(customers, demand, optimum, dp=True)

@@ -29,6 +29,7 @@ class Task:
 
 
 def plan_tasks(config: StudyConfig) -> list[Task]:
+    """A task for each scenario and problem of the config's studies, each key once."""
     tasks, seed = [], config.seed
 
     def add(case: str, compute: Callable[[], Iterator[dict[str, Any]]], *identity: object) -> None:

@@ -11,6 +11,9 @@ import numpy as np
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import DataError
 
+_GZIP_MAGIC = b"\x1f\x8b"
+_HUB = 0
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -23,7 +26,7 @@ class Problem:
 
 
 def read_problems(locations: list[str]) -> list[Problem]:
-    """Each location is a file, plain or gzipped, or a folder of them."""
+    """The problems at some locations. Each is a file, plain or gzipped, or a folder of them."""
     problems: list[Problem] = []
     for path in map(Path, locations):
         files = sorted(path.glob("*.txt*")) if path.is_dir() else [path]
@@ -37,9 +40,9 @@ def read_problem(path: Path) -> Problem:
     name = path.name.removesuffix(".gz").removesuffix(".txt")
     try:
         content = path.read_bytes()
-        text = (gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content).decode(
-            "utf-8-sig"
-        )
+        if content.startswith(_GZIP_MAGIC):
+            content = gzip.decompress(content)
+        text = content.decode("utf-8-sig")
         lines = (line for raw in text.splitlines() if (line := raw.partition("#")[0].strip()))
         periods = int(next(lines))
         legs = [tuple(map(int, next(lines).split())) for _ in range(int(next(lines)))]
@@ -48,8 +51,8 @@ def read_problem(path: Path) -> Problem:
         product_of = {tuple(each[:3]): index for index, each in enumerate(products)}
         uses = np.zeros((len(products), len(legs)), int)
         for row, (start, end, _, _) in zip(uses, products, strict=True):
-            hops = ((int(start), 0), (0, int(end)))
-            row[[leg_of[hop] for hop in hops if hop != (0, 0)]] = 1
+            hops = ((int(start), _HUB), (_HUB, int(end)))
+            row[[leg_of[hop] for hop in hops if hop != (_HUB, _HUB)]] = 1
         probability = np.zeros((periods, len(products)))
         for row in probability:
             entries = re.findall(r"\[([^]]*)\]\s*(\S+)", next(lines))
@@ -59,10 +62,8 @@ def read_problem(path: Path) -> Problem:
                 row[product_of[tuple(product.split())]] = float(chance)
         if not (probability >= 0).all() or probability.sum(axis=1).max() > 1 + 1e-6:
             raise ValueError("a period's probabilities are negative or add up to more than 1")
-        capacity, fare = (
-            np.array([leg[2] for leg in legs]),
-            np.array([float(p[3]) for p in products]),
-        )
+        capacity = np.array([seats for _, _, seats in legs])
+        fare = np.array([float(fare) for _, _, _, fare in products])
     except (StopIteration, ValueError, KeyError, OSError, EOFError) as error:
         cause = str(error) or "it ends too early"
         raise DataError(f"{path} is not in Topaloglu's format: {cause}. Check the file.") from None
@@ -70,6 +71,7 @@ def read_problem(path: Path) -> Problem:
 
 
 def _published(folder: Path, name: str) -> float | None:
+    """The problem's `rev_LR`, the best published revenue, if the folder's published.csv has it."""
     if not (folder / "published.csv").exists():
         return None
     with (folder / "published.csv").open(encoding="utf-8-sig") as file:

@@ -47,12 +47,15 @@ def write_starter(source: Path, target: Path) -> list[str]:
         found["booked_at"] = None
     needed = ["resource", "departure", "price", *([] if found["booked_at"] else ["lead_time"])]
     relative = os.path.relpath(source.absolute(), target.absolute().parent)
+    stem = column_key(source.name.partition(".")[0])
+    # With every entry commented out, `columns:` would be null, which the config refuses.
+    columns_key = "columns" if any(found.values()) else "# columns"
     lines = [
         f"# The file's columns: {_text([name.strip() for name in header])}",
         "# The mapping below is a guess from their names. Review it, then run `ddbp check`.",
         "bookings:",
         f"  source: {_text(relative if os.sep in relative else f'./{relative}')}",
-        "  columns:  # a column, or a Spark SQL expression",
+        f"  {columns_key}:  # a column, or a Spark SQL expression",
         *(
             f"    {'' if found[field] else '# '}{field}: {_text(found[field] or '')}  # {meaning}"
             for field, (meaning, _) in _FIELDS.items()
@@ -63,10 +66,8 @@ def write_starter(source: Path, target: Path) -> list[str]:
         "# capacity: 100  # one number, or one per resource: {A: 100, B: 180}",
         "# as_of: 2026-01-01  # the date of the export; default today",
         "# runs_daily: true  # if dates with no bookings were on sale too",
-        f"output: {_text(f'out/{column_key(source.name.partition(chr(46))[0])}')}",
+        f"output: {_text(f'out/{stem}')}",
     ]
-    if not any(found.values()):
-        lines[4] = "  # columns:  # a column, or a Spark SQL expression"
     try:
         target.write_text("\n".join(lines) + "\n", encoding="utf-8")
     except OSError as error:
@@ -76,7 +77,7 @@ def write_starter(source: Path, target: Path) -> list[str]:
 
 
 def _text(value: object) -> str:
-    """JSON is YAML, and keeps any text on one line."""
+    """A value as one line of YAML. JSON is YAML, and quotes any text safely."""
     return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ddbp_spark.backtest.replay import Requests, free_of_charge, hindsight, replay
+from ddbp_spark.backtest.baselines import first_come, hindsight
+from ddbp_spark.backtest.replay import Requests, replay
 
 
 def requests_of(*wanted):
@@ -20,7 +21,7 @@ def requests_of(*wanted):
 
 def test_a_request_is_accepted_whole_or_not_at_all():
     requests = requests_of(([0], 10), ([0, 1], 90), ([1], 10))
-    assert replay(requests, np.ones(2), free_of_charge).tolist() == [True, False, False, True]
+    assert replay(requests, np.ones(2), first_come).tolist() == [True, False, False, True]
 
 
 def test_a_fare_must_cover_the_sum_of_its_legs_bid_prices():
@@ -30,7 +31,7 @@ def test_a_fare_must_cover_the_sum_of_its_legs_bid_prices():
 
 def test_a_cancelled_booking_blocks_its_seat_until_it_is_released():
     requests = requests_of(([0], 10, 2), ([0], 50), ([0], 20))
-    assert replay(requests, np.ones(1), free_of_charge).tolist() == [True, False, True]
+    assert replay(requests, np.ones(1), first_come).tolist() == [True, False, True]
     assert hindsight(requests, np.ones(1))[0].tolist() == [False, True, False]
 
 

@@ -4,7 +4,7 @@ import pytest
 from ddbp_spark.core.completion import Legs
 from ddbp_spark.core.displacement import displace
 from ddbp_spark.core.sellouts import closed_cells, closed_stretches, complete
-from ddbp_spark.simulation.learning import History
+from ddbp_spark.simulation.learning import SalesRecord
 
 
 def stretches(bookings, capacity):
@@ -32,7 +32,7 @@ def first_come_history(capacity, days=1500, seed=0):
     day, period = np.nonzero(asked & (asked.cumsum(axis=1) <= capacity))
     zeros, price = np.zeros(len(day), int), np.where(period < 20, 50.0, 200.0)
     legs = Legs(zeros, np.arange(len(day)), zeros, day, 29 - period, price, zeros + 1)
-    return History(legs, np.array([capacity]), days)
+    return SalesRecord(legs, np.array([capacity]), days)
 
 
 def test_completion_recovers_the_late_demand_that_sellouts_hid():

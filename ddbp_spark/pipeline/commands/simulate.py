@@ -28,6 +28,7 @@ TASKS_PER_CORE_AND_COMMIT = 13
 
 
 def simulate(spark: SparkSession, config: StudyConfig, tasks: list[Task]) -> StudyResult:
+    """Run the tasks that the `results` table lacks, then summarise and report all of them."""
     tracker, tables = Tracker(config), Tables(spark, config.output)
     done = set()
     if tables.exists(RESULTS):
@@ -45,14 +46,7 @@ def simulate(spark: SparkSession, config: StudyConfig, tasks: list[Task]) -> Stu
         order = ["study", "case", "scenario", "policy", "round"]
         results = own.toArrow().to_pandas().sort_values(order, ignore_index=True)
         summary = summarise(results)
-        metrics = {
-            re.sub(r"[^\w.]+", "_", f"{row['study']}.{row['case']}.{row['policy']}.{name}"): row[
-                name
-            ]
-            for row in summary.to_dict("records")
-            for name in ("mean gap", "worst")
-        }
-        tracker.log(run_id, metrics=metrics)
+        tracker.log(run_id, metrics=_gap_metrics(summary))
         tuned = _tune(config, tracker, run_id) if config.tuning_trials else None
         html = study_report(results, summary, _appendix_b(config.seed), tuned)
         report = deliver(html, "study.html", config, tracker, run_id)
@@ -61,6 +55,8 @@ def simulate(spark: SparkSession, config: StudyConfig, tasks: list[Task]) -> Stu
 
 
 def run_tasks(spark: SparkSession, tasks: list[Task]) -> DataFrame:
+    """The tasks' rows of the `results` table, from one Spark task each."""
+
     def run(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         return (tasks[index].run() for batch in batches for index in batch["id"])
 
@@ -68,22 +64,32 @@ def run_tasks(spark: SparkSession, tasks: list[Task]) -> DataFrame:
     return spark.range(0, len(tasks), 1, len(tasks)).mapInPandas(run, schema)
 
 
+def _gap_metrics(summary: pd.DataFrame) -> dict[str, float]:
+    """Each policy's mean and worst gap, under a name that MLflow accepts."""
+    metrics = {}
+    for row in summary.to_dict("records"):
+        for figure in ("mean gap", "worst"):
+            name = f"{row['study']}.{row['case']}.{row['policy']}.{figure}"
+            metrics[re.sub(r"[^\w.]+", "_", name)] = row[figure]
+    return metrics
+
+
 def _tune(config: StudyConfig, tracker: Tracker, run_id: str) -> TuneResult:
-    """On one scenario's observations, as in the paper's section 4.1.2."""
+    """Search Table 1 on one history of the first single-leg case, as in section 4.1.2."""
     from ddbp_spark.registry.tuning import tune
 
-    case, settings = (
-        next(iter(config.single_leg.values())),
-        ModelSettings(kind="paper", seed=config.seed),
-    )
+    case = next(iter(config.single_leg.values()))
+    settings = ModelSettings(kind="paper", seed=config.seed)
     rng = np.random.default_rng([config.seed, 5])
     history = single_leg.sold_history(case, float(np.mean(case.lambda_train)), rng)
-    examples = pooled(history.departures, *history.observe(single_leg.paper_dcps(case)), settings)
+    observations, dcps = history.observe(single_leg.paper_dcps(case))
+    examples, pooling = pooled(history.departures, observations, dcps, settings)
     with progress.stage("Tuning"):
-        return tune(*examples, settings, config.tuning_trials, tracker, run_id)
+        return tune(examples, pooling, settings, config.tuning_trials, tracker, run_id)
 
 
 def _appendix_b(seed: int) -> pd.DataFrame:
+    """Each seat's expected marginal revenue, and Algorithm 1's estimates of it."""
     rng = np.random.default_rng([seed, 6])
     estimates = {f"{n:,} flights": emsr.estimated_emsr(n, rng) for n in (5, 100, 100_000)}
     return pd.DataFrame({"seat": range(1, 11), "EMSR": emsr.emsr(), **estimates})
