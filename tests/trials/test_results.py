@@ -13,6 +13,9 @@ from ddbp_spark.simulation.topaloglu import read_problems
 from tests.support import AS_OF, DATA, ROOT, config_for, needs_data, stored
 
 pytestmark = needs_data
+# Each missed aim has a floor beside it, at the figure in docs/results.md. Reaching the aim fails
+# here too, so that the aim becomes the floor.
+missed_aim = pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")
 
 
 def test_networks_from_first_come_sales_match_the_best_published_policy(spark, tmp_path):
@@ -20,7 +23,9 @@ def test_networks_from_first_come_sales_match_the_best_published_policy(spark, t
     for problem in read_problems([str(DATA / "network")]):
         rng = np.random.default_rng(1)
         requests = network.draw_requests(problem, 300, rng)
-        legs = network.as_history(problem, requests, network.sell_network(problem, requests)).legs
+        legs = network.as_sales_record(
+            problem, requests, network.sell_network(problem, requests)
+        ).legs
         names = [f"leg{index:02}" for index in range(len(problem.capacity))]
         frame = pd.DataFrame({"booking_id": legs.booking, "lead_time": legs.lead_time}).assign(
             resource=np.array(names)[legs.resource],
@@ -70,15 +75,31 @@ def test_the_city_hotel_with_80_per_cent_of_its_rooms(captured):
     assert captured["City Hotel"] >= 0.55
 
 
-@pytest.mark.xfail(reason="a missed target: see docs/results.md")
-def test_the_resort_with_80_per_cent_of_its_rooms(captured):
+def test_the_resort_with_80_per_cent_of_its_rooms_keeps_its_figure(captured):
+    assert captured["Resort Hotel"] >= 0.6625  # 66.3%, rounded
+
+
+@missed_aim
+def test_the_resort_with_80_per_cent_of_its_rooms_reaches_its_aim(captured):
     assert captured["Resort Hotel"] >= 0.68
 
 
-@pytest.mark.xfail(reason="a missed target: see docs/results.md")
-def test_hotels_in_which_every_booking_fits(spark, tmp_path):
-    revenue = hotel(spark, tmp_path, "hotel.yaml", "backtest.capacity_scale=1")["revenue"]
-    assert (revenue["bid_prices"] / revenue["first_come"]).min() >= 0.997
+@pytest.fixture(scope="module")
+def lost_at_peak(spark, tmp_path_factory):
+    """By hotel, the share of revenue that the bid prices lose where every booking fits."""
+    folder = tmp_path_factory.mktemp("peak")
+    revenue = hotel(spark, folder, "hotel.yaml", "backtest.capacity_scale=1")["revenue"]
+    return 1 - revenue["bid_prices"] / revenue["first_come"]
+
+
+@pytest.mark.parametrize(("name", "most"), [("City Hotel", 0.00885), ("Resort Hotel", 0.00295)])
+def test_a_hotel_in_which_every_booking_fits_keeps_its_figure(lost_at_peak, name, most):
+    assert lost_at_peak[name] <= most  # 0.88% and 0.29%, rounded
+
+
+@missed_aim
+def test_hotels_in_which_every_booking_fits_reach_their_aim(lost_at_peak):
+    assert lost_at_peak.max() <= 0.003
 
 
 @pytest.mark.parametrize(
