@@ -29,6 +29,15 @@ else:
     importlib.import_module(f"{__name__}.backtest")
     del globals()["backtest"]
 
+    # Hidden from type checkers, which would otherwise let any misspelt name pass.
+    def __getattr__(name: str) -> object:
+        """Names load on first use, so that executors and `--help` import only what they need."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = _DEFINED_OUTSIDE_API.get(name, "api")
+        return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+
+
 __version__ = "1.0.0"
 __all__ = [
     "BidPrices",
@@ -53,11 +62,9 @@ __all__ = [
     "train",
     "tune",
 ]
-
-
-def __getattr__(name: str) -> object:
-    """Names load on first use, so that executors and `--help` import only what they need."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "prices.lookup" if name[0].isupper() else "api"
-    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+_DEFINED_OUTSIDE_API = {
+    "BidPrices": "prices.lookup",
+    "Leg": "prices.lookup",
+    "Quote": "prices.lookup",
+    "load_config": "config.loading",
+}

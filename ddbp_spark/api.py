@@ -45,21 +45,79 @@ def _job(
 
 
 def run(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
-    """The main job: observe, train and publish. Raises GateError if the model is not promoted."""
+    """Run the main job: observe the bookings, train a model, and publish its bid prices.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+
+    Returns:
+        The figures of all three stages, and where the tables, the model and the report are.
+
+    Raises:
+        ConfigError: The config is wrong.
+        DataError: The input cannot be used, or gave no valid prices. The live prices stay.
+        GateError: The new model is not promoted, so the champion stays.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> result = ddbp_spark.run("conf/airline.yaml")
+        >>> print(result.published, result.report)
+    """
     with _job(config, spark) as job:
         job.run()
         return job.result
 
 
 def observe(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
-    """Read the bookings, and bring the observations, departures and rejects tables up to date."""
+    """Read the bookings, and bring the observations, departures and rejects tables up to date.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+
+    Returns:
+        The counts of rows and departures, the DCPs, the tables and the notes.
+
+    Raises:
+        ConfigError: The config is wrong.
+        DataError: The input cannot be read, is empty, or has too many unusable rows.
+        SetupError: Spark or the storage failed, or another run is writing to `output`.
+
+    Example:
+        >>> result = ddbp_spark.observe("conf/airline.yaml")
+        >>> print(result.rows, result.rebuilt)
+    """
     with _job(config, spark, tracked=False) as job:
         job.observe()
         return job.result
 
 
 def train(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
-    """Fit on the stored observations, and register the model. Raises GateError if not promoted."""
+    """Fit a model on the stored observations, and register it as the challenger.
+
+    It becomes the champion if it passes the gate. The live prices change only with `publish`.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+
+    Returns:
+        The model's kind, version and validation error, and the gate's verdict.
+
+    Raises:
+        ConfigError: The config is wrong.
+        DataError: There are no observations yet, or the training diverged.
+        GateError: The new model is not promoted, so the champion stays.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> result = ddbp_spark.train("conf/airline.yaml")
+        >>> print(result.model_version, result.gate)
+    """
     with _job(config, spark) as job:
         job.train()
         return job.result
@@ -68,14 +126,51 @@ def train(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResul
 def publish(
     config: ConfigSource, spark: "SparkSession | None" = None, *, version: int | str | None = None
 ) -> RunResult:
-    """Write the champion's bid prices. A named `version` becomes the champion first."""
+    """Write the champion's bid prices for the dates from `as_of` on, with no training.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+        version: A registered version to make the champion first, whatever the gate said of it.
+
+    Returns:
+        The model version, the number of departures priced, the table and the report.
+
+    Raises:
+        ConfigError: The config is wrong, or the model has no such `version`.
+        DataError: There is no champion, or the future departures cannot be priced.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> result = ddbp_spark.publish("conf/airline.yaml", version=7)
+    """
     with _job(config, spark) as job:
         job.publish(None if version is None else str(version))
         return job.result
 
 
 def rollback(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
-    """Undo the latest publication, in both the bid_prices table and the champion alias."""
+    """Undo the latest publication, in both the bid_prices table and the champion alias.
+
+    Each further call goes one publication further back.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+
+    Returns:
+        The model version that is the champion again, and the table.
+
+    Raises:
+        ConfigError: The config is wrong.
+        DataError: There is no earlier publication.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> print(ddbp_spark.rollback("conf/airline.yaml").model_version)
+    """
     with _job(config, spark) as job:
         job.rollback()
         return job.result
@@ -84,7 +179,27 @@ def rollback(config: ConfigSource, spark: "SparkSession | None" = None) -> RunRe
 def tune(
     config: ConfigSource, spark: "SparkSession | None" = None, *, trials: int = 20
 ) -> TuneResult:
-    """Search the paper's Table 1 on the stored observations. Nothing is registered."""
+    """Search the hyperparameters of the paper's network on the stored observations.
+
+    The trials are logged to MLflow, and nothing is registered or published.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+        trials: How many settings to try. The first is the paper's own, from its Table 1.
+
+    Returns:
+        The best settings, as keys of the config's `model` section, and their error.
+
+    Raises:
+        ConfigError: The config is wrong, or `trials` is below 1.
+        DataError: There are no observations, or too few dates to validate on.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> print(ddbp_spark.tune("conf/airline.yaml", trials=5).best)
+    """
     if trials < 1:
         raise ConfigError("The number of trials must be at least 1.")
     with _job(config, spark) as job:
@@ -92,7 +207,28 @@ def tune(
 
 
 def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> BacktestResult:
-    """Train before a cut-off, and replay the later bookings under four policies."""
+    """Train on the departures before `backtest.cutoff`, and replay the later bookings.
+
+    The bid prices are compared with first come, first served, a deterministic LP and hindsight.
+    Neither the live prices nor the registered model is touched.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+
+    Returns:
+        Each policy's revenue and load factor, by resource and in total.
+
+    Raises:
+        ConfigError: The config is wrong.
+        DataError: The input cannot be used, or no booking starts from the cut-off on.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> config = ddbp_spark.load_config("conf/hotel.yaml", ["backtest.capacity_scale=0.8"])
+        >>> print(ddbp_spark.backtest(config).scores)
+    """
     settings = load_config(config)
     with _job(settings, spark, tracked=local_path(settings.output) is None) as job:
         return job.backtest()
@@ -101,7 +237,26 @@ def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> Backt
 def check(
     config: ConfigSource, spark: "SparkSession | None" = None, *, overrides: Sequence[str] = ()
 ) -> RunResult:
-    """Raise one error with every problem in the config and the data. Nothing is written."""
+    """Look for problems in the config and the data, and report them together. Write nothing.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+        overrides: Each is `key.path=value`, as for `--set`.
+
+    Returns:
+        If there is no problem: the counts of rows, resources and departures, and the notes.
+
+    Raises:
+        ConfigError: The config is wrong. If the data could still be read, the message has its
+            problems too.
+        DataError: The input cannot be used.
+        SetupError: Spark or the storage failed.
+
+    Example:
+        >>> print(ddbp_spark.check("conf/airline.yaml", overrides=["as_of=2026-01-01"]).rows)
+    """
     settings, mistakes = load_despite_mistakes(config, overrides)
     _need_spark()
     from ddbp_spark.pipeline.commands.check import check_data
@@ -117,7 +272,24 @@ def check(
 
 
 def simulate(config: ConfigSource, spark: "SparkSession | None" = None) -> StudyResult:
-    """The Monte Carlo benchmark job. It resumes where an interrupted one stopped."""
+    """Run the Monte Carlo benchmark job. It resumes where an interrupted one stopped.
+
+    Args:
+        config: A study's YAML file, or a mapping with the keys of `docs/benchmarks.md`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+
+    Returns:
+        The scores of each scenario and policy, and their summary.
+
+    Raises:
+        ConfigError: The config is wrong.
+        DataError: A network problem's file is missing, or in another format.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> print(ddbp_spark.simulate("conf/paper_quick.yaml").summary)
+    """
     settings = load(StudyConfig, config)
     _need_spark()
     from ddbp_spark.pipeline.commands import simulate as stage
@@ -136,17 +308,55 @@ def demo(
     *,
     overrides: Sequence[str] = (),
 ) -> RunResult:
-    """Generate a hub-and-spoke airline's bookings in the folder, and run the main job on them."""
+    """Generate a hub-and-spoke airline's bookings, and run the main job on them.
+
+    Args:
+        folder: Where bookings.parquet, config.yaml and all results go.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+        overrides: Changes to the demo's config. Each is `key.path=value`, as for `--set`.
+
+    Returns:
+        What `run` returns.
+
+    Raises:
+        ConfigError: An override is wrong.
+        GateError: The folder holds an earlier demo's champion, and the new model is not promoted.
+        SetupError: The folder cannot be written or holds other files by those two names, or Spark
+            or MLflow failed.
+
+    Example:
+        >>> print(ddbp_spark.demo("out/demo", overrides=["model.kind=mean"]).report)
+    """
     from ddbp_spark.starter.demo import write_demo
 
     return run(load_config(write_demo(Path(folder)), overrides), spark)
 
 
 def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "DataFrame":
-    """Price a DataFrame of requests, a row per leg, from the live prices under `output`.
+    """Price a DataFrame of requests from the live prices.
 
-    It needs resource, departure, lead_time and remaining_capacity. Rows that share a request_id
-    are one request. quantity, fare, weight, volume and remaining_volume are used if present.
+    Args:
+        requests: A row per leg, with resource, departure, lead_time and remaining_capacity. Rows
+            that share a request_id are the legs of one request, and each is priced on its own.
+            quantity is 1 unless given, and fare is for the whole request. Cargo needs weight,
+            and, if it is priced by volume, volume and remaining_volume.
+        output: The job's `output`: a folder, a URI or `catalog.schema`.
+
+    Returns:
+        The rows with leg_bid_price, the whole request's bid_price, closed and, if there is a
+        fare, accept. A closed request's price is infinite. A tie is accepted, within a relative
+        1e-9, and a null, NaN or infinite fare never is.
+
+    Raises:
+        DataError: There are no live prices, a column is missing, or a resource and date have no
+            prices. Any other row that `BidPrices.quote` would refuse fails later, as Spark's
+            own error, when the result is computed.
+
+    Example:
+        >>> columns = ["resource", "departure", "lead_time", "remaining_capacity", "fare"]
+        >>> requests = spark.createDataFrame([("S1-HUB", "2026-03-01", 30, 20, 450.0)], columns)
+        >>> ddbp_spark.quote_requests(requests, "out/demo").show()
     """
     from ddbp_spark.pipeline.commands import quotes
 
@@ -154,7 +364,23 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
 
 
 def long_view(output: str | os.PathLike[str], spark: "SparkSession") -> "DataFrame":
-    """The live prices with a row per resource, departure, lead time and remaining capacity."""
+    """Give the live prices with a row for each unit, as SQL and spreadsheets want them.
+
+    Args:
+        output: The job's `output`: a folder, a URI or `catalog.schema`.
+        spark: A session with Delta.
+
+    Returns:
+        resource, departure, lead_time, remaining_capacity, bid_price, dimension, model_version
+        and override. Only the table's own lead times are in it: `publish.grid: every` gives all.
+        For cargo, remaining_capacity is a bucket's upper edge.
+
+    Raises:
+        DataError: There are no live prices, or they are of a newer format.
+
+    Example:
+        >>> ddbp_spark.long_view("out/demo", spark).where("remaining_capacity = 1").show()
+    """
     from ddbp_spark.pipeline.commands import quotes
     from ddbp_spark.pipeline.runtime import tables
 

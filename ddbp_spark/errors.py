@@ -16,26 +16,66 @@ def redact(text: str) -> str:
 
 
 class DdbpError(Exception):
-    """The root of every error that ddbp-spark raises on purpose."""
+    """The root of every error that ddbp-spark raises on purpose.
+
+    Args:
+        message: The cause and the remedy. The credentials of any URI in it are hidden.
+
+    Example:
+        >>> try:
+        ...     ddbp_spark.run("conf/airline.yaml")
+        ... except ddbp_spark.DdbpError as error:
+        ...     print(error)
+    """
 
     def __init__(self, message: str) -> None:
         super().__init__(redact(message))
 
 
 class ConfigError(DdbpError):
-    """The config or the command line is wrong."""
+    """The config or an argument is wrong. The command exits with code 2.
+
+    Example:
+        >>> try:
+        ...     ddbp_spark.load_config("conf/airline.yaml", ["model.kind=unknown"])
+        ... except ddbp_spark.ConfigError as error:
+        ...     print(error)
+    """
 
 
 class DataError(DdbpError):
-    """The input, a request or a stored table cannot be used as it is."""
+    """The input, a request or a stored table cannot be used as it is. Exit code 1.
+
+    Example:
+        >>> try:
+        ...     ddbp_spark.BidPrices.load("out/never_run")
+        ... except ddbp_spark.DataError as error:
+        ...     print(error)
+    """
 
 
 class SetupError(DdbpError):
-    """Something around the job is missing or failed: Java, a JAR, storage, MLflow."""
+    """Something around the job failed: Java, a JAR, storage, MLflow, or another run. Exit code 1.
+
+    Example:
+        >>> try:
+        ...     ddbp_spark.run("conf/airline.yaml")
+        ... except ddbp_spark.SetupError as error:
+        ...     print(error)
+    """
 
 
 class GateError(DdbpError):
-    """A new model version did not pass validation, so the champion stays."""
+    """A new model version did not pass validation. The command exits with code 3.
+
+    The version is registered as the challenger, and the champion stays.
+
+    Example:
+        >>> try:
+        ...     ddbp_spark.train("conf/airline.yaml")
+        ... except ddbp_spark.GateError as error:
+        ...     print(error)
+    """
 
 
 def a_few(values: list[str], most: int = 5) -> str:

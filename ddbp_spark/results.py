@@ -16,19 +16,32 @@ RECORDED_DEMAND_ONLY = (
 
 @dataclass(frozen=True)
 class RowCounts:
-    """Every input row is counted once: read = used + filtered + rejected."""
+    """What became of the input's rows. Each is counted once: read = used + filtered + rejected.
+
+    Attributes:
+        used: Rows that went into the history.
+        filtered: Rows left out by `bookings.where` or `resources`, or because they are on sale.
+        on_sale: The part of `filtered` that departs on `as_of` or later.
+        reasons: How many rows were rejected for each reason, the commonest first.
+
+    Example:
+        >>> rows = ddbp_spark.check("conf/airline.yaml").rows
+        >>> print(rows.rejected / rows.read, rows.reasons)
+    """
 
     used: int
-    filtered: int  # by `where` or `resources`, or because the departure is still on sale
-    on_sale: int  # the part of `filtered` that departs from `as_of` on
+    filtered: int
+    on_sale: int
     reasons: dict[str, int]
 
     @property
     def rejected(self) -> int:
+        """Rows that could not be used, for any of the `reasons`."""
         return sum(self.reasons.values())
 
     @property
     def read(self) -> int:
+        """All rows of the input."""
         return self.used + self.filtered + self.rejected
 
     def __str__(self) -> str:
@@ -41,24 +54,51 @@ class RowCounts:
 
 @dataclass
 class RunResult:
-    """The outcome of the main job, or of one stage. What a stage did not do stays None."""
+    """The outcome of the main job, or of one stage. What a stage did not do stays None.
+
+    Attributes:
+        rows: What became of the input's rows.
+        resources: How many resources have a history.
+        departures: How many past departures the history holds.
+        rebuilt: How many departures' observations were built in this run, and not kept.
+        sold_out: How many past departures sold all their capacity.
+        dcps: The data collection points: the lead times that are observed, longest first.
+        model_kind: "monotone", "paper" or "mean".
+        features: The features that a `monotone` model uses. Empty for the other kinds.
+        validation_error: The root mean square error on the latest dates, as a share of the fare
+            level. None if the history is too short to keep any back.
+        baseline_error: The same for the `mean` baseline.
+        model_name: The registered model's name.
+        model_version: The version that was trained, published or restored.
+        run_id: The MLflow run that trained that version.
+        tracking_uri: MLflow's store, with any credentials hidden.
+        gate: Why that version is the champion, after a training or a rollback.
+        published: How many future departures were priced.
+        tables: The location of each table that was written, by its name.
+        report: The HTML report's path, or its `runs:/` URI if `output` is not a local folder.
+        notes: Warnings and advice about the data and the settings.
+
+    Example:
+        >>> result = ddbp_spark.run("conf/airline.yaml")
+        >>> print(result.model_version, result.tables["bid_prices"], *result.notes)
+    """
 
     rows: RowCounts | None = None
     resources: int | None = None
-    departures: int | None = None  # in the history
-    rebuilt: int | None = None  # departures whose observations were built in this run
+    departures: int | None = None
+    rebuilt: int | None = None
     sold_out: int | None = None
     dcps: list[int] | None = None
     model_kind: str | None = None
     features: list[str] | None = None
-    validation_error: float | None = None  # root mean square, as a share of the fare level
-    baseline_error: float | None = None  # the same for the `mean` baseline
+    validation_error: float | None = None
+    baseline_error: float | None = None
     model_name: str | None = None
     model_version: str | None = None
     run_id: str | None = None
     tracking_uri: str | None = None
     gate: str | None = None
-    published: int | None = None  # future departures priced
+    published: int | None = None
     tables: dict[str, str] = field(default_factory=dict)
     report: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -91,7 +131,21 @@ class RunResult:
 
 @dataclass
 class BacktestResult:
-    """`scores` has resource (None for the total), policy, revenue, load_factor, gap_captured."""
+    """What each policy earned on the replayed bookings.
+
+    Attributes:
+        scores: A row per `resource` (None for the total) and `policy`, with `revenue`,
+            `load_factor`, `gap_captured`, `cutoff` and `capacity_scale`. `gap_captured` is the
+            share of the gap from first come to hindsight, and NaN where there is no gap.
+        rows: What became of the input's rows. Those from the cut-off on count as on sale.
+        table: The location of the `backtest` table, which holds `scores`.
+        notes: Warnings and advice about the data and the settings.
+        report: The HTML report's path, or its `runs:/` URI if `output` is not a local folder.
+
+    Example:
+        >>> scores = ddbp_spark.backtest("conf/hotel.yaml").scores
+        >>> print(scores[scores["policy"] == "bid_prices"])
+    """
 
     scores: "pd.DataFrame"
     rows: RowCounts
@@ -100,25 +154,40 @@ class BacktestResult:
     report: str | None = None
 
     def __str__(self) -> str:
-        few = self.scores["resource"].nunique() in range(2, 6)
+        is_total = self.scores["resource"].isna()
+        each_is_worth_a_line = 2 <= self.scores["resource"].nunique() <= 5
         lines = [f"{'':<20} {'policy':<17}{'revenue':>16}{'load factor':>13}{'gap captured':>14}"]
-        for row in self.scores[self.scores["resource"].isna() | few].to_dict("records"):
+        for row in self.scores[is_total | each_is_worth_a_line].to_dict("records"):
             gap = "-" if math.isnan(row["gap_captured"]) else f"{row['gap_captured']:.1%}"
             lines.append(
                 f"{row['resource'] or 'all':<20} {row['policy']:<17}{row['revenue']:>16,.0f}"
                 f"{row['load_factor']:>13.1%}{gap:>14}"
             )
         ending = [("Wrote", self.table), ("Report", self.report), ("Note", RECORDED_DEMAND_ONLY)]
-        return "\n".join([*lines, _labelled([*ending, *(("Note", each) for each in self.notes)])])
+        ending += [("Note", note) for note in self.notes]
+        return "\n".join([*lines, _labelled(ending)])
 
 
 @dataclass
 class StudyResult:
-    """`results` has a row per scenario and policy, and `summary` one per study, case and policy."""
+    """The scores of a Monte Carlo study.
+
+    Attributes:
+        results: A row per scenario and policy, with the columns of `docs/benchmarks.md`.
+        summary: A row per study, case and policy, in per cent.
+        resumed: How many tasks an earlier run had finished already.
+        table: The location of the `results` table, which also keeps rows of other settings.
+        run_id: The study's MLflow run.
+        report: The HTML report's path, or its `runs:/` URI if `output` is not a local folder.
+
+    Example:
+        >>> summary = ddbp_spark.simulate("conf/paper_quick.yaml").summary
+        >>> print(summary[["study", "policy", "mean gap"]])
+    """
 
     results: "pd.DataFrame"
     summary: "pd.DataFrame"
-    resumed: int  # tasks that an earlier run had finished
+    resumed: int
     table: str
     run_id: str
     report: str | None = None
@@ -132,7 +201,19 @@ class StudyResult:
 
 @dataclass
 class TuneResult:
-    """`best` holds keys of the config's `model` section."""
+    """The best trial of a search for hyperparameters.
+
+    Attributes:
+        best: Its settings, as keys of the config's `model` section.
+        validation_error: Its root mean square error on the latest dates, as a share of the fare
+            level.
+        baseline_error: The same for the `mean` baseline.
+        run_id: The search's MLflow run, in which each trial's is nested.
+
+    Example:
+        >>> tuned = ddbp_spark.tune("conf/airline.yaml", trials=5)
+        >>> print(tuned.best["layers"], tuned.validation_error)
+    """
 
     best: dict[str, object]
     validation_error: float
