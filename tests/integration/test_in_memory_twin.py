@@ -1,0 +1,139 @@
+"""The simulator's `SalesRecord` gives the observations that the Spark job gives.
+
+Both call the same core, but each wires the sell-out correction and displacement itself. Two
+things would make their random draws differ, and the test gives both sides the same:
+
+- An itinerary's random stream is keyed by its number. The record gets the job's numbers.
+- Donors are chosen by season and weekday. A record's day 0 is 1970-01-01, so the history starts
+  then.
+
+The order of the bookings moves no draw, since a closed cell copies all that its donor sold.
+
+Not covered, as a record cannot hold them: cancellations, bookings still on sale, dates on which a
+resource did not run, and a capacity that varies by date. Nor displacement over several Spark
+tasks, which takes half a million legs. Nor the default DCPs, which do differ: the job chooses
+them from the units really booked, and a record from its legs, completed ones included.
+"""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyspark.sql import functions as F
+
+import ddbp_spark
+from ddbp_spark.core.completion import Legs
+from ddbp_spark.simulation.learning import SalesRecord
+from tests.support import config_for, stored
+
+CAPACITY = {"A": 11, "B": 9, "C": 7}
+# Each leg is a resource, and the days after the first leg on which it departs.
+ITINERARIES = [
+    [("A", 0)],
+    [("B", 0)],
+    [("C", 0)],
+    [("A", 0), ("B", 0)],
+    [("B", 0), ("C", 0)],
+    [("A", 0), ("C", 1)],
+    [("C", 0), ("C", 1)],
+]
+FIRST_DATE, DAYS = dt.date(1970, 1, 1), 120
+DCPS, SEED = [21, 10, 4, 0], 7
+
+
+def first_come_sales():
+    """A row per leg sold. Late requests pay more, and many find a leg full."""
+    rng = np.random.default_rng(0)
+    left = {(name, day): seats for name, seats in CAPACITY.items() for day in range(DAYS)}
+    count = 13 * DAYS
+    day, lead_time = rng.integers(DAYS, size=count), rng.integers(21, size=count)
+    rows = []
+    for booking in np.argsort(day - lead_time, kind="stable").tolist():
+        itinerary, quantity = int(rng.integers(len(ITINERARIES))), int(rng.choice([1, 1, 1, 2]))
+        legs = ITINERARIES[itinerary]
+        fare = float(len(legs) * rng.integers(40, 200 - 6 * lead_time[booking]))
+        if any(left.get((name, day[booking] + later), 0) < quantity for name, later in legs):
+            continue
+        for name, later in legs:
+            left[name, day[booking] + later] -= quantity
+            when = {"day": day[booking] + later, "lead_time": lead_time[booking] + later}
+            what = {"itinerary": itinerary, "resource": name, "quantity": quantity}
+            rows.append({"booking_id": booking, "price": fare, **what, **when})
+    return pd.DataFrame(rows)
+
+
+def numbers_in_the_job(spark):
+    """Each itinerary's number, as the job's completion stage hashes it from the legs."""
+    numbers = [
+        sum(
+            F.shiftright(F.xxhash64(F.xxhash64(F.lit(name)), F.lit(later)), 17)
+            for name, later in legs
+        )
+        for legs in ITINERARIES
+    ]
+    return np.array(spark.range(1).select(numbers).first())
+
+
+@pytest.fixture(scope="module")
+def record(spark):
+    sales = first_come_sales()
+    legs_of_booking = sales.groupby("booking_id")["price"].transform("size")
+    legs = Legs(
+        itinerary=numbers_in_the_job(spark)[sales["itinerary"]],
+        booking=sales["booking_id"].to_numpy(),
+        resource=pd.Index(CAPACITY).get_indexer(sales["resource"]),
+        day=sales["day"].to_numpy(),
+        lead_time=sales["lead_time"].to_numpy(),
+        price=(sales["price"] / legs_of_booking).to_numpy(),
+        quantity=sales["quantity"].to_numpy(),
+    )
+    return SalesRecord(legs, np.array([*CAPACITY.values()]), DAYS)
+
+
+@pytest.fixture(scope="module")
+def observed(spark, tmp_path_factory):
+    """The job's observations, in a record's order: by falling DCP, resource and date."""
+    sales = first_come_sales()
+    sales["departure"] = [FIRST_DATE + dt.timedelta(day) for day in sales["day"]]
+    config = config_for(
+        tmp_path_factory.mktemp("twin"),
+        sales.drop(columns=["itinerary", "day"]),
+        capacity=CAPACITY,
+        as_of=FIRST_DATE + dt.timedelta(DAYS),
+        runs_daily=True,
+        dcps=DCPS,
+        model={"seed": SEED},
+        sellout_correction=True,
+        proration="displacement",
+    )
+    ddbp_spark.observe(config, spark)
+    return stored(config, "observations").sort_values("lead_time", ascending=False, kind="stable")
+
+
+def differing_rows(record, observed):
+    """How many of the job's rows have other prices in the record's observations."""
+    found, _ = record.observe(DCPS)
+    runs = np.split(found.prices, found.offsets[1:-1])
+    return sum(
+        ours.tolist() != theirs.tolist()
+        for ours, theirs in zip(runs, observed["prices"], strict=True)
+    )
+
+
+def test_the_record_and_the_job_observe_the_same_prices_to_the_last_bit(record, observed):
+    assert np.concatenate(observed["completed"].tolist()).sum() > 200
+    assert differing_rows(record.completed(SEED).displaced(), observed) == 0
+
+
+@pytest.mark.parametrize(
+    "miswired",
+    [
+        pytest.param(lambda record: record.displaced(), id="no correction"),
+        pytest.param(lambda record: record.completed(SEED), id="no displacement"),
+        pytest.param(lambda record: record.displaced().completed(SEED), id="the other order"),
+        pytest.param(lambda record: record.completed(SEED + 1).displaced(), id="another seed"),
+    ],
+)
+def test_any_other_wiring_would_show(record, observed, miswired):
+    assert differing_rows(miswired(record), observed) > len(observed) / 10
