@@ -2,8 +2,12 @@
 
 Squared error over departures with equal inputs has the same minimum as count-weighted error
 against their mean, so departures are averaged into cells, and units into at most 32 knots.
+
+All the rules of pooling are in this one module, because stored cells are trusted only while its
+source is unchanged.
 """
 
+import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,21 +17,26 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array, offsets_of, ranks
 from ddbp_spark.core.observations import Observations
+from ddbp_spark.model import knots
+from ddbp_spark.model.kinds import KINDS
+from ddbp_spark.model.splits import HOLDOUT, TRAIN, VALIDATION
 
-UNITS = "units"
-SERIES = ["resource", "dimension"]
-TRAIN, VALIDATION, HOLDOUT = 0, 1, 2
+UNITS = "units"  # the dimension of seats and rooms; cargo has "weight" and "volume"
+SERIES = ["resource", "dimension"]  # the columns that name a series
 MAX_CELLS = 100_000
-_KNOTS = 32
-_HOLDOUT_DATES = 14
+_MAX_KNOTS = 32
+_DATES_PER_HOLDOUT_DATE = 40
+_MAX_HOLDOUT_DATES = 14
 _CELLS_PER_BLOCK = 2
+_CELLS_AT_ONCE = 2048
 _CELL_COLUMNS = [*SERIES, "capacity", "covariates", "split", "day", "count"]
 
 
 def day_numbers(dates: "pd.Series | Sequence[object] | Array") -> Array:
-    """Days since 1970."""
+    """Each date as days since 1970."""
     return np.asarray(dates, dtype="datetime64[D]").astype(np.int64)
 
 
@@ -35,173 +44,245 @@ def day_numbers(dates: "pd.Series | Sequence[object] | Array") -> Array:
 class Pooling:
     """How departures are split by date and grouped into cells."""
 
-    validation_from: int
+    validation_from: int  # the first day of the split
     holdout_from: int
     weeks: int | None  # weeks of one weekday in a cell; None pools all dates and keeps every unit
 
     @classmethod
+    def for_model(cls, days: Array, departures: int, settings: ModelSettings) -> "Pooling":
+        """The pooling that the settings' kind of model needs, for `departures` on `days`."""
+        by_calendar = KINDS[settings.kind].uses_features
+        return cls.plan(days, departures, settings.validation_share, by_calendar)
+
+    @classmethod
     def plan(cls, days: Array, departures: int, share: float, by_calendar: bool) -> "Pooling":
-        """The latest `share` of the dates validate. The very latest are kept for the gate."""
-        days = np.append(np.unique(days), days.max() + 1)
-        dates = len(days) - 1
-        holdout = min(max(dates // 40, 1), _HOLDOUT_DATES, dates - 1)
-        validation = min(max(round(dates * share), holdout + 1), dates - 1)
-        weeks = -(-departures // MAX_CELLS) if by_calendar else None
-        return cls(int(days[dates - validation]), int(days[dates - holdout]), weeks)
+        """The latest `share` of the dates validate. The very latest of those are held out instead.
+
+        The first date always trains. With `by_calendar`, a cell pools as few weeks as will fit
+        the departures into about `MAX_CELLS` cells.
+        """
+        distinct = np.unique(days)
+        dates = len(distinct)
+        held_out = min(max(dates // _DATES_PER_HOLDOUT_DATE, 1), _MAX_HOLDOUT_DATES, dates - 1)
+        not_trained = min(max(round(dates * share), held_out + 1), dates - 1)
+        starts = np.append(distinct, distinct[-1] + 1)  # an empty split starts after the last date
+        return cls(
+            validation_from=int(starts[dates - not_trained]),
+            holdout_from=int(starts[dates - held_out]),
+            weeks=math.ceil(departures / MAX_CELLS) if by_calendar else None,
+        )
 
     @property
     def precision(self) -> type:
-        """Only `mean` publishes the averages themselves, and it pools all dates."""
+        """The targets' type. Averages over all dates need doubles: `mean` publishes them."""
         return np.float32 if self.weeks else np.float64
 
     def split(self, day: Array) -> Array:
-        return (day >= self.validation_from).astype(int) + (day >= self.holdout_from)
+        """TRAIN, VALIDATION or HOLDOUT for each day."""
+        later = np.where(day >= self.holdout_from, HOLDOUT, VALIDATION)
+        return np.where(day >= self.validation_from, later, TRAIN)
 
     def block(self, day: Array, phase: Array) -> Array:
-        """Which run of `weeks` a date lies in, for a resource whose CRC-32 leaves `phase`.
+        """Which run of `weeks` weeks a day lies in.
 
-        Runs start on other weeks for each resource and weekday, or together they would blur the
-        season at the same places.
+        A resource's `phase` is its name's CRC-32 modulo `weeks`. So runs start on other weeks for
+        each resource and weekday, or together they would blur the season at the same places.
         """
-        return (day // 7 + phase + day % 7 * 3) // (self.weeks or 1)
+        week, weekday = day // 7, day % 7
+        return (week + phase + weekday * 3) // (self.weeks or 1)
 
     def cell_mates(self, days: Array) -> tuple[Array, Array]:
-        """Each pair of a date and a phase that can share a cell with one of `days`."""
+        """Each pair of a day and a phase that can share a cell with one of `days`."""
         weeks = self.weeks or 1
-        day, later, phase = np.meshgrid(days, np.arange(1 - weeks, weeks) * 7, np.arange(weeks))
-        shared = self.block(day + later, phase) == self.block(day, phase)
-        pairs = np.unique([(day + later)[shared], phase[shared]], axis=1)
-        return pairs[0], pairs[1]
+        day, shift, phase = np.meshgrid(days, np.arange(1 - weeks, weeks) * 7, np.arange(weeks))
+        mate = day + shift
+        same_block = self.block(mate, phase) == self.block(day, phase)
+        mate_days, mate_phases = np.unique([mate[same_block], phase[same_block]], axis=1)
+        return mate_days, mate_phases
 
 
 @dataclass(frozen=True)
 class Examples:
-    dcps: list[int]
-    cells: pd.DataFrame  # resource, dimension, capacity, covariates, split, day, count
+    """Cells of pooled departures, each with the mean of their observations."""
+
+    dcps: list[int]  # descending
+    # resource, dimension, capacity, covariates, split, day (the middle one), count (of departures)
+    cells: pd.DataFrame
     edges: Array  # (cell, knot): upper edges; past a cell's capacity they repeat it
     targets: Array  # (cell, dcp, knot): the mean observation
 
     @property
     def widths(self) -> Array:
-        return np.diff(self.edges, axis=1, prepend=0)
+        """`(cell, knot)`: the capacity that each knot spans; zero past the cell's capacity."""
+        return knots.widths(self.edges)
 
     @property
     def positions(self) -> Array:
-        return self.edges - self.widths / 2
+        """`(cell, knot)`: the remaining capacity at each knot's middle."""
+        return knots.middles(self.edges)
 
     def take(self, rows: Array) -> "Examples":
+        """The cells with these row numbers."""
         cells = self.cells.iloc[rows].reset_index(drop=True)
         return replace(self, cells=cells, edges=self.edges[rows], targets=self.targets[rows])
 
     def merged(self) -> "Examples":
         """The same departures, pooled over all dates and covariates within each split."""
-        cell = self.cells.groupby([*SERIES, "capacity", "split"]).ngroup().to_numpy()
+        group = self.cells.groupby([*SERIES, "capacity", "split"]).ngroup().to_numpy()
         count = self.cells["count"].to_numpy()
-        total = np.bincount(cell, count)
-        pooled = self.take(np.unique(cell, return_index=True)[1])
-        targets = np.zeros_like(pooled.targets)
-        for row in range(len(self.dcps)):
-            share = self.targets[:, row] * (count / total[cell])[:, None]
-            np.add.at(targets[:, row], cell, share.astype(targets.dtype))
-        day = np.bincount(cell, count * self.cells["day"]) // total
-        cells = pooled.cells.assign(count=total, day=day.astype(int))
-        return replace(pooled, cells=cells, targets=targets)
+        group_count = np.bincount(group, count)
+        share = count / group_count[group]
+        merged = self.take(_first_rows(group))
+        targets = np.zeros_like(merged.targets)
+        for dcp in range(len(self.dcps)):
+            weighted = self.targets[:, dcp] * share[:, None]
+            np.add.at(targets[:, dcp], group, weighted.astype(targets.dtype))
+        mean_day = np.bincount(group, count * self.cells["day"]) // group_count
+        cells = merged.cells.assign(count=group_count, day=mean_day.astype(int))
+        return replace(merged, cells=cells, targets=targets)
 
     def to_arrow(self, precision: type) -> pa.Table:
-        """The arrays go as bytes, which Spark copies whole and not value by value."""
-        real = self.widths > 0
-        knots = offsets_of(real.sum(axis=1))
-        targets = self.targets[np.broadcast_to(real[:, None], self.targets.shape)]
+        """A row per cell, with its knots up to its capacity, and its targets in `precision`.
+
+        The arrays go as bytes, which Spark copies whole and not value by value.
+        """
+        within_capacity = self.widths > 0
+        offsets = offsets_of(within_capacity.sum(axis=1))
+        targets = self.targets[np.broadcast_to(within_capacity[:, None], self.targets.shape)]
         columns = {name: pa.array(self.cells[name].to_numpy()) for name in _CELL_COLUMNS}
-        columns["edges"] = _as_bytes(knots, self.edges[real])
-        columns["targets"] = _as_bytes(knots * len(self.dcps), targets.astype(precision))
+        columns["edges"] = _as_bytes(offsets, self.edges[within_capacity])
+        columns["targets"] = _as_bytes(offsets * len(self.dcps), targets.astype(precision))
         return pa.table(columns)
 
     @classmethod
     def from_arrow(cls, table: pa.Table, dcps: list[int], precision: type) -> "Examples":
-        """Rebuild examples from pieces, in an order that does not depend on the pieces'."""
+        """The inverse of `to_arrow`. The cells are sorted, so the rows may come in any order."""
         cells = table.select(_CELL_COLUMNS).to_pandas().sort_values(_CELL_COLUMNS)
-        place = np.argsort(cells.index.to_numpy())
-        knots = pc.binary_length(table["edges"]).to_numpy() // 8
-        edges = np.zeros((len(cells), knots.max()))
-        targets: Array = np.zeros((len(cells), len(dcps), knots.max()), precision)
+        cell_of_row = np.argsort(cells.index.to_numpy())
+        knot_counts = pc.binary_length(table["edges"]).to_numpy() // np.dtype(float).itemsize
+        most_knots = knot_counts.max()
+        edges = np.zeros((len(cells), most_knots))
+        targets: Array = np.zeros((len(cells), len(dcps), most_knots), precision)
         start = 0
-        for batch in table.to_batches(2048):
-            rows = slice(start, start := start + len(batch))
-            real = np.arange(knots.max()) < knots[rows, None]
-            for whole, name, mask in ((edges, "edges", real), (targets, "targets", real[:, None])):
-                part = whole[place[rows]]
-                values = np.frombuffer(b"".join(batch[name].to_pylist()), whole.dtype)
-                part[np.broadcast_to(mask, part.shape)] = values
-                whole[place[rows]] = part
-        edges = np.maximum.accumulate(edges, axis=1)
+        for batch in table.to_batches(_CELLS_AT_ONCE):
+            rows = slice(start, start + len(batch))
+            within_capacity = np.arange(most_knots) < knot_counts[rows, None]
+            _fill_from_bytes(edges, cell_of_row[rows], within_capacity, batch["edges"])
+            _fill_from_bytes(targets, cell_of_row[rows], within_capacity[:, None], batch["targets"])
+            start = rows.stop
+        edges = np.maximum.accumulate(edges, axis=1)  # past the capacity, repeat it
         return cls(dcps, cells.reset_index(drop=True), edges, targets)
-
-
-def _as_bytes(offsets: Array, values: Array) -> pa.Array:
-    buffers = pa.py_buffer((offsets * values.itemsize).astype(np.int32)), pa.py_buffer(values)
-    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, [None, *buffers])
 
 
 def pool(
     departures: pd.DataFrame, observations: Observations, dcps: list[int], pooling: Pooling
 ) -> Examples:
-    """Average observations into cells.
+    """Average the departures' observations into cells.
 
     `departures` has resource, dimension, day, capacity, covariates and, for cargo, bucket_edges.
     """
+    cells, cell_of_departure = _group_into_cells(departures, pooling)
+    # An observation is a run of prices: one for each unit sold, or for cargo each bucket reached.
+    if (cells["dimension"] != UNITS).any():
+        edges = _padded(list(cells["bucket_edges"]))
+        prices_per_knot = np.ones(edges.shape, int)
+    else:
+        capacities, capacity_of_cell = np.unique(
+            cells["capacity"].to_numpy(int), return_inverse=True
+        )
+        edges = _padded([_unit_edges(each, pooling) for each in capacities])[capacity_of_cell]
+        prices_per_knot = knots.widths(edges).astype(int)
+
+    sums = _sum_by_knot(observations, cell_of_departure, prices_per_knot, len(dcps))
+    prices_summed = cells["count"].to_numpy()[:, None] * np.maximum(prices_per_knot, 1)
+    examples = Examples(dcps, cells[_CELL_COLUMNS], edges, sums / prices_summed[:, None])
+    if (pooling.weeks or 1) > _CELLS_PER_BLOCK:
+        return examples.take(_sample_of_each_block(cells))
+    return examples
+
+
+def _group_into_cells(departures: pd.DataFrame, pooling: Pooling) -> tuple[pd.DataFrame, Array]:
+    """A row per cell, and the `(departure,)` number of each one's cell."""
     day = departures["day"].to_numpy()
-    code, names = pd.factorize(departures["resource"])
-    checksum = np.array([zlib.crc32(name.encode()) for name in names])[code]
-    frame = departures.assign(split=pooling.split(day), weekday=0, block=0)
+    labelled = departures.assign(split=pooling.split(day), weekday=0, block=0)
     keys = [*SERIES, "capacity", "split", "weekday", "block"]
     if pooling.weeks:
-        frame = frame.assign(weekday=day % 7, block=pooling.block(day, checksum % pooling.weeks))
+        resource, names = pd.factorize(departures["resource"])
+        phases = np.array([zlib.crc32(name.encode()) for name in names]) % pooling.weeks
+        labelled = labelled.assign(weekday=day % 7, block=pooling.block(day, phases[resource]))
         keys.append("covariates")
-    cell = frame.groupby(keys).ngroup().to_numpy()
+    cell = labelled.groupby(keys).ngroup().to_numpy()
     count = np.bincount(cell)
-    cells = frame.iloc[np.unique(cell, return_index=True)[1]].reset_index(drop=True)
-    week = np.rint(np.bincount(cell, day // 7) / count).astype(int)
-    cells = cells.assign(count=count, day=week * 7 + cells["day"] % 7)
-
-    is_cargo = (cells["dimension"] != UNITS).any()
-    knots, kind = list(cells["bucket_edges"]) if is_cargo else [], np.arange(len(cells))
-    if not is_cargo:
-        sizes, kind = np.unique(cells["capacity"].to_numpy(int), return_inverse=True)
-        knots = [_unit_knots(size, bool(pooling.weeks)) for size in sizes]
-    most = max(map(len, knots))
-    edges = np.array([np.append(own, [own[-1]] * (most - len(own))) for own in knots])[kind]
-
-    lengths = observations.lengths.ravel()
-    owner = np.tile(cell, len(dcps))
-    knot = ranks(lengths)
-    widths = np.ones_like(edges) if is_cargo else np.diff(edges, axis=1, prepend=0)
-    if not is_cargo:
-        units = widths.astype(int)
-        knot_of_unit = np.repeat(np.tile(np.arange(most), len(cells)), units.ravel())
-        knot = knot_of_unit[np.repeat(offsets_of(units.sum(axis=1))[owner], lengths) + knot]
-    row_start = (owner * len(dcps) + np.repeat(np.arange(len(dcps)), len(cell))) * most
-    size = len(cells) * len(dcps) * most
-    sums = np.bincount(np.repeat(row_start, lengths) + knot, observations.prices, size)
-    divisor = count[:, None] * np.maximum(widths, 1)
-    targets = sums.reshape(len(cells), len(dcps), most) / divisor[:, None]
-    pooled = Examples(dcps, cells[_CELL_COLUMNS], edges, targets)
-    return pooled.take(_sampled(cells)) if (pooling.weeks or 1) > _CELLS_PER_BLOCK else pooled
+    cells = labelled.iloc[_first_rows(cell)].reset_index(drop=True)
+    middle_week = np.rint(np.bincount(cell, day // 7) / count).astype(int)
+    return cells.assign(count=count, day=middle_week * 7 + cells["day"] % 7), cell
 
 
-def _sampled(cells: pd.DataFrame) -> Array:
-    """Covariates that differ on each date keep departures from pooling. Then keep a few cells of
-    each block, the larger ones more likely, by a draw that depends on the cell alone."""
-    draw = pd.util.hash_pandas_object(cells[["resource", "day", "capacity", "covariates"]], False)
-    blocks = cells.assign(draw=draw / cells["count"]).groupby(
-        [*SERIES, "split", "weekday", "block"]
-    )
+def _unit_edges(capacity: int, pooling: Pooling) -> Array:
+    """The upper edges of the knots of whole units. Cells by calendar are many, and get few."""
+    if not pooling.weeks or capacity <= _MAX_KNOTS:
+        return np.arange(1.0, capacity + 1)
+    # Narrow knots at first: near departure, only the first few units have any value.
+    knot = np.arange(1, _MAX_KNOTS + 1)
+    return knot + np.floor((capacity - _MAX_KNOTS) * (knot / _MAX_KNOTS) ** 2)
+
+
+def _padded(edges: list[Array]) -> Array:
+    """The edges as rows of one length. The shorter ones repeat their last."""
+    longest = max(map(len, edges))
+    return np.array([np.append(own, [own[-1]] * (longest - len(own))) for own in edges])
+
+
+def _sum_by_knot(
+    observations: Observations, cell_of_departure: Array, prices_per_knot: Array, dcps: int
+) -> Array:
+    """`(cell, dcp, knot)` sums of the observed prices.
+
+    `prices_per_knot` is `(cell, knot)`: how many successive prices of a run each knot takes.
+    """
+    cells, most_knots = prices_per_knot.shape
+    run_lengths = observations.lengths.ravel()  # a run for each DCP and departure
+    cell_of_run = np.tile(cell_of_departure, dcps)
+    dcp_of_run = np.repeat(np.arange(dcps), len(cell_of_departure))
+
+    # A slot is a place in a run. Those of all cells lie end to end.
+    knot_of_slot = np.repeat(np.tile(np.arange(most_knots), cells), prices_per_knot.ravel())
+    first_slot = offsets_of(prices_per_knot.sum(axis=1))[cell_of_run]
+    knot_of_price = knot_of_slot[np.repeat(first_slot, run_lengths) + ranks(run_lengths)]
+
+    first_sum = (cell_of_run * dcps + dcp_of_run) * most_knots
+    sum_of_price = np.repeat(first_sum, run_lengths) + knot_of_price
+    sums = np.bincount(sum_of_price, observations.prices, cells * dcps * most_knots)
+    return sums.reshape(cells, dcps, most_knots)
+
+
+def _sample_of_each_block(cells: pd.DataFrame) -> Array:
+    """The row numbers of a few cells of each block, the larger ones more likely.
+
+    Covariates that differ on each date keep departures from pooling, and would multiply the cells.
+    The draw depends on the cell alone, so it is the same however the cells are partitioned.
+    """
+    identity = cells[["resource", "day", "capacity", "covariates"]]
+    draw = pd.util.hash_pandas_object(identity, index=False) / cells["count"]
+    blocks = cells.assign(draw=draw).groupby([*SERIES, "split", "weekday", "block"])
     return np.flatnonzero(blocks["draw"].rank("first") <= _CELLS_PER_BLOCK)
 
 
-def _unit_knots(capacity: int, few: bool) -> Array:
-    """Narrow knots at first: near departure, only the first few units have any value."""
-    if not few or capacity <= _KNOTS:
-        return np.arange(1.0, capacity + 1)
-    steps = np.arange(1, _KNOTS + 1)
-    return steps + np.floor((capacity - _KNOTS) * (steps / _KNOTS) ** 2)
+def _first_rows(group: Array) -> Array:
+    """The first row of each group, given each row's group number."""
+    return np.unique(group, return_index=True)[1]
+
+
+def _as_bytes(offsets: Array, values: Array) -> pa.Array:
+    """A binary column whose rows are the runs of `values` between the offsets."""
+    byte_offsets = (offsets * values.itemsize).astype(np.int32)
+    buffers = [None, pa.py_buffer(byte_offsets), pa.py_buffer(values)]
+    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
+
+
+def _fill_from_bytes(array: Array, rows: Array, mask: Array, column: pa.Array) -> None:
+    """Write a binary column's values into those places of `array[rows]` that `mask` selects."""
+    part = array[rows]
+    values = np.frombuffer(b"".join(column.to_pylist()), array.dtype)
+    part[np.broadcast_to(mask, part.shape)] = values
+    array[rows] = part

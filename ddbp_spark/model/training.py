@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,42 +12,47 @@ from torch import distributed
 from torch.optim.adam import adam
 
 from ddbp_spark import progress
-from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import DataError
-from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.model.examples import HOLDOUT, TRAIN, VALIDATION, Examples
-from ddbp_spark.model.objectives import MonotoneObjective, Objective, PaperObjective
+from ddbp_spark.model.objective import Objective
+from ddbp_spark.model.splits import HOLDOUT, TRAIN, VALIDATION
 
 T = TypeVar("T")
 _VALIDATION_BATCHES = 16
+_LEAST_IMPROVEMENT = 1e-3  # as a share of the best validation loss so far
 _ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
 
 
-def train(
-    model: Estimator, examples: Examples, settings: ModelSettings, warm: bool
-) -> tuple[Estimator, Estimator, list[dict[str, float]]]:
-    """The model at its best validation error, the model to publish, and the losses by epoch.
+class Torch:
+    """An objective's `Backend`: torch, on a GPU if there is one."""
 
-    `monotone` goes on to train on the validation dates too: they are the most recent, and the
-    most like the future. `paper` stops where the paper does. Neither sees the holdout.
-    """
-    rng = np.random.default_rng(settings.seed)
-    device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    kind = MonotoneObjective if model.kind == "monotone" else PaperObjective
-    objective = kind(model, examples, settings, rng, device, warm)
-    with _tuned_for(objective):
-        descent = _Descent(objective, rng)
-        epochs = 0 if warm else descent.until_validation_stalls(settings)
-        validated = descent.estimator(model)
-        if model.kind == "monotone":
-            descent.settle(max(epochs // 2, 2 if warm else 10))
-        final = descent.estimator(model)
-    return final if warm else validated, final, descent.losses
+    xp: Any = torch
+
+    def __init__(self) -> None:
+        self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+    def tensor(self, values: Array) -> torch.Tensor:
+        """A copy of the values on the device, with floats in single precision."""
+        dtype = torch.float32 if values.dtype.kind == "f" else torch.int64
+        return torch.tensor(np.ascontiguousarray(values), dtype=dtype, device=self.device)
+
+
+@contextmanager
+def descending(objective: Objective, rng: np.random.Generator) -> Iterator["Descent"]:
+    """A descent on the objective, with torch tuned for it until the block ends."""
+    threads = torch.get_num_threads()
+    # On small tensors, handing work to other threads costs more than it saves.
+    torch.set_num_threads(threads if objective.is_large else 1)
+    torch.set_flush_denormal(True)  # decayed weights get there, and are a hundred times slower
+    try:
+        yield Descent(objective, rng)
+    finally:
+        torch.set_num_threads(threads)
+        torch.set_flush_denormal(False)
 
 
 def in_process_group(function: Callable[..., T], *arguments: object) -> T:
-    """Run under torchrun. The processes share each batch, and sum their gradients."""
+    """Call the function under torchrun. The processes share each batch, and sum their gradients."""
     on_gpus = torch.cuda.device_count() >= int(os.environ["WORLD_SIZE"])
     if on_gpus:
         torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
@@ -59,106 +63,110 @@ def in_process_group(function: Callable[..., T], *arguments: object) -> T:
         distributed.destroy_process_group()
 
 
-@contextmanager
-def _tuned_for(objective: Objective) -> Iterator[None]:
-    """On small tensors, handing work to other threads costs more than it saves."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(threads if objective.is_large else 1)
-    torch.set_flush_denormal(True)  # decayed weights get there, and are a hundred times slower
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-        torch.set_flush_denormal(False)
+class Descent:
+    """Adam on an objective's weights, which change in place. It never sees the holdout."""
 
-
-class _Descent:
     def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
-        self.objective, self.rng = objective, rng
-        self.parameters = [each for each in objective.weights.values() if each.requires_grad]
-        self.moments = [[torch.zeros_like(each) for each in self.parameters] for _ in range(2)]
-        self.steps_taken = [torch.zeros((), device=objective.device) for _ in self.parameters]
-        self.losses: list[dict[str, float]] = []
-        grouped = distributed.is_available() and distributed.is_initialized()
-        self.rank = distributed.get_rank() if grouped else 0
-        self.ranks = distributed.get_world_size() if grouped else 1
+        self.losses: list[dict[str, float]] = []  # by epoch
+        self._objective, self._rng = objective, rng
+        self._parameters = [each for each in objective.weights.values() if each.requires_grad]
+        self._device = self._parameters[0].device
+        self._first_moments = [torch.zeros_like(each) for each in self._parameters]
+        self._second_moments = [torch.zeros_like(each) for each in self._parameters]
+        self._steps_taken = [torch.zeros((), device=self._device) for _ in self._parameters]
+        in_group = distributed.is_available() and distributed.is_initialized()
+        self._rank = distributed.get_rank() if in_group else 0
+        self._processes = distributed.get_world_size() if in_group else 1
 
-    def estimator(self, model: Estimator) -> Estimator:
-        weights = self.objective.weights
-        learnt = {name: each.detach().cpu().double().numpy() for name, each in weights.items()}
-        return replace(model, weights=model.weights | learnt)
+    def weights(self) -> dict[str, Array]:
+        """A copy of the weights as they are now, in double precision."""
+        tensors = self._objective.weights
+        return {name: each.detach().cpu().double().numpy() for name, each in tensors.items()}
 
-    def until_validation_stalls(self, settings: ModelSettings) -> int:
-        """Train, go back to the best epoch, and return its number."""
-        rows = np.flatnonzero(self.objective.split == TRAIN)
-        held = np.flatnonzero(self.objective.split == VALIDATION)
-        held = self.rng.permutation(held)[: _VALIDATION_BATCHES * self.objective.batch_size]
-        best, best_epoch, best_weights = math.inf, 0, []
-        for epoch in range(1, settings.max_epochs + 1):
-            loss = self._epoch(rows, np.ones(self.objective.steps(len(rows))))
-            error = self._error(held) if len(held) else loss
-            self.losses.append({"train_loss": loss, "validation_loss": error})
-            progress.tick(f"epoch {epoch}, validation error {math.sqrt(error):.4f}")
-            if error < best * (1 - 1e-3):
-                best, best_epoch = error, epoch
-                best_weights = [each.detach().clone() for each in self.parameters]
-            elif epoch - best_epoch >= settings.patience:
+    def until_validation_stalls(self, max_epochs: int, patience: int) -> int:
+        """Train on the training dates, go back to the best epoch, and return its number."""
+        objective = self._objective
+        rows = np.flatnonzero(objective.split == TRAIN)
+        validation = self._rng.permutation(np.flatnonzero(objective.split == VALIDATION))
+        validation = validation[: _VALIDATION_BATCHES * objective.batch_size]
+        full_pace = np.ones(objective.steps_per_epoch(len(rows)))
+        best_loss, best_epoch, best_weights = math.inf, 0, []
+        for epoch in range(1, max_epochs + 1):
+            train_loss = self._epoch(rows, full_pace)
+            validation_loss = self._loss_on(validation) if len(validation) else train_loss
+            self.losses.append({"train_loss": train_loss, "validation_loss": validation_loss})
+            progress.tick(f"epoch {epoch}, validation error {math.sqrt(validation_loss):.4f}")
+            if validation_loss < best_loss * (1 - _LEAST_IMPROVEMENT):
+                best_loss, best_epoch = validation_loss, epoch
+                best_weights = [each.detach().clone() for each in self._parameters]
+            elif epoch - best_epoch >= patience:
                 break
-        for parameter, value in zip(self.parameters, best_weights, strict=True):
-            parameter.data.copy_(value)
+        for parameter, best in zip(self._parameters, best_weights, strict=True):
+            parameter.data.copy_(best)
         return best_epoch
 
     def settle(self, epochs: int) -> None:
         """Train on all but the holdout while the step size falls to zero."""
-        rows = np.flatnonzero(self.objective.split < HOLDOUT)
-        pace = np.linspace(1, 0, epochs * self.objective.steps(len(rows)), endpoint=False)
-        for epoch, part in enumerate(np.split(pace, epochs)):
-            self.losses.append({"train_loss": self._epoch(rows, part)})
-            progress.tick(f"final epoch {epoch + 1} of {epochs}")
+        rows = np.flatnonzero(self._objective.split < HOLDOUT)
+        steps = epochs * self._objective.steps_per_epoch(len(rows))
+        falling_pace = np.linspace(1, 0, steps, endpoint=False)
+        for epoch, paces in enumerate(np.split(falling_pace, epochs), 1):
+            self.losses.append({"train_loss": self._epoch(rows, paces)})
+            progress.tick(f"final epoch {epoch} of {epochs}")
 
-    def _epoch(self, rows: Array, pace: Array) -> float:
-        size = min(self.objective.batch_size, len(rows))
-        rounds = -(-size * len(pace) // len(rows))
-        order = np.concatenate([self.rng.permutation(rows) for _ in range(rounds)])
-        share = size * self.objective.importance[rows].mean()
-        total = torch.zeros((), device=self.parameters[0].device)
-        for step, factor in enumerate(pace):
-            own = order[step * size : (step + 1) * size][self.rank :: self.ranks]
-            loss = self.objective.squares(own) / share if len(own) else total * 0
+    def _epoch(self, rows: Array, paces: Array) -> float:
+        """Take a step for each pace, a share of the learning rate. Returns the mean loss."""
+        objective = self._objective
+        batch_size = min(objective.batch_size, len(rows))
+        passes = math.ceil(batch_size * len(paces) / len(rows))
+        order = np.concatenate([self._rng.permutation(rows) for _ in range(passes)])
+        batch_importance = batch_size * objective.importance[rows].mean()
+        total = torch.zeros((), device=self._device)
+        for step, pace in enumerate(paces):
+            batch = order[step * batch_size : (step + 1) * batch_size]
+            own = batch[self._rank :: self._processes]
+            loss = objective.squared_error(own) / batch_importance if len(own) else total * 0
             total += loss.detach()
-            self._step(loss + self.objective.penalty() / self.ranks, factor)
-        if self.ranks > 1:
+            self._step(loss + objective.penalty() / self._processes, pace)
+        if self._processes > 1:
             distributed.all_reduce(total)
-        return _finite(total.item() / len(pace))
+        return _finite(total.item() / len(paces))
 
     def _step(self, loss: torch.Tensor, pace: float) -> None:
-        gradients = list(torch.autograd.grad(loss, self.parameters, materialize_grads=True))
-        if self.ranks > 1:
-            flat = torch.cat([each.ravel() for each in gradients])
-            distributed.all_reduce(flat)
-            parts = flat.split([each.numel() for each in gradients])
-            gradients = [part.view_as(each) for part, each in zip(parts, gradients, strict=True)]
+        gradients = list(torch.autograd.grad(loss, self._parameters, materialize_grads=True))
+        if self._processes > 1:
+            gradients = _summed_over_processes(gradients)
         # Adam as a function: the optimizer class imports torch's compiler, which takes seconds.
         with torch.no_grad():
             adam(
-                self.parameters,
+                self._parameters,
                 [each.contiguous() for each in gradients],
-                self.moments[0],
-                self.moments[1],
+                self._first_moments,
+                self._second_moments,
                 [],
-                self.steps_taken,
+                self._steps_taken,
                 fused=True,
                 amsgrad=False,
                 maximize=False,
-                lr=float(self.objective.learning_rate * pace),
+                lr=float(self._objective.learning_rate * pace),
                 **_ADAM,
             )
 
-    def _error(self, rows: Array) -> float:
-        batches = np.array_split(rows, -(-len(rows) // self.objective.batch_size))
+    def _loss_on(self, rows: Array) -> float:
+        """The weighted mean squared error on the rows, with no penalty."""
+        objective = self._objective
+        batches = np.array_split(rows, math.ceil(len(rows) / objective.batch_size))
         with torch.no_grad():
-            squares = sum(self.objective.squares(batch).item() for batch in batches)
-        return _finite(squares / self.objective.importance[rows].sum())
+            squares = sum(objective.squared_error(batch).item() for batch in batches)
+        return _finite(squares / objective.importance[rows].sum())
+
+
+def _summed_over_processes(gradients: list[torch.Tensor]) -> list[torch.Tensor]:
+    """Each gradient's sum over the process group. They travel as one message."""
+    flat = torch.cat([each.ravel() for each in gradients])
+    distributed.all_reduce(flat)
+    parts = flat.split([each.numel() for each in gradients])
+    return [part.view_as(each) for part, each in zip(parts, gradients, strict=True)]
 
 
 def _finite(loss: float) -> float:

@@ -1,35 +1,38 @@
 """Model versions in MLflow's registry, and their `challenger` and `champion` aliases."""
 
 import re
-import shutil
 import tempfile
-import warnings
 import zlib
-from importlib import metadata
 from pathlib import Path
 
-import mlflow
 from mlflow.artifacts import download_artifacts
 from mlflow.exceptions import MlflowException
 
 from ddbp_spark.config.locations import is_catalog_schema
 from ddbp_spark.config.main_job import Job
 from ddbp_spark.errors import ConfigError
-from ddbp_spark.model.estimator import Estimator, Version
-from ddbp_spark.model.serving import signature_of
+from ddbp_spark.model import storage
+from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.registry.pyfunc_folder import ESTIMATOR_PATH, write_pyfunc
 from ddbp_spark.registry.tracking import Tracker
+from ddbp_spark.registry.version import Version
 
 _CHALLENGER, _CHAMPION = "challenger", "champion"
-_REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
+_THREE_PART_NAME = re.compile(r"[^\s./]+(\.[^\s./]+){2}")
 _NOT_FOUND = ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND")
 
 
 class Registry(Tracker):
+    """The job's registered model, beside its runs.
+
+    The challenger is the version that was registered last. The champion is the one to publish.
+    """
+
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.name = job.mlflow.model_name or self._default_name(job.output)
         in_unity_catalog = str(self.client._registry_uri).startswith(("databricks-uc", "uc:"))
-        if in_unity_catalog and not re.fullmatch(r"[^\s./]+(\.[^\s./]+){2}", self.name):
+        if in_unity_catalog and not _THREE_PART_NAME.fullmatch(self.name):
             raise ConfigError(
                 f"Unity Catalog does not take the model name {self.name}. "
                 "Set mlflow.model_name to catalog.schema.name."
@@ -41,13 +44,15 @@ class Registry(Tracker):
         if self.embedded:
             return "bid_prices"
         # On a shared server, two outputs must not share a champion.
-        label = re.sub(r"\W", "_", output.rstrip("/").rpartition("/")[2], flags=re.ASCII)
+        folder_name = output.rstrip("/").rpartition("/")[2]
+        label = re.sub(r"\W", "_", folder_name, flags=re.ASCII)
         return f"bid_prices_{label}_{zlib.crc32(output.encode()):08x}"
 
     def register(self, run_id: str, estimator: Estimator) -> Version:
-        """Log a pickle-free pyfunc model, and make it the challenger."""
+        """Log the estimator in the run as a pyfunc model, and make that the challenger."""
         with tempfile.TemporaryDirectory() as scratch:
-            self.client.log_artifacts(run_id, str(_saved(estimator, Path(scratch))), "model")
+            folder = write_pyfunc(estimator, Path(scratch))
+            self.client.log_artifacts(run_id, str(folder), "model")
         try:
             self.client.create_registered_model(self.name)
         except MlflowException as error:
@@ -62,10 +67,12 @@ class Registry(Tracker):
         return f"{self.client.get_run(run_id).info.artifact_uri}/model"
 
     def promote(self, number: str) -> None:
+        """Make the version of this number the champion."""
         with self.guarded():
             self.client.set_registered_model_alias(self.name, _CHAMPION, number)
 
     def champion_number(self) -> str | None:
+        """The champion's number, or None if no version was ever promoted."""
         with self.guarded():
             try:
                 number = self.client.get_registered_model(self.name).aliases.get(_CHAMPION)
@@ -76,11 +83,12 @@ class Registry(Tracker):
         return None if number is None else str(number)
 
     def champion(self) -> Version | None:
+        """The champion with its estimator, or None if no version was ever promoted."""
         number = self.champion_number()
         return None if number is None else self.version(number)
 
     def version(self, number: str) -> Version:
-        """Read the version's plain data. None of its code is run."""
+        """Read a version's plain data, and run none of its code. `ConfigError` if there is none."""
         with self.guarded(), tempfile.TemporaryDirectory() as scratch:
             try:
                 run_id = str(self.client.get_model_version(self.name, number).run_id)
@@ -91,28 +99,6 @@ class Registry(Tracker):
                     f"The model {self.name} has no version {number}. Name one that it has."
                 ) from None
             # By URI: given a run id, MLflow 3.0 would look for the run in the global store.
-            source = f"{self._model_uri(run_id)}/artifacts/estimator"
+            source = f"{self._model_uri(run_id)}/{ESTIMATOR_PATH}"
             folder = download_artifacts(source, dst_path=scratch, tracking_uri=self.uri)
-            return Version(number, run_id, Estimator.load(Path(folder)))
-
-
-def _saved(estimator: Estimator, scratch: Path) -> Path:
-    package = Path(__file__).parent.parent
-    (scratch / "estimator").mkdir()
-    estimator.save(scratch / "estimator")
-    unneeded = shutil.ignore_patterns("__pycache__", "pipeline", "simulation", "report")
-    shutil.copytree(package, scratch / "library" / package.name, ignore=unneeded)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # advice on input examples and integer columns
-        mlflow.pyfunc.save_model(
-            scratch / "model",
-            python_model=str(package / "registry" / "pyfunc_script.py"),
-            artifacts={name: str(scratch / name) for name in ("estimator", "library")},
-            signature=signature_of(estimator),
-            pip_requirements=[f"{name}=={_version(name)}" for name in _REQUIREMENTS],
-        )
-    return scratch / "model"
-
-
-def _version(name: str) -> str:
-    return mlflow.__version__ if name == "mlflow" else metadata.version(name)
+            return Version(number, run_id, storage.load(Path(folder)))

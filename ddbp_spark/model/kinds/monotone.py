@@ -1,0 +1,215 @@
+"""`kind: monotone`, one network for all resources, whose prices are monotone by construction.
+
+The x-th highest fare to come has the mean `integral of P(N(p) >= x) dp`, where N(p) counts the
+bookings to come at fares above p. The network is that integral, over a few layers of fares: each
+has a positive height, and a sigmoid in x around its mean count. The counts are running sums of
+positive terms over lead time. So, whatever the weights, the result is never negative, never rises
+with remaining capacity and never falls with lead time.
+
+Those sums start at departure, so within this module DCPs rise. Everywhere else they descend.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ddbp_spark.config.main_job import ModelSettings
+from ddbp_spark.core.arrays import Array
+from ddbp_spark.model import knots
+from ddbp_spark.model.features import TRENDS
+from ddbp_spark.model.kinds.base import Kind, Query, Trained, TrainingSet
+from ddbp_spark.model.kinds.network import Network
+from ddbp_spark.model.objective import Backend, Objective, Tensor
+from ddbp_spark.model.splits import TRAIN
+
+_LAYERS = 8
+_NEURONS = 16
+# The spread expected of a resource's own response to a feature, in log price or log volume.
+_OWN_EFFECT = 0.15
+_NOISE_SAMPLE = 512  # cells
+_CELLS_AT_ONCE = 128
+_LARGE_BATCH = 60_000  # values
+
+
+@dataclass(frozen=True)
+class Monotone(Network):
+    """Each series has its own layers of fares, and a departure's features shift them."""
+
+    name = "monotone"
+    uses_features = True
+    can_start_warm = True
+
+    height: Array  # (series, layer): log of the layer's height, in fare levels
+    sharpness: Array  # (series, layer): log of the steepness of its step
+    bookings: Array  # (series, layer, rising dcp): log share of capacity booked up to the next DCP
+    embedding: Array  # (series, neuron): the hidden neurons' bias
+    hidden: Array  # (feature after the trends, neuron)
+    # (neuron, shift): of each layer's height, each layer's volume, each DCP's volume, the sharpness
+    output: Array
+    # (1 + feature after the trends, 2): linear effects on log fare and on log volume.
+    # The first row holds the two trends' own.
+    slopes: Array
+    own_slopes: Array  # (series, 1 + feature after the trends, 2): what a series adds to `slopes`
+    units: Array  # (series,): the bookings that fill the typical capacity; not learnt
+
+    @classmethod
+    def fit(cls, data: TrainingSet, settings: ModelSettings, start: Kind | None) -> Trained:
+        """Train until validation stalls, and then on the validation dates too: they are the most
+        recent, and the most like the future. A warm start takes only the second step."""
+        from ddbp_spark.model import training  # torch takes seconds to import
+
+        rng = np.random.default_rng(settings.seed)
+        objective = _MonotoneObjective(training.Torch(), data, settings, start, rng)
+        with training.descending(objective, rng) as descent:
+            if start is None:
+                best_epoch = descent.until_validation_stalls(settings.max_epochs, settings.patience)
+                validated = cls.from_arrays(descent.weights())
+                descent.settle(epochs=max(best_epoch // 2, 10))
+                final = cls.from_arrays(descent.weights())
+            else:
+                descent.settle(epochs=2)
+                validated = final = cls.from_arrays(descent.weights())
+        return Trained(final, validated, descent.losses)
+
+    def forward(self, xp: Any, series: Tensor, features: Tensor, shares: Tensor) -> Tensor:
+        """`(departure, rising dcp, knot)` prices, in fare levels.
+
+        `series` is `(departure,)`, `features` is `(departure, feature)`, and `shares` is
+        `(departure, knot)`: remaining capacity as a share of the typical capacity.
+        """
+        layers, dcps = self.bookings.shape[1:]
+        # The trends act only through linear terms.
+        trends, others = features[:, :TRENDS], features[:, TRENDS:]
+        shifts = xp.tanh(others @ self.hidden + self.embedding[series]) @ self.output
+        slopes = self.slopes + self.own_slopes[series]
+        linear = trends * slopes[:, 0] + (others[:, None] @ slopes[:, 1:])[:, 0]
+        log_fare, log_volume = linear[:, :1], linear[:, 1:, None]
+
+        height = xp.exp(self.height[series] + shifts[:, :layers] + log_fare)
+        sharpness = xp.exp(self.sharpness[series] + shifts[:, -1:])[:, :, None]
+        by_layer, by_dcp = shifts[:, layers : 2 * layers, None], shifts[:, None, 2 * layers : -1]
+        booked = xp.exp(self.bookings[series] + (by_layer + by_dcp) + log_volume)
+        to_come = booked.cumsum(2)  # (departure, layer, rising dcp)
+
+        # Square roots make a Poisson count's spread the same at any mean. The logarithm takes even
+        # the first unit's value to zero when no booking is to come.
+        any_booking = -xp.expm1(-to_come * self.units[series][:, None, None] - 1e-12)
+        middle = sharpness * xp.sqrt(to_come) + xp.log(any_booking) / 2
+        position = sharpness * xp.sqrt(shares)[:, None]
+        steps = xp.tanh(middle[..., None] - position[:, :, None])  # (departure, layer, dcp, knot)
+
+        # A sigmoid is (tanh + 1) / 2, and the sum over the layers is one matrix product.
+        stacked = height[:, None] @ steps.reshape(len(series), layers, -1)
+        return (stacked + height.sum(1)[:, None, None]).reshape(len(series), dcps, -1) / 2
+
+    def scaled_curves(self, query: Query, rows: slice, shares: Array) -> Array:
+        return self.forward(np, query.series[rows], query.features[rows], shares)[:, ::-1]
+
+
+class _MonotoneObjective(Objective):
+    """A row is a cell, with its whole surface."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        data: TrainingSet,
+        settings: ModelSettings,
+        start: Kind | None,
+        rng: np.random.Generator,
+    ) -> None:
+        first = _first_weights(data, rng) if start is None else start
+        super().__init__(backend, first.arrays(), fixed=["units"])
+        self.network = Monotone.from_arrays(self.weights)
+        self.split, self.importance = data.split, data.importance
+        self.learning_rate = settings.learning_rate or (0.02 if start is None else 0.005)
+        self.batch_size = settings.batch_size or int(np.clip(len(data.fare_level), 64, 512))
+        cells_in_batch = min(self.batch_size, len(data.series))
+        self.is_large = cells_in_batch * data.targets[0].size > _LARGE_BATCH
+
+        self.series, self.targets = data.series, data.targets
+        self.fare_level = _fare_level_by_cell(data)
+        self.features = data.features.astype(np.float32)
+        typical_capacity, own_capacity = data.typical_capacity[data.series], data.edges[:, -1]
+        self.shares = (knots.middles(data.edges) / typical_capacity[:, None]).astype(np.float32)
+        self.knot_weights = (knots.widths(data.edges) / own_capacity[:, None]).astype(np.float32)
+        self.shrinkage = self._shrinkage(data, rng)
+
+    def squared_error(self, rows: Array) -> Tensor:
+        tensor = self.backend.tensor
+        inputs = tensor(self.series[rows]), tensor(self.features[rows]), tensor(self.shares[rows])
+        target = tensor(self.targets[rows, ::-1] / self.fare_level[rows, None, None])
+        by_knot = (self.network.forward(self.backend.xp, *inputs) - target).square().mean(1)
+        return (by_knot * tensor(self.knot_weights[rows] * self.importance[rows, None])).sum()
+
+    def penalty(self) -> Tensor:
+        own_slopes, output = self.weights["own_slopes"], self.weights["output"]
+        return self.shrinkage * (own_slopes.square().sum() + output.square().sum())
+
+    def steps_per_epoch(self, rows: int) -> int:
+        return int(np.clip(rows // self.batch_size, 30, 100))
+
+    def _shrinkage(self, data: TrainingSet, rng: np.random.Generator) -> float:
+        """A normal prior's penalty: the noise in one departure, shared among all departures."""
+        sample = rng.permutation(np.flatnonzero(self.split == TRAIN))[:_NOISE_SAMPLE]
+        with self.backend.xp.no_grad():
+            error_per_cell = self.squared_error(sample).item() / len(sample)
+        total_importance = self.importance.sum()
+        noise = error_per_cell * len(self.series) / total_importance
+        if data.has_features:
+            noise *= data.count.mean() ** 2  # a cell's average is smoother than its departures
+        return noise / (total_importance * _OWN_EFFECT**2)
+
+
+def _fare_level_by_cell(data: TrainingSet) -> Array:
+    """`(cell,)`, in the precision of training."""
+    return data.fare_level[data.series].astype(np.float32)
+
+
+def _first_weights(data: TrainingSet, rng: np.random.Generator) -> Monotone:
+    """Weights that already give about each series' mean curve, whatever the features."""
+    height, to_come = _sliced_mean_curves(data)
+    series, other_features = len(height), data.features.shape[1] - TRENDS
+    units = np.where(data.is_cargo, data.edges.shape[1], data.typical_capacity)
+    hundredth_of_a_unit = 0.01 / units[:, None, None]
+    booked = np.maximum(np.diff(to_come, prepend=0), hundredth_of_a_unit)
+    # Half as sharp as a Poisson count: real demand varies more.
+    sharpness = 0.85 * np.sqrt(np.minimum(units, 400))
+    return Monotone(
+        height=np.log(height),
+        sharpness=np.log(sharpness)[:, None].repeat(_LAYERS, 1),
+        bookings=np.log(booked),
+        embedding=rng.normal(0, 0.1, (series, _NEURONS)),
+        hidden=rng.normal(0, max(other_features + 1, 4) ** -0.5, (other_features, _NEURONS)),
+        output=np.zeros((_NEURONS, 2 * _LAYERS + len(data.dcps) + 1)),
+        slopes=np.zeros((1 + other_features, 2)),
+        own_slopes=np.zeros((series, 1 + other_features, 2)),
+        units=units,
+    )
+
+
+def _sliced_mean_curves(data: TrainingSet) -> tuple[Array, Array]:
+    """Slice each series' mean curves into layers of fares.
+
+    Returns the `(series, layer)` heights in fare levels, and `(series, layer, rising dcp)` the
+    share of the typical capacity over which the curve fills the layer.
+    """
+    fare_level = _fare_level_by_cell(data)
+    weight = data.importance * (data.split == TRAIN)
+    weight = weight / np.bincount(data.series, weight)[data.series]
+    top_fare = np.bincount(data.series, weight * data.targets[:, 0, 0] / fare_level)
+    bounds = np.maximum(top_fare, 1e-9)[:, None] * np.linspace(0, 1.1, _LAYERS + 1) ** 1.3
+    floor, height = bounds[:, :-1], np.diff(bounds)
+
+    to_come = np.zeros((*height.shape, len(data.dcps)))
+    knot_share = knots.widths(data.edges) / data.typical_capacity[data.series, None]
+    cells = np.flatnonzero(weight)
+    for rows in np.array_split(cells, math.ceil(len(cells) / _CELLS_AT_ONCE)):
+        series = data.series[rows]
+        curves = data.targets[rows, ::-1] / fare_level[rows, None, None]
+        above_floor = curves[:, None] - floor[series, :, None, None]  # (cell, layer, dcp, knot)
+        filled = (above_floor / height[series, :, None, None]).clip(0, 1)
+        area = (filled @ knot_share[rows, None, :, None])[..., 0]
+        np.add.at(to_come, series, area * weight[rows, None, None])
+    return height, to_come
