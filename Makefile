@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test lint bench results trials kills deploys oldest
+.PHONY: demo test lint bench results trials released kills deploys oldest
 
 demo: $(READY)
 	$(BIN)/ddbp demo
@@ -25,7 +25,11 @@ results: $(READY)
 	$(BIN)/pytest -s tests/trials/test_results.py
 
 # Trials that are too long for CI.
-trials: kills deploys oldest
+trials: released kills deploys oldest
+
+# Today's code keeps the promises of every release. It needs the releases' commits in the clone.
+released: $(READY)
+	$(BIN)/pytest tests/trials/released
 
 kills: $(READY)
 	$(BIN)/pytest tests/trials/test_crashes.py
