@@ -120,8 +120,7 @@ def pooled(
     departures: pd.DataFrame, observations: Observations, dcps: list[int], settings: ModelSettings
 ) -> tuple[Examples, Pooling]:
     """The observations as training examples, and the plan by which they were pooled."""
-    days, by_calendar = departures["day"].to_numpy(), settings.kind == "monotone"
-    pooling = Pooling.plan(days, len(days), settings.validation_share, by_calendar)
+    pooling = Pooling.for_model(departures["day"].to_numpy(), len(departures), settings)
     return pool(departures, observations, dcps, pooling), pooling
 
 

@@ -12,7 +12,7 @@ from ddbp_spark.config.study import SingleLeg
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Legs
 from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
-from ddbp_spark.model.fitting import feedback_settings
+from ddbp_spark.model.feedback import feedback_settings
 from ddbp_spark.simulation.demand import Demand
 from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
 from ddbp_spark.simulation.learning import SalesRecord

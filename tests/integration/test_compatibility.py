@@ -9,11 +9,11 @@ import shutil
 import mlflow
 import pandas as pd
 import pytest
-from ddbp_spark.registry.models import Registry
 
 import ddbp_spark
 from ddbp_spark import BidPrices
 from ddbp_spark.model import storage
+from ddbp_spark.registry.models import Registry
 from tests.support import AS_OF, FORMAT_1, config_for, stored
 
 DAY = AS_OF + dt.timedelta(1)

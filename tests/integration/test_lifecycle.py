@@ -6,13 +6,13 @@ from pathlib import Path
 import mlflow
 import numpy as np
 import pytest
-from ddbp_spark.registry.models import Registry
 from deltalake import DeltaTable
 from filelock import FileLock
 
 import ddbp_spark
 from ddbp_spark import DataError, GateError, SetupError, load_config
 from ddbp_spark.model import storage
+from ddbp_spark.registry.models import Registry
 from tests.support import AS_OF, FORMAT_1, bookings, config_for, free_port, serving, stored
 
 

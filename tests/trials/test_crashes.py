@@ -7,9 +7,9 @@ import time
 import numpy as np
 import psutil
 import pytest
-from ddbp_spark.registry.models import Registry
 
 import ddbp_spark
+from ddbp_spark.registry.models import Registry
 from tests.support import bookings, config_for, kill_tree, saved, stored
 
 QUICK_JVM = "spark.conf.spark.driver.extraJavaOptions=-XX:TieredStopAtLevel=1"
