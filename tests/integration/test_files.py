@@ -36,7 +36,7 @@ def read(spark, source, **bookings):
     )
     with Cache() as cache:
         found = read_bookings(spark, ChangePlan(config), cache)
-        legs = sorted(map(tuple, found.legs.select(*HEADER.split(",")).collect()))
+        legs = sorted(map(tuple, found.all_legs().select(*HEADER.split(",")).collect()))
     return legs, found.counts.reasons
 
 

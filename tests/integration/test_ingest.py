@@ -22,7 +22,7 @@ def legs_of(spark, folder, frame, *columns, **settings):
         found = read_bookings(
             spark, ChangePlan(load_config(config_for(folder, frame, **settings))), cache
         )
-        return sorted(map(tuple, found.legs.select("resource", *columns).collect()))
+        return sorted(map(tuple, found.all_legs().select("resource", *columns).collect()))
 
 
 @pytest.mark.parametrize(

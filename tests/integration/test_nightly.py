@@ -99,7 +99,9 @@ def test_pooling_only_the_changed_cells_equals_pooling_them_all(spark, tmp_path,
     ddbp_spark.observe(config_for(tmp_path, frame), spark)
     expected = pooled(None).examples
     for _ in range(2):
-        found = pooled(tables).examples
+        remembered = pooled(tables)
+        assert remembered.changes.kept is not None
+        found = remembered.examples
         pd.testing.assert_frame_equal(found.cells, expected.cells)
         np.testing.assert_array_equal(found.targets, expected.targets)
     assert tables.version(CELLS_MEMO) == 1

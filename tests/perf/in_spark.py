@@ -10,7 +10,7 @@ from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.pipeline.changes.fingerprints import with_fingerprints
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.simulate import run_tasks
-from ddbp_spark.pipeline.runtime.parts import departure_key
+from ddbp_spark.pipeline.runtime.columns import departure_key
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.stages.observe import observe
 from ddbp_spark.pipeline.steps.demand import past_demand

@@ -18,7 +18,8 @@ from ddbp_spark.core import limits
 from ddbp_spark.pipeline.changes import fingerprints, links
 from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums, differing_days
 from ddbp_spark.pipeline.changes.memo import Memo, signature
-from ddbp_spark.pipeline.runtime import parts
+from ddbp_spark.pipeline.runtime import columns as shared_columns
+from ddbp_spark.pipeline.runtime.columns import day_in
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import columns
 from ddbp_spark.pipeline.stages import prorate, summarise
@@ -51,11 +52,11 @@ class AllDates:
     memo: Memo | None = None
     digests: dict[int, Digest] | None = None
 
-    def covers(self, days: Collection[int]) -> bool:
-        """Whether the selected rows give the right legs on all of `days`."""
+    def covers(self, days: Collection[int] | None) -> bool:
+        """Whether the selected rows give the right legs on `days`. None is every date."""
         return True
 
-    def rows_for(self, days: Collection[int], summary: Summary) -> Selection:
+    def rows_for(self, days: Collection[int] | None, summary: Summary) -> Selection:
         """Rows that give the right legs on `days`."""
         return self.selected
 
@@ -85,15 +86,16 @@ class StaleDates:
     remembered: Summary
     all_rows: DataFrame
 
-    def covers(self, days: Collection[int]) -> bool:
-        return self.stale.issuperset(days)
+    def covers(self, days: Collection[int] | None) -> bool:
+        return days is not None and self.stale.issuperset(days)
 
-    def rows_for(self, days: Collection[int], summary: Summary) -> Selection:
+    def rows_for(self, days: Collection[int] | None, summary: Summary) -> Selection:
+        days = self.digests.keys() if days is None else days
         return _select(self.all_rows, days, links.spans_of(summary.fates), self.digests)
 
     def merge(self, fresh: Summary, cache: Cache) -> Summary:
         # The selection also has rows of linked dates, which may lack the rest of their itinerary.
-        is_stale = parts.on_days(self.stale)
+        is_stale = day_in(self.stale)
         fresh = fresh.each(lambda part: cache.keep(part.where(is_stale)))
         pairs = zip(self.remembered, fresh, strict=True)
         return Summary(*(old.where(~is_stale).unionByName(new) for old, new in pairs))
@@ -108,11 +110,11 @@ BookingChanges = AllDates | StaleDates
 
 def find_booking_changes(rows: DataFrame, config: Config, memo: Memo | None) -> BookingChanges:
     """Compare each date's rows with the memo's digest of them."""
-    stored = memo.read() if memo else None
-    if memo is None or stored is None:
-        size = rows.count()
-        if memo is None or size < REMEMBERED_FROM_ROWS:
-            return AllDates(Selection(rows, size))
+    if memo is None:
+        return AllDates(Selection(rows, rows.count()))
+    stored = memo.read()
+    if stored is None and (size := rows.count()) < REMEMBERED_FROM_ROWS:
+        return AllDates(Selection(rows, size))
 
     digests = _digest_days(rows, config)
     size = _rows_on(digests.keys(), digests)
@@ -136,7 +138,7 @@ def _select(
     rows: DataFrame, days: Collection[int], spans: links.Spans, digests: dict[int, Digest]
 ) -> Selection:
     needed = links.days_to_read(days, spans)
-    return Selection(rows.where(parts.on_days(needed)), _rows_on(needed, digests))
+    return Selection(rows.where(day_in(needed)), _rows_on(needed, digests))
 
 
 def _rows_on(days: Collection[int], digests: dict[int, Digest]) -> int:
@@ -147,7 +149,7 @@ def _digest_days(rows: DataFrame, config: Config) -> dict[int, Digest]:
     """A digest also covers the settings and the code that a summary depends on."""
     settings = (config.proration, config.time_unit, config.resources, config.covariates)
     reading = (config.bookings.price_per, bool(config.bookings.where), rows.dtypes)
-    code = (columns, fingerprints, limits, links, parts, prorate, summarise)
+    code = (columns, fingerprints, limits, links, prorate, shared_columns, summarise)
     salt = signature((settings, reading), *code)
     # Spark's hash passes over a NULL, and so would not see a value move to the next column.
     row = F.xxhash64(*rows.columns, *(F.col(name).isNull() for name in rows.columns))

@@ -11,11 +11,12 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.model import examples
+from ddbp_spark.model import examples, knots, splits
 from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums, differing_days
 from ddbp_spark.pipeline.changes.memo import Memo, signature
-from ddbp_spark.pipeline.runtime.parts import day_number, on_dates
+from ddbp_spark.pipeline.runtime.columns import day_number, departure_in
 from ddbp_spark.pipeline.runtime.session import Cache, cores
+from ddbp_spark.pipeline.stages import pool
 from ddbp_spark.pipeline.stages.pool import CellLayout
 
 
@@ -63,25 +64,26 @@ def find_cell_changes(
     dates = [] if stored is None else stored.select("day", "state").dropna().collect()
     changed = differing_days({row.day: row.state for row in dates}, now)
     if stored is None or 2 * len(changed) > len(now):
-        return CellChanges(observations, layout.values.sum(), None, memo, now)
+        return CellChanges(observations, layout.values.sum(), memo=memo, states=now)
     remembered = stored.where(F.col("state").isNull()).drop("state")
     if not changed:
-        return CellChanges(None, 0, remembered)
+        return CellChanges(observations=None, values=0, kept=remembered)
 
     days, phases = layout.pooling.cell_mates(np.array(sorted(changed)))
     mates = observations.sparkSession.createDataFrame(pa.table({"day": days, "phase": phases}))
-    phase = F.crc32(F.encode("resource", "UTF-8")) % weeks
-    near = observations.where(on_dates(set(days.tolist())))
+    phase = F.crc32(F.encode("resource", "UTF-8")) % weeks  # as `examples.pool` gives it
+    near = observations.where(departure_in(set(days.tolist())))
     near = near.withColumns({"day": day_number(), "phase": phase})
     to_pool = near.join(F.broadcast(mates), ["day", "phase"], "left_semi")
     kept = remembered.withColumn("phase", phase)
     kept = kept.join(F.broadcast(mates), ["day", "phase"], "left_anti").select(remembered.columns)
-    return CellChanges(to_pool, layout.values.reindex(days).sum() / weeks, kept, memo, now)
+    values = layout.values.reindex(days).sum() / weeks
+    return CellChanges(to_pool, values, kept=kept, memo=memo, states=now)
 
 
 def _states(layout: CellLayout) -> dict[int, str]:
     """By day, all that its cells depend on."""
-    code = signature((layout.dcps, layout.pooling.weeks), examples)
+    code = signature((layout.dcps, layout.pooling.weeks), examples, knots, pool, splits)
     states: pd.DataFrame = layout.by_date.groupby("day")[["rows", *CHECKSUMS]].min()
     states["split"] = layout.pooling.split(states.index.to_numpy())
     return {day: f"{code} {state}" for day, *state in states.itertuples()}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.runtime.parts import day_number, departure_key
+from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
 from ddbp_spark.pipeline.sources.columns import KEYS, demand_columns
 from ddbp_spark.pipeline.stages.observe import Recipe
 
@@ -55,6 +55,5 @@ def with_fingerprints(departures: DataFrame, recipe: Recipe) -> DataFrame:
 
 
 def _method(recipe: Recipe) -> str:
-    """Stored fingerprints hold this very text, in which version 1 goes unnamed."""
-    text = f"Recipe(dcps={recipe.dcps}, time_unit={recipe.time_unit!r}, buckets={recipe.buckets})"
-    return text if METHOD_VERSION == 1 else f"{text} version {METHOD_VERSION}"
+    """Stored fingerprints hash this very text, in which version 1 goes unnamed."""
+    return repr(recipe) if METHOD_VERSION == 1 else f"{recipe!r} version {METHOD_VERSION}"

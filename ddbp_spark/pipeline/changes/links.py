@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterable, Mapping
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.runtime.parts import broadcast_if_small, on_days
+from ddbp_spark.pipeline.runtime.columns import day_in
+from ddbp_spark.pipeline.runtime.parts import broadcast_if_small
 from ddbp_spark.pipeline.sources.bookings import NO_DATE
 
 Spans = Mapping[int, range]  # by day: the dates of all itineraries with a row that starts on it
@@ -23,7 +24,7 @@ def spans_of(frame: DataFrame, first: str = "first_day") -> Spans:
 
 def stale_days(rows: DataFrame, changed: set[int], changed_rows: int, earlier: Spans) -> set[int]:
     """The `changed` days, and those linked to one of them now or in the `earlier` run."""
-    touched = rows.where(on_days(changed))
+    touched = rows.where(day_in(changed))
     if "booking_id" in rows.columns:
         booking = F.when(F.col("booking_id").isNotNull(), F.xxhash64("booking_id")).alias("booking")
         ids = broadcast_if_small(touched.select(booking), changed_rows)

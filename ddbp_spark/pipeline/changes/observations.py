@@ -8,13 +8,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.pipeline.changes.fingerprints import checksums, differing_days
+from ddbp_spark.pipeline.runtime.columns import day_number, departure_in, departure_key
 from ddbp_spark.pipeline.runtime.parts import (
     DateRanges,
     broadcast_if_small,
     by_day,
-    day_number,
-    departure_key,
-    on_dates,
     partition_count,
 )
 from ddbp_spark.pipeline.runtime.session import Cache
@@ -95,7 +93,9 @@ def find_observation_changes(
     now = cache.keep(everything.departures)
 
     # Dates are compared first, so that only those that differ need a join.
-    on_differing_date = on_dates(differing_days(_checksums_by_day(then), _checksums_by_day(now)))
+    on_differing_date = departure_in(
+        differing_days(_checksums_by_day(then), _checksums_by_day(now))
+    )
     then = then.where(on_differing_date).select(*KEYS, F.col("fingerprint").alias("before"))
     both = now.where(on_differing_date).join(then, KEYS, "full")
     changed = cache.keep(both.where(~F.col("fingerprint").eqNullSafe(F.col("before"))))

@@ -10,8 +10,7 @@ from pyspark.sql.types import DoubleType, StructType
 from ddbp_spark.config.locations import local_path
 from ddbp_spark.core.acceptance import accepts
 from ddbp_spark.errors import DataError, a_few
-from ddbp_spark.pipeline.runtime.parts import as_new_columns, departure_key
-from ddbp_spark.pipeline.runtime.session import cargo_edges
+from ddbp_spark.pipeline.runtime.columns import as_new_columns, cargo_edges, departure_key
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 from ddbp_spark.pipeline.sources.columns import KEYS
 from ddbp_spark.prices.table import COLUMNS, PriceTable

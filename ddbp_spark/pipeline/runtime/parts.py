@@ -1,6 +1,7 @@
 """Places rows in evenly sized Spark partitions."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,40 +10,15 @@ from pyspark.sql import Column, DataFrame, GroupedData, SparkSession
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.arrays import Array, offsets_of, ranks
+from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.runtime.session import cores
 
 _BROADCAST_ROWS = 1_000_000
 
 
-def day_number() -> Column:
-    """The departure date, in days since 1970."""
-    return F.unix_date("departure")
-
-
-def departure_key() -> Column:
-    """One number for a resource and date: far cheaper to shuffle and to hand to Python."""
-    return F.xxhash64("resource", "departure")
-
-
-def on_days(days: Collection[int]) -> Column:
-    """Whether `day` is one of `days`. It is SQL, as `isin` calls the JVM for each value."""
-    return F.expr(f"day IN ({', '.join(map(str, sorted(days)))})" if days else "false")
-
-
-def on_dates(days: Collection[int]) -> Column:
-    """Whether `departure` is one of `days`, in a form by which Delta skips files."""
-    dates = ", ".join(f"DATE '{np.datetime64(day, 'D')}'" for day in sorted(days))
-    return F.expr(f"departure IN ({dates})" if days else "false")
-
-
 def broadcast_if_small(frame: DataFrame, rows: int) -> DataFrame:
     """A broadcast passes through the driver, which must not grow with the bookings."""
     return F.broadcast(frame) if rows < _BROADCAST_ROWS else frame
-
-
-def as_new_columns(frame: DataFrame) -> DataFrame:
-    """Spark refuses to cogroup two frames that inherit a column from a common source."""
-    return frame.toDF(*frame.columns)
 
 
 def by_day(frame: DataFrame, total: Column) -> dict[int, Any]:
@@ -53,9 +29,12 @@ def by_day(frame: DataFrame, total: Column) -> dict[int, Any]:
 def partition_count(spark: SparkSession, size: float, per_partition: float) -> int:
     """Enough partitions to bound each one's size and, unless the data is tiny, to use each core."""
     available = cores(spark)
-    if size < per_partition / 2 * available:
+    needed = size / per_partition
+    if needed < available / 2:
+        # Another core is worth its start from a twentieth of a full partition.
         return int(np.clip(size * 20 // per_partition, 1, available))
-    return int(-(-size // (per_partition * available)) * available)
+    rounds = math.ceil(needed / available)  # in each of which every core has a task
+    return rounds * available
 
 
 def in_few_files(frame: DataFrame, rows: int) -> DataFrame:
@@ -68,9 +47,12 @@ def part_labels(count: int, each: int = 1) -> Array:
     Plain 0, 1, 2 would collide, leaving a third of the partitions empty and others doubled.
     Should Spark's hash ever change, only the balance would suffer.
     """
-    home = _murmur3(np.arange(count * (2 * each + 64), dtype=np.uint32)) % count
-    starts = offsets_of(np.bincount(home, minlength=count))[:-1]
-    return np.argsort(home, kind="stable")[starts[:, None] + np.arange(each)].astype(np.int32)
+    # Enough candidates that every partition is all but sure to get `each` of them.
+    candidates = np.arange(count * (2 * each + 64), dtype=np.uint32)
+    partition = _murmur3(candidates) % count
+    by_partition = np.argsort(partition, kind="stable")
+    starts = offsets_of(np.bincount(partition, minlength=count))[:-1]
+    return by_partition[starts[:, None] + np.arange(each)].astype(np.int32)
 
 
 def _murmur3(values: Array) -> Array:
@@ -96,6 +78,7 @@ class DateRanges:
     def __init__(self, spark: SparkSession, work: Mapping[int, float], count: int) -> None:
         self.days = np.array(sorted(work))
         self.sizes = np.array([work[day] for day in self.days]) + 1e-9
+        # A date goes to the range in which its middle lies, along the running total of work.
         share = (np.cumsum(self.sizes) - self.sizes / 2) / self.sizes.sum()
         self.index = np.unique((share * count).astype(int), return_inverse=True)[1]
         self.count = int(self.index.max()) + 1

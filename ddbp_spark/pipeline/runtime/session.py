@@ -6,28 +6,11 @@ from contextlib import contextmanager, suppress
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 
 from ddbp_spark.config.main_job import Spark
 from ddbp_spark.pipeline.runtime.failures import translate
 from ddbp_spark.pipeline.runtime.launch import start
-
-
-def quoted(name: str) -> str:
-    """A column name or a path as a SQL identifier."""
-    return "`" + name.replace("`", "``") + "`"
-
-
-def with_columns(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:
-    """`withColumns`, which Spark Connect refuses when there are none."""
-    return frame.withColumns(columns) if columns else frame
-
-
-def cargo_edges() -> Column:
-    """`bucket_edges` for a UDF: empty in place of NULL, since Spark takes quadratic time to put
-    a run of NULL arrays into Arrow."""
-    return F.coalesce("bucket_edges", F.array().cast("array<double>"))
 
 
 def cores(spark: SparkSession) -> int:

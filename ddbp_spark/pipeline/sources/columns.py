@@ -1,4 +1,4 @@
-"""The fields that describe a departure, which the bookings and the schedule can both give."""
+"""The standard columns of a departure, which the bookings and the schedule can both give."""
 
 from collections.abc import Collection
 from typing import Any
@@ -13,7 +13,6 @@ from ddbp_spark.pipeline.sources.fields import Field
 KEYS = ["resource", "departure"]
 CAPACITY_OF = {"units": "capacity", "weight": "capacity", "volume": "volume_capacity"}
 CAPACITIES = ("capacity", "volume_capacity")
-_USUAL_BUCKETS = 50
 
 
 def in_scope(frame: DataFrame, config: Config) -> DataFrame:
@@ -24,11 +23,6 @@ def in_scope(frame: DataFrame, config: Config) -> DataFrame:
 def is_past(config: Config) -> Column:
     """Whether a row's departure is history, and no longer on sale."""
     return F.col("departure") < F.lit(config.as_of)
-
-
-def array_length() -> Column:
-    """About how long a row's array of prices can be: its capacity, or for cargo its buckets."""
-    return F.when(F.col("dimension") == "units", F.col("capacity")).otherwise(_USUAL_BUCKETS)
 
 
 def demand_columns(dimensions: list[str]) -> list[str]:

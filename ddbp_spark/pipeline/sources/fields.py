@@ -12,8 +12,9 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError, a_few, all_problems
+from ddbp_spark.pipeline.runtime.columns import quoted, with_columns
 from ddbp_spark.pipeline.runtime.failures import first_line
-from ddbp_spark.pipeline.runtime.session import Cache, quoted, with_columns
+from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import conventions, values
 from ddbp_spark.pipeline.sources.conventions import Shape
 from ddbp_spark.pipeline.sources.files import open_source

@@ -12,7 +12,8 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.locations import format_of, local_path
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.runtime.session import Cache, quoted
+from ddbp_spark.pipeline.runtime.columns import quoted
+from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.delimited import open_text
 from ddbp_spark.pipeline.sources.opened import (
     FILE,

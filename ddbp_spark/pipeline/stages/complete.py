@@ -10,12 +10,8 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
 from ddbp_spark.core.sellouts import FEW_OPEN, NOT_CANCELLED, closed_stretches
-from ddbp_spark.pipeline.runtime.parts import (
-    as_new_columns,
-    day_number,
-    departure_key,
-    partition_count,
-)
+from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
+from ddbp_spark.pipeline.runtime.parts import partition_count
 from ddbp_spark.pipeline.runtime.session import Cache
 
 _LEGS_PER_BUCKET = 200_000
@@ -91,7 +87,7 @@ def complete_sellouts(
 def _calendars(legs: DataFrame, departures: DataFrame, partitions: int, buckets: int) -> DataFrame:
     """A row per resource, with its dates and its closed stretches."""
     departures = departures.withColumns({"key": departure_key(), "day": day_number()})
-    full = departures.where(F.col("held") >= F.col("capacity")).select("key", "capacity")
+    full = departures.where(F.col("ever_booked") >= F.col("capacity")).select("key", "capacity")
     events = legs.select(
         departure_key().alias("key"),
         F.coalesce("cancel_lead", F.lit(NOT_CANCELLED)).alias("cancel_lead"),

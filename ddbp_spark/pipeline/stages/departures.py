@@ -7,7 +7,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.runtime.session import Cache, with_columns
+from ddbp_spark.pipeline.runtime.columns import with_columns
+from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import (
     CAPACITIES,
     CAPACITY_OF,
@@ -35,7 +36,7 @@ def list_departures(
     past = is_past(config)
     known = booked.drop("day")
     if schedule is not None:
-        known = _with_schedule(known, schedule).where(past | F.col("held").isNotNull())
+        known = _with_schedule(known, schedule).where(past | F.col("ever_booked").isNotNull())
         known = cache.keep(known)
     known = _with_all_columns(in_scope(known, config), config)
     if config.runs_daily:

@@ -13,7 +13,8 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.displacement import displace
-from ddbp_spark.pipeline.runtime.parts import DateRanges, as_new_columns, day_number, departure_key
+from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
+from ddbp_spark.pipeline.runtime.parts import DateRanges
 from ddbp_spark.pipeline.runtime.session import Cache
 
 LEGS_PER_RANGE = 500_000

@@ -14,7 +14,8 @@ from pyspark.sql import functions as F
 from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations, split_revenue
 from ddbp_spark.core.observations import Observations, build_observations
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.runtime.parts import DateRanges, day_number, departure_key, partition_count
+from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
+from ddbp_spark.pipeline.runtime.parts import DateRanges, partition_count
 from ddbp_spark.pipeline.sources.columns import CAPACITY_OF
 
 UNITS_PER_PARTITION = 2_500_000

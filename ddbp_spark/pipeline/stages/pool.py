@@ -14,9 +14,8 @@ from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.observations import Observations
 from ddbp_spark.errors import DataError
 from ddbp_spark.model.examples import SERIES, Pooling, pool
-from ddbp_spark.pipeline.runtime.parts import day_number, part_labels, partition_count
-from ddbp_spark.pipeline.runtime.session import cargo_edges
-from ddbp_spark.pipeline.sources.columns import array_length
+from ddbp_spark.pipeline.runtime.columns import array_length, cargo_edges, day_number
+from ddbp_spark.pipeline.runtime.parts import part_labels, partition_count
 
 _VALUES_PER_BUCKET = 1_000_000
 _VALUES_PER_PARTITION = 20_000_000

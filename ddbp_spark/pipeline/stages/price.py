@@ -14,8 +14,8 @@ from ddbp_spark.core.matrix import interpolate, is_valid, make_monotone
 from ddbp_spark.errors import DataError
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
-from ddbp_spark.pipeline.runtime.parts import DateRanges, by_day, day_number, partition_count
-from ddbp_spark.pipeline.sources.columns import array_length
+from ddbp_spark.pipeline.runtime.columns import array_length, day_number
+from ddbp_spark.pipeline.runtime.parts import DateRanges, by_day, partition_count
 from ddbp_spark.registry.version import Version
 
 _VALUES_PER_PARTITION = 30_000_000

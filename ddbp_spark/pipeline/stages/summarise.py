@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.runtime.parts import day_number
+from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns
 from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.opened import PROBLEM
@@ -72,7 +72,7 @@ def _booked(
     varying = [F.when(F.min(c) != F.max(c), name) for c, name in covariates.items()]
     totals = legs.groupBy(*KEYS).agg(
         F.sum(F.when(stands, amount)).alias("sold"),
-        F.sum(amount).alias("held"),  # at any time, so with the bookings that were cancelled
+        F.sum(amount).alias("ever_booked"),  # the cancelled ones too
         F.round(F.sum(F.when(stands, revenue)), 2).alias("revenue"),
         F.min(lead_time).alias("last_booking_lead_time"),
         F.max(unit_price).alias("highest_price"),

@@ -1,6 +1,6 @@
 """Reads the bookings, and prorates and summarises the dates that the change plan selects."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame, SparkSession
@@ -22,11 +22,17 @@ class Bookings:
     dimensions: list[str]  # units; or weight, volume or both
     version: str  # of the source
     changes: BookingChanges
-    legs: DataFrame  # prorated, of the dates that `changes` covers
     summary: Summary  # of every date
     counts: RowCounts
     rejects: DataFrame
     notes: list[str]
+    # The prorated legs that depart on the given days, or with None on any. Legs of other dates
+    # may come with them.
+    legs_on: Callable[[Collection[int] | None], DataFrame]
+
+    def all_legs(self) -> DataFrame:
+        """The prorated legs of every departure date."""
+        return self.legs_on(None)
 
 
 def read_bookings(
@@ -41,19 +47,16 @@ def read_bookings(
     summary = changes.merge(fresh, cache)
     counts, notes = count_rows(summary.fates, config)
     rejects = list_rejects(source.frame, summary.spoilt, counts)
-    legs = to_legs(prorated, config)
+
+    def legs_on(days: Collection[int] | None) -> DataFrame:
+        if changes.covers(days):
+            return to_legs(prorated, config)
+        # More than the bookings changed: a capacity, say.
+        return to_legs(_prorated(changes.rows_for(days, summary), config, cache), config)
+
     return Bookings(
-        source.dimensions, source.version, changes, legs, summary, counts, rejects, notes
+        source.dimensions, source.version, changes, summary, counts, rejects, notes, legs_on
     )
-
-
-def legs_on(days: Collection[int], bookings: Bookings, config: Config, cache: Cache) -> DataFrame:
-    """The prorated legs that depart on `days`. Legs of other dates may come with them."""
-    if bookings.changes.covers(days):
-        return bookings.legs
-    # More than the bookings changed: a capacity, say.
-    selection = bookings.changes.rows_for(days, bookings.summary)
-    return to_legs(_prorated(selection, config, cache), config)
 
 
 def _prorated(selection: Selection, config: Config, cache: Cache) -> DataFrame:

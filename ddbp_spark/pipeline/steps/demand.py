@@ -12,14 +12,14 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.dcps import choose_dcps
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.changes.fingerprints import with_checksums_of
-from ddbp_spark.pipeline.runtime.parts import by_day, day_number, departure_key
+from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
+from ddbp_spark.pipeline.runtime.parts import by_day
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import demand_columns, in_scope, is_past
 from ddbp_spark.pipeline.stages.complete import complete_sellouts
 from ddbp_spark.pipeline.stages.departures import scaled, with_covariates_as_json
 from ddbp_spark.pipeline.stages.displace import displace_fares
 from ddbp_spark.pipeline.stages.observe import Recipe
-from ddbp_spark.pipeline.steps.bookings import legs_on
 from ddbp_spark.pipeline.steps.history import History, history_of
 
 _STANDS = "cancel_lead IS NULL"
@@ -49,7 +49,11 @@ def past_demand(
     departures = scaled(own, capacity_scale, dimensions)
     network = _whole_network(history, config, cache)
     network_past = network.departures.where(is_past(config))
-    rows = F.coalesce("held", F.lit(0)) if dimensions == ["units"] else _ROWS_PER_CARGO_DEPARTURE
+    rows = (
+        F.coalesce("ever_booked", F.lit(0))
+        if dimensions == ["units"]
+        else _ROWS_PER_CARGO_DEPARTURE
+    )
     work = by_day(network_past, F.sum(F.lit(1) + rows))
     recipe = _recipe(history, config)
     columns = ["key", "day", *demand_columns(dimensions)]
@@ -59,17 +63,18 @@ def past_demand(
     if not (completes or displaces):
 
         def as_booked(days: Collection[int]) -> DataFrame:
-            legs = legs_on(days, bookings, config, cache).where(_STANDS)
+            legs = bookings.legs_on(days).where(_STANDS)
             return _keyed(legs, config).select(columns)
 
         return PastDemand(departures, as_booked, work, recipe, [])
 
     notes: list[str] = []
-    demand = bookings.legs.where(_STANDS).withColumn("completed", F.lit(False))
+    legs = bookings.all_legs()
+    demand = legs.where(_STANDS).withColumn("completed", F.lit(False))
     if completes:
         with progress.stage("Completing sold-out departures"):
             size, seed = int(sum(work.values())), config.model.seed
-            added = complete_sellouts(bookings.legs, network_past, size, seed, cache, notes.append)
+            added = complete_sellouts(legs, network_past, size, seed, cache, notes.append)
         added = added.withColumn("completed", F.lit(True))
         demand = demand.select(added.columns).unionByName(added)
         columns.append("completed")

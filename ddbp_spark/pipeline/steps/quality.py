@@ -14,7 +14,7 @@ from ddbp_spark.pipeline.sources.columns import CAPACITY_OF, covariate_columns
 _OUTLIER = 20  # times the resource's typical price
 
 
-def summarise_resources(history: DataFrame, config: Config, dimensions: list[str]) -> list[Row]:
+def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) -> list[Row]:
     no_capacity = F.lit(False)
     for name in dimensions:
         no_capacity |= F.col(CAPACITY_OF[name]).isNull()
@@ -24,13 +24,13 @@ def summarise_resources(history: DataFrame, config: Config, dimensions: list[str
     gaps = F.lit(False)
     for name in covariate_columns(config):
         gaps |= F.col(name).isNull()
-    summary = history.groupBy("resource").agg(
+    summary = past.groupBy("resource").agg(
         F.count("*").alias("departures"),
         F.min("departure").alias("first"),
         F.max("departure").alias("last"),
-        F.count_if(F.col("held").isNull()).alias("empty"),
+        F.count_if(F.col("ever_booked").isNull()).alias("empty"),
         F.count_if("sold_out").alias("sold_out"),
-        F.count_if(F.col("held") >= F.col("capacity")).alias("ever_full"),
+        F.count_if(F.col("ever_booked") >= F.col("capacity")).alias("ever_full"),
         F.count_if(gaps).alias("covariate_gaps"),
         F.max(no_capacity).alias("no_capacity"),
         F.max((F.col("capacity") % 1 != 0) | (F.col("capacity") > MAX_CAPACITY)).alias("odd"),

@@ -16,10 +16,10 @@ _SHOWN_DEPARTURES = 120
 
 
 def gather_run_data(tables: Tables, config: Config, earlier_version: int | None) -> RunData:
-    history = in_scope(tables.read(DEPARTURES), config)
-    history = history.where(is_past(config))
+    past = in_scope(tables.read(DEPARTURES), config)
+    past = past.where(is_past(config))
     prices = tables.read(BID_PRICES)
-    resources = history.groupBy("resource").agg(
+    resources = past.groupBy("resource").agg(
         F.count("*").alias("departures"),
         F.sum("revenue").alias("revenue"),
         F.try_divide(F.sum("sold"), F.sum(F.coalesce("capacity", "volume_capacity"))).alias(

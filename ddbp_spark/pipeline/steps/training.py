@@ -11,7 +11,7 @@ from ddbp_spark.guards.gate import Verdict, judge
 from ddbp_spark.model.examples import HOLDOUT, Examples
 from ddbp_spark.model.fitting import Fit
 from ddbp_spark.pipeline.changes.plan import ChangePlan
-from ddbp_spark.pipeline.runtime.parts import day_number
+from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.fitting import Pooled, fit_model, pool_observations

@@ -19,7 +19,7 @@ from ddbp_spark.pipeline.changes.fingerprints import with_fingerprints
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.backtest.expected import expected_demand
 from ddbp_spark.pipeline.commands.backtest.groups import ReplayGroups
-from ddbp_spark.pipeline.runtime.parts import as_new_columns, day_number
+from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number
 from ddbp_spark.pipeline.runtime.session import Cache, cores
 from ddbp_spark.pipeline.sources.columns import in_scope
 from ddbp_spark.pipeline.stages.departures import by_dimension, scaled, with_covariates_as_json
@@ -75,7 +75,7 @@ def backtest(job: Context) -> BacktestResult:
 
 def _legs_with_spans(bookings: Bookings, config: Config) -> DataFrame:
     """Every leg, with the `first` and the `last` day of its booking."""
-    legs = in_scope(bookings.legs, config).withColumn("day", day_number())
+    legs = in_scope(bookings.all_legs(), config).withColumn("day", day_number())
     booking = Window.partitionBy("booking")
     sizes = [name for name in bookings.dimensions if name != "units"]
     return legs.select(

@@ -1,0 +1,61 @@
+"""Column expressions that many stages share."""
+
+from collections.abc import Collection
+
+import numpy as np
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+_USUAL_BUCKETS = 50
+
+
+def quoted(name: str) -> str:
+    """A column name or a path as a SQL identifier."""
+    return "`" + name.replace("`", "``") + "`"
+
+
+def with_columns(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:
+    """`withColumns`, which Spark Connect refuses when there are none."""
+    return frame.withColumns(columns) if columns else frame
+
+
+def as_new_columns(frame: DataFrame) -> DataFrame:
+    """Spark refuses to cogroup two frames that inherit a column from a common source."""
+    return frame.toDF(*frame.columns)
+
+
+def day_number() -> Column:
+    """The departure date, in days since 1970."""
+    return F.unix_date("departure")
+
+
+def departure_key() -> Column:
+    """One number for a resource and date: far cheaper to shuffle and to hand to Python."""
+    return F.xxhash64("resource", "departure")
+
+
+def day_in(days: Collection[int]) -> Column:
+    """Whether the column `day` is one of `days`. It is SQL: `isin` calls the JVM for each value."""
+    return F.expr(f"day IN ({', '.join(map(str, sorted(days)))})" if days else "false")
+
+
+def departure_in(days: Collection[int]) -> Column:
+    """Whether the column `departure` is one of `days`, in a form by which Delta skips files."""
+    dates = ", ".join(map(sql_date, sorted(days)))
+    return F.expr(f"departure IN ({dates})" if days else "false")
+
+
+def sql_date(day: int) -> str:
+    """A day since 1970 as a SQL literal."""
+    return f"DATE '{np.datetime64(day, 'D')}'"
+
+
+def array_length() -> Column:
+    """About how long a row's array of prices can be: its capacity, or for cargo its buckets."""
+    return F.when(F.col("dimension") == "units", F.col("capacity")).otherwise(_USUAL_BUCKETS)
+
+
+def cargo_edges() -> Column:
+    """`bucket_edges` for a UDF: empty in place of NULL, since Spark takes quadratic time to put
+    a run of NULL arrays into Arrow."""
+    return F.coalesce("bucket_edges", F.array().cast("array<double>"))
