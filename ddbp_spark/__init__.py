@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         simulate,
         train,
         tune,
+        vacuum,
     )
     from ddbp_spark.config.loading import load_config
     from ddbp_spark.prices.lookup import BidPrices, Leg, Quote
@@ -61,6 +62,7 @@ __all__ = [
     "simulate",
     "train",
     "tune",
+    "vacuum",
 ]
 _DEFINED_OUTSIDE_API = {
     "BidPrices": "prices.lookup",

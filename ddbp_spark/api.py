@@ -34,23 +34,28 @@ def _need_spark() -> None:
 
 @contextmanager
 def _job(
-    config: ConfigSource, spark: "SparkSession | None", tracked: bool = True
+    command: str, config: ConfigSource, spark: "SparkSession | None", **options: bool
 ) -> Iterator["Context"]:
+    """`options` are those of `open_context`."""
     settings = load_config(config)
     _need_spark()
     from ddbp_spark.pipeline.steps.context import open_context
+    from ddbp_spark.pipeline.steps.holding import raise_if_partly_held
 
-    with open_context(settings, spark, tracked) as job:
+    with open_context(command, settings, spark, **options) as job:
         yield job
+    raise_if_partly_held(job)
 
 
-def run(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
+def run(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False, dry_run: bool = False) -> RunResult:
     """Run the main job: observe the bookings, train a model, and publish its bid prices.
 
     Args:
         config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
         spark: A session with Delta, which is never stopped or reconfigured. By default the active
             one, or else one that is started and stopped here.
+        accept: Let this one command pass, whatever the guards find. Its notes say what they found.
+        dry_run: Work the result out and judge it, but write nothing, not even to MLflow.
 
     Returns:
         The figures of all three stages, and where the tables, the model and the report are.
@@ -58,27 +63,28 @@ def run(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
     Raises:
         ConfigError: The config is wrong.
         DataError: The input cannot be used, or gave no valid prices. The live prices stay.
-        GateError: The new model is not promoted, so the champion stays.
+        GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Example:
         >>> result = ddbp_spark.run("conf/airline.yaml")
         >>> print(result.published, result.report)
     """
-    with _job(config, spark) as job:
+    with _job("run", config, spark, accept=accept, dry_run=dry_run) as job:
         from ddbp_spark.pipeline.job import run
 
         run(job)
         return job.result
 
 
-def observe(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
+def observe(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False) -> RunResult:
     """Read the bookings, and bring the observations, departures and rejects tables up to date.
 
     Args:
         config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
         spark: A session with Delta, which is never stopped or reconfigured. By default the active
             one, or else one that is started and stopped here.
+        accept: Let this one command pass, whatever the guards find. Its notes say what they found.
 
     Returns:
         The counts of rows and departures, the DCPs, the tables and the notes.
@@ -86,28 +92,30 @@ def observe(config: ConfigSource, spark: "SparkSession | None" = None) -> RunRes
     Raises:
         ConfigError: The config is wrong.
         DataError: The input cannot be read, is empty, or has too many unusable rows.
+        GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark or the storage failed, or another run is writing to `output`.
 
     Example:
         >>> result = ddbp_spark.observe("conf/airline.yaml")
         >>> print(result.rows, result.rebuilt)
     """
-    with _job(config, spark, tracked=False) as job:
+    with _job("observe", config, spark, tracked=False, accept=accept) as job:
         from ddbp_spark.pipeline.job import observe
 
         observe(job)
         return job.result
 
 
-def train(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
+def train(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False) -> RunResult:
     """Fit a model on the stored observations, and register it as the challenger.
 
-    It becomes the champion if it passes the gate. The live prices change only with `publish`.
+    It becomes the champion if it passes the guards. The live prices change only with `publish`.
 
     Args:
         config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
         spark: A session with Delta, which is never stopped or reconfigured. By default the active
             one, or else one that is started and stopped here.
+        accept: Let this one command pass, whatever the guards find. Its notes say what they found.
 
     Returns:
         The model's kind, version and validation error, and the gate's verdict.
@@ -115,14 +123,14 @@ def train(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResul
     Raises:
         ConfigError: The config is wrong.
         DataError: There are no observations yet, or the training diverged.
-        GateError: The new model is not promoted, so the champion stays.
+        GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Example:
         >>> result = ddbp_spark.train("conf/airline.yaml")
         >>> print(result.model_version, result.gate)
     """
-    with _job(config, spark) as job:
+    with _job("train", config, spark, accept=accept) as job:
         from ddbp_spark.pipeline.job import train
 
         train(job)
@@ -130,7 +138,7 @@ def train(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResul
 
 
 def publish(
-    config: ConfigSource, spark: "SparkSession | None" = None, *, version: int | str | None = None
+    config: ConfigSource, spark: "SparkSession | None" = None, *, version: int | str | None = None, accept: bool = False
 ) -> RunResult:
     """Write the champion's bid prices for the dates from `as_of` on, with no training.
 
@@ -138,7 +146,8 @@ def publish(
         config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
         spark: A session with Delta, which is never stopped or reconfigured. By default the active
             one, or else one that is started and stopped here.
-        version: A registered version to make the champion first, whatever the gate said of it.
+        version: A registered version to make the champion first, whatever the guards say of it.
+        accept: Let this one command pass, whatever the guards find. Its notes say what they found.
 
     Returns:
         The model version, the number of departures priced, the table and the report.
@@ -146,12 +155,13 @@ def publish(
     Raises:
         ConfigError: The config is wrong, or the model has no such `version`.
         DataError: There is no champion, or the future departures cannot be priced.
+        GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Example:
         >>> result = ddbp_spark.publish("conf/airline.yaml", version=7)
     """
-    with _job(config, spark) as job:
+    with _job("publish", config, spark, accept=accept or version is not None) as job:
         from ddbp_spark.pipeline.job import publish
 
         publish(job, None if version is None else str(version))
@@ -161,7 +171,8 @@ def publish(
 def rollback(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
     """Undo the latest publication, in both the bid_prices table and the champion alias.
 
-    Each further call goes one publication further back.
+    Each further call goes one publication further back. With `resources` in the config, only
+    their prices go back.
 
     Args:
         config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
@@ -173,16 +184,44 @@ def rollback(config: ConfigSource, spark: "SparkSession | None" = None) -> RunRe
 
     Raises:
         ConfigError: The config is wrong.
-        DataError: There is no earlier publication.
+        DataError: There is no earlier publication, or its files were vacuumed.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Example:
         >>> print(ddbp_spark.rollback("conf/airline.yaml").model_version)
     """
-    with _job(config, spark) as job:
+    with _job("rollback", config, spark) as job:
         from ddbp_spark.pipeline.commands.rollback import rollback
 
         rollback(job)
+        return job.result
+
+
+def vacuum(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResult:
+    """Delete the tables' old files, but for those of the last week and those a rollback needs.
+
+    Afterwards each of the seven latest publications can still be undone, however old it is.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        spark: A session with Delta, which is never stopped or reconfigured. By default the active
+            one, or else one that is started and stopped here.
+
+    Returns:
+        The tables that were vacuumed.
+
+    Raises:
+        ConfigError: The config is wrong.
+        DataError: A table is of a newer format.
+        SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
+
+    Example:
+        >>> print(ddbp_spark.vacuum("conf/airline.yaml").tables)
+    """
+    with _job("vacuum", config, spark) as job:
+        from ddbp_spark.pipeline.commands.vacuum import vacuum
+
+        vacuum(job)
         return job.result
 
 
@@ -212,7 +251,7 @@ def tune(
     """
     if trials < 1:
         raise ConfigError("The number of trials must be at least 1.")
-    with _job(config, spark) as job:
+    with _job("tune", config, spark) as job:
         from ddbp_spark.pipeline.commands.tune import tune
 
         return tune(job, trials)
@@ -242,7 +281,7 @@ def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> Backt
         >>> print(ddbp_spark.backtest(config).scores)
     """
     settings = load_config(config)
-    with _job(settings, spark, tracked=local_path(settings.output) is None) as job:
+    with _job("backtest", settings, spark, tracked=local_path(settings.output) is None) as job:
         from ddbp_spark.pipeline.commands.backtest.command import backtest
 
         return backtest(job)

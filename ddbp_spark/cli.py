@@ -16,6 +16,7 @@ _WITH_CONFIG = {
     "train": "fit and register a model on the stored observations",
     "publish": "write the bid prices of the champion, or of a named version",
     "rollback": "undo the latest publication: the table and the champion alias",
+    "vacuum": "delete old files that neither the tables nor a rollback need",
     "check": "report every problem in the config and the data; write nothing",
     "backtest": "replay held-out bookings under the bid prices",
     "tune": "search the paper's hyperparameters on the stored observations",
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         print(_execute(options))
     except DdbpError as error:
+        if isinstance(error, GateError) and error.result:
+            print(error.result)
         if "DATABRICKS_RUNTIME_VERSION" in os.environ:
             raise
         print(f"ddbp: {error}", file=sys.stderr)
@@ -68,6 +71,11 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument(
             "--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key"
         )
+    for name in ("run", "observe", "train", "publish"):
+        sub[name].add_argument("--accept", action="store_true", help="pass the guards this once")
+    sub["run"].add_argument(
+        "--dry-run", action="store_true", help="show what would change, and write nothing"
+    )
     sub["publish"].add_argument("--version", type=int, help="make this version the champion")
     sub["tune"].add_argument("--trials", type=int, default=20, help="default: 20")
     _add_quote_flags(sub["quote"])
@@ -121,8 +129,12 @@ def _execute(options: argparse.Namespace) -> object:
             return ddbp_spark.simulate(load(StudyConfig, options.config, options.set))
     config = load_config(options.config, options.set)
     match options.command:
+        case "run":
+            return ddbp_spark.run(config, accept=options.accept, dry_run=options.dry_run)
+        case "observe" | "train":
+            return getattr(ddbp_spark, options.command)(config, accept=options.accept)
         case "publish":
-            return ddbp_spark.publish(config, version=options.version)
+            return ddbp_spark.publish(config, version=options.version, accept=options.accept)
         case "tune":
             return ddbp_spark.tune(config, trials=options.trials)
         case "quote":

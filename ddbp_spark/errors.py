@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+from ddbp_spark.results import RunResult
+
 _SECRET_NAME = r"[\w.-]*(?:password|passwd|pwd|secret|token|signature|sig|key|credential)[\w.-]*"
 # abfss://container@account names a container, not a user.
 _USER_INFO = re.compile(r"\b(?!abfss?:|wasbs?:)([a-z][\w+]*://)(?:[^\s/@:]*:\S*|[^\s/@]+)@", re.I)
@@ -66,16 +68,23 @@ class SetupError(DdbpError):
 
 
 class GateError(DdbpError):
-    """A new model version did not pass validation. The command exits with code 3.
+    """A guard held the run, or some of its resources. The command exits with code 3.
 
-    The version is registered as the challenger, and the champion stays.
+    If the whole run is held, the observations, the champion and the live prices stay. A model that
+    was trained is registered as the challenger.
+
+    Attributes:
+        result: What the command did and found. Its `held` names the held resources, and its
+            `published` is None unless the others' prices went live.
 
     Example:
         >>> try:
-        ...     ddbp_spark.train("conf/airline.yaml")
+        ...     ddbp_spark.run("conf/airline.yaml")
         ... except ddbp_spark.GateError as error:
-        ...     print(error)
+        ...     print(error, error.result.held)
     """
+
+    result: RunResult | None = None
 
 
 def a_few(values: list[str], most: int = 5) -> str:

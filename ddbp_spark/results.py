@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_SHOWN = 5
 RECORDED_DEMAND_ONLY = (
     "A replay sees only the demand that was recorded. Customers who were turned away, or who "
     "would have paid another price, are not in it."
@@ -77,6 +78,11 @@ class RunResult:
         tables: The location of each table that was written, by its name.
         report: The HTML report's path, or its `runs:/` URI if `output` is not a local folder.
         notes: Warnings and advice about the data and the settings.
+        held: The resources that a guard held at their last good state, and why. A command that
+            holds any raises `GateError`, whose `result` this is.
+        moves: For each resource with live prices, the relative change in their level: 0.02 is a
+            rise of 2%. It is before overrides, on the departures that were priced both times.
+        dry_run: Whether the figures are of what would change, and nothing was written.
 
     Example:
         >>> result = ddbp_spark.run("conf/airline.yaml")
@@ -102,9 +108,17 @@ class RunResult:
     tables: dict[str, str] = field(default_factory=dict)
     report: str | None = None
     notes: list[str] = field(default_factory=list)
+    held: dict[str, str] = field(default_factory=dict)
+    moves: dict[str, float] = field(default_factory=dict)
+    dry_run: bool = False
 
     def __str__(self) -> str:
         lines: list[tuple[str, object]] = []
+        if self.dry_run:
+            lines.append(("Dry run", "nothing was written"))
+        lines += [("Held", f"{name}: {why}") for name, why in [*self.held.items()][:_MOST_SHOWN]]
+        if len(self.held) > _MOST_SHOWN:
+            lines.append(("Held", f"and {len(self.held) - _MOST_SHOWN:,} more resources"))
         if self.rows:
             lines.append(("Read", self.rows))
             lines += [("", f"{n:,} rejected: {why}") for why, n in self.rows.reasons.items()]
@@ -120,9 +134,13 @@ class RunResult:
             lines.append(("", f"validation error {errors} for the mean baseline"))
         if self.model_version:
             model = f"{self.model_name} version {self.model_version} in {self.tracking_uri}"
-            lines += [("Model", model), ("", self.gate)]
+            lines.append(("Model", model))
+        lines.append(("", self.gate))
         if self.published is not None:
             lines.append(("Priced", f"{self.published:,} future departures"))
+        if self.moves:
+            largest = sorted(self.moves.items(), key=lambda move: -abs(move[1]))[:_MOST_SHOWN]
+            lines.append(("Moves", ", ".join(f"{name} {move:+.1%}" for name, move in largest)))
         lines += [("Wrote", location) for location in self.tables.values()]
         lines.append(("Report", self.report))
         lines += [("Note", note) for note in self.notes]

@@ -94,6 +94,7 @@ class Source(Section):
 class Bookings(Source):
     columns: BookingColumns = BookingColumns()
     price_per: PricePer | None = None
+    rolling: bool = False
     max_reject_share: Annotated[float, Field(ge=0, le=1)] = 0.05
 
 
@@ -178,6 +179,21 @@ class Override(Section):
         return self
 
 
+class Exclusion(Section):
+    resource: Text | None = None
+    start: Date = dt.date.min
+    end: Date = dt.date.max
+    note: Text | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.resource is None and not {"start", "end"} & self.model_fields_set:
+            raise ValueError("give a start, an end or a resource")
+        if self.start > self.end:
+            raise ValueError("start is after end")
+        return self
+
+
 class Publish(Section):
     days_ahead: Annotated[int, Field(ge=1, le=limits.MAX_DAYS_AHEAD)] = 365
     grid: Literal["dcps", "every"] = "dcps"
@@ -226,6 +242,7 @@ class Config(Job):
     runs_daily: bool | list[Text] = False
     resources: Annotated[list[Text], Field(min_length=1)] | None = None
     as_of: Date = Field(default_factory=lambda: dt.datetime.now(dt.UTC).date())
+    exclude: list[Exclusion] = []
     time_unit: Literal["day", "hour"] = "day"
     dcps: Annotated[list[LeadTime], Field(min_length=1, max_length=limits.MAX_DCPS)] | None = None
     proration: Proration = "equal"
@@ -236,6 +253,7 @@ class Config(Job):
     model: ModelSettings = ModelSettings()
     feedback: Feedback | None = None
     gate: Gate = Gate()
+    guards: Guards = Guards()
     publish: Publish = Publish()
     backtest: Backtest = Backtest()
 

@@ -19,9 +19,11 @@ def closed_stretches(
 
     A stretch starts after the lead time at which the units held reach capacity, and ends before
     the next booking or cancellation. A full departure that took another booking without a
-    cancellation was being overbooked, and so was open.
+    cancellation was being overbooked, and so was open. A no-show, which is a cancellation at lead
+    time 0, opens nothing unless its units were sold again.
     """
-    cancelled = cancel_lead != NOT_CANCELLED
+    sold_at_the_last = np.isin(departure, departure[lead_time == 0])
+    cancelled = (cancel_lead > 0) | ((cancel_lead == 0) & sold_at_the_last)
     event_departure = np.concatenate((departure, departure[cancelled])).astype(np.int64)
     event_lead = np.concatenate((lead_time, cancel_lead[cancelled]))
     event_units = np.concatenate((quantity, -quantity[cancelled]))

@@ -34,6 +34,16 @@ def feedback_settings(feedback: Feedback | None) -> FeedbackSettings | None:
     )
 
 
+def with_alphas_of(
+    resources: Iterable[str], earlier: FeedbackSettings | None, settings: FeedbackSettings | None
+) -> FeedbackSettings | None:
+    """The settings, with the alphas that those resources had in the `earlier` ones, if any."""
+    if earlier is None or settings is None:
+        return settings
+    kept = {name: earlier["alpha_by_resource"].get(name, earlier["alpha"]) for name in sorted(resources)}
+    return {**settings, "alpha_by_resource": settings["alpha_by_resource"] | kept}
+
+
 def apply_feedback(
     surfaces: Array, resources: Iterable[str], dcps: list[int], settings: FeedbackSettings
 ) -> Array:

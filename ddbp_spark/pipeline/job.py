@@ -1,40 +1,60 @@
-"""The order of the main job's steps. Each command starts from the stored result of the last."""
+"""The order of the main job's steps: work the result out, judge it, and only then commit it."""
 
+from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS
 from ddbp_spark.pipeline.steps.context import Context
-from ddbp_spark.pipeline.steps.demand import past_demand
-from ddbp_spark.pipeline.steps.history import History, read_history
-from ddbp_spark.pipeline.steps.observing import update_observations
-from ddbp_spark.pipeline.steps.promotion import pass_gate, unpublished_champion, version_to_publish
-from ddbp_spark.pipeline.steps.publishing import publish_prices
+from ddbp_spark.pipeline.steps.feed_guard import guard_feed
+from ddbp_spark.pipeline.steps.history import read_history
+from ddbp_spark.pipeline.steps.holding import conclude, stop_if_held
+from ddbp_spark.pipeline.steps.observing import Observed, observe_history, store_history
+from ddbp_spark.pipeline.steps.price_guard import guard_prices, guard_unpublished_model
+from ddbp_spark.pipeline.steps.pricing import price_future
+from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
 from ddbp_spark.pipeline.steps.reporting import write_report
-from ddbp_spark.pipeline.steps.training import train_challenger
+from ddbp_spark.pipeline.steps.training import register_challenger, train_challenger
 
 
 def run(job: Context) -> None:
     job.warm_up()
-    history = observe(job)
-    challenger = train_challenger(job, history.bookings.version)
-    if not challenger.verdict.passed and (champion := unpublished_champion(job)):
-        write_report(job, publish_prices(job, champion))
-    pass_gate(job, challenger)
-    earlier_prices = publish_prices(job, challenger.version)
-    write_report(job, earlier_prices, challenger)
+    observed = _observed(job)
+    challenger = train_challenger(job, observed.observations)
+    priced = price_future(job, challenger.model, observed.departures)
+    guard_prices(job, priced)
+    version = None if job.dry_run else register_challenger(job, challenger)
+    conclude(job)
+    if version:
+        store_history(job, observed)
+        challenger.pooled.store()
+        earlier_prices = publish_prices(job, version, priced)
+        write_report(job, earlier_prices, challenger.fit.losses)
 
 
-def observe(job: Context) -> History:
-    history = read_history(job.spark, job.plan, job.schedule, job.cache)
-    demand = past_demand(history, job.config, job.cache)
-    job.check_stores()
-    update_observations(job, history, demand)
-    return history
+def observe(job: Context) -> None:
+    observed = _observed(job)
+    conclude(job)
+    store_history(job, observed)
 
 
 def train(job: Context) -> None:
-    challenger = train_challenger(job)
-    pass_gate(job, challenger)
-    job.registry.promote(challenger.version.number)
+    challenger = train_challenger(job, job.tables.snapshot(OBSERVATIONS))
+    job.log_observations_version()
+    guard_unpublished_model(job, challenger.model)
+    version = register_challenger(job, challenger)
+    conclude(job)
+    challenger.pooled.store()
+    job.registry.promote(version.number)
 
 
 def publish(job: Context, number: str | None) -> None:
-    earlier_prices = publish_prices(job, version_to_publish(job, number))
-    write_report(job, earlier_prices)
+    version = version_to_publish(job, number)
+    priced = price_future(job, version.estimator, job.tables.read(DEPARTURES))
+    guard_prices(job, priced, version)
+    conclude(job)
+    write_report(job, publish_prices(job, version, priced))
+
+
+def _observed(job: Context) -> Observed:
+    history = read_history(job.spark, job.plan, job.schedule, job.cache)
+    job.check_stores()
+    guard_feed(job, history)
+    stop_if_held(job)
+    return observe_history(job, history)

@@ -12,6 +12,7 @@ from ddbp_spark.report.page import COLOURS, Page
 from ddbp_spark.results import RunResult
 
 _LISTED = 10
+_HELD_LISTED = 500
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ def run_report(result: RunResult, data: RunData, losses: list[dict[str, float]])
             "model version": str(result.model_version),
         }
     )
+    _held(page, result.held)
     _curves(page, data)
     _calendar(page, data)
     _moves(page, data.moves)
@@ -40,6 +42,18 @@ def run_report(result: RunResult, data: RunData, losses: list[dict[str, float]])
     _quality(page, result)
     _sellouts(page, data.resources)
     return page.html()
+
+
+def _held(page: Page, held: dict[str, str]) -> None:
+    if not held:
+        return
+    page.heading("Held")
+    page.text(
+        f"{len(held):,} resources keep their last good history and prices. Mend their feed or "
+        "settings, or if the change is real, run once with --accept.",
+        note=True,
+    )
+    page.table(pd.DataFrame(held.items(), columns=["resource", "why"]).head(_HELD_LISTED))
 
 
 def _positions(row: Any, count: int) -> Array:

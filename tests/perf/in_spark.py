@@ -11,6 +11,7 @@ from ddbp_spark.pipeline.changes.fingerprints import with_fingerprints
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.simulate import run_tasks
 from ddbp_spark.pipeline.runtime.columns import departure_key
+from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.stages.observe import observe
 from ddbp_spark.pipeline.steps.demand import past_demand
@@ -36,7 +37,7 @@ def study_cores(folder, runs):
 def observations(folder, runs):
     config = load_config(airline(folder, 5_000_000, 200) | {"dcps": DCPS})
     with spark_session(Spark(), None) as spark, Cache() as cache:
-        demand = past_demand(read_history(spark, ChangePlan(config), None, cache), config, cache)
+        demand = past_demand(read_history(spark, ChangePlan(config), None, cache), config, cache, Scope())
         legs = cache.keep(demand.on(demand.work))
         past = cache.keep(with_fingerprints(demand.departures, demand.recipe))
         capacities = F.broadcast(

@@ -19,9 +19,7 @@ class Memo:
     trusted: bool  # if not, it is written and never read
 
     def read(self) -> DataFrame | None:
-        if not (self.trusted and self.tables.exists(self.name)):
-            return None
-        return self.tables.snapshot(self.name)
+        return self.tables.snapshot_if_any(self.name) if self.trusted else None
 
     def write(self, frame: DataFrame) -> None:
         self.tables.write(self.name, frame, new_schema=True)

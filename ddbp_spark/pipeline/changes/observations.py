@@ -15,6 +15,7 @@ from ddbp_spark.pipeline.runtime.parts import (
     by_day,
     partition_count,
 )
+from ddbp_spark.pipeline.runtime.scope import Scope, departure_between
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.columns import KEYS
@@ -26,34 +27,36 @@ _PERIOD_DAYS = 14
 
 @dataclass(frozen=True)
 class AllDepartures:
-    """Every departure is observed, and replaces the stored rows in `scope`."""
+    """Every departure is observed, and replaces the stored rows in the run's scope."""
 
     departures: DataFrame  # those to observe, with their fingerprints
     count: int
     work: Mapping[int, float]  # by day of those: about how many rows Algorithm 1 gets
-    scope: str | None  # a SQL predicate for the stored rows that this run may change
 
     def select(self, demand: DataFrame) -> DataFrame:
         """The demand of the departures to observe."""
         return demand
 
-    def store(self, tables: Tables, fresh: DataFrame | None) -> None:
-        """Bring the table up to date in one commit, given the observations of `departures`."""
+    def merge(self, fresh: DataFrame | None) -> DataFrame:
+        """All observations in the run's scope, given those of `departures`."""
         assert fresh is not None
-        tables.write(OBSERVATIONS, fresh, replace_where=self.scope)
+        return fresh
+
+    def store(self, tables: Tables, fresh: DataFrame | None, scope: Scope) -> None:
+        """Bring the table's rows in `scope` up to date, in one commit."""
+        tables.write(OBSERVATIONS, scope.inside(self.merge(fresh)), scope.sql)
 
 
 @dataclass(frozen=True)
 class ChangedDepartures:
     """Only the new and changed departures are observed. Those that are gone are deleted.
 
-    Its first four fields and its methods mean what those of `AllDepartures` do.
+    Its first three fields and its methods mean what those of `AllDepartures` do.
     """
 
     departures: DataFrame
     count: int
     work: Mapping[int, float]
-    scope: str | None
     unchanged: DataFrame  # the stored rows in scope that stay
     periods: set[int]  # those with a new, changed or deleted departure
     all_work: Mapping[int, float]
@@ -62,20 +65,21 @@ class ChangedDepartures:
         keys = self.departures.select(departure_key().alias("key"))
         return demand.join(broadcast_if_small(keys, self.count), "key", "left_semi")
 
-    def store(self, tables: Tables, fresh: DataFrame | None) -> None:
+    def merge(self, fresh: DataFrame | None) -> DataFrame:
+        return self.unchanged if fresh is None else self.unchanged.unionByName(fresh)
+
+    def store(self, tables: Tables, fresh: DataFrame | None, scope: Scope) -> None:
         if not self.periods:
             return
         in_periods = " OR ".join(map(_in_period, sorted(self.periods)))
-        rows = self.unchanged.where(in_periods)
-        if fresh is not None:
-            rows = rows.unionByName(fresh)
+        replaced = f"({in_periods}) AND {scope.sql}" if scope.sql else in_periods
+        rows = self.merge(fresh).where(replaced)
         work = {day: n for day, n in self.all_work.items() if day // _PERIOD_DAYS in self.periods}
         if work:
             files = partition_count(tables.spark, sum(work.values()), UNITS_PER_PARTITION)
             rows = DateRanges(tables.spark, work, files).spread(
                 rows.withColumn("day", day_number())
             )
-        replaced = f"({in_periods}) AND {self.scope}" if self.scope else in_periods
         tables.write(OBSERVATIONS, rows.select(self.unchanged.columns), replace_where=replaced)
 
 
@@ -86,11 +90,10 @@ def find_observation_changes(
     everything: AllDepartures, stored: DataFrame, recipe: Recipe, cache: Cache
 ) -> ObservationChanges:
     """Compare the fingerprints of `everything` with those of the stored observations."""
-    stored = stored.where(everything.scope) if everything.scope else stored
     # One row stands for each departure. If the table has none such, everything differs.
     is_first_dimension = F.col("dimension") == next(iter(recipe.buckets))
     then = stored.where(is_first_dimension & (F.col("lead_time") == recipe.dcps[0]))
-    now = cache.keep(everything.departures)
+    now = everything.departures
 
     # Dates are compared first, so that only those that differ need a join.
     on_differing_date = departure_in(
@@ -104,21 +107,20 @@ def find_observation_changes(
     count = sum(to_observe.values())
     if count == everything.count:
         return everything
+    departures_per_day = everything.count // len(everything.work)
+    changed_keys = broadcast_if_small(changed.select(KEYS), departures_per_day * len(to_observe))
     return ChangedDepartures(
         departures=changed.where(F.col("fingerprint").isNotNull()),
         count=count,
         work={day: everything.work[day] for day, n in to_observe.items() if n},
-        scope=everything.scope,
-        unchanged=stored.join(changed.select(KEYS), KEYS, "left_anti").select(stored.columns),
+        unchanged=stored.join(changed_keys, KEYS, "left_anti").select(stored.columns),
         periods={day // _PERIOD_DAYS for day in to_observe},
         all_work=everything.work,
     )
 
 
 def _in_period(number: int) -> str:
-    first = dt.date(1970, 1, 1) + dt.timedelta(number * _PERIOD_DAYS)
-    last = first + dt.timedelta(_PERIOD_DAYS - 1)
-    return f"departure BETWEEN DATE '{first}' AND DATE '{last}'"
+    return departure_between(range(number * _PERIOD_DAYS, (number + 1) * _PERIOD_DAYS))
 
 
 def _checksums_by_day(fingerprinted: DataFrame) -> dict[int, object]:

@@ -15,6 +15,7 @@ from ddbp_spark.pipeline.changes.observations import (
     ObservationChanges,
     find_observation_changes,
 )
+from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
 from ddbp_spark.pipeline.stages.observe import Recipe
@@ -40,20 +41,17 @@ class ChangePlan:
     def observations(
         self,
         departures: DataFrame,
-        count: int,
         work: Mapping[int, float],
         recipe: Recipe,
-        scope: str | None,
+        scope: Scope,
         cache: Cache,
     ) -> ObservationChanges:
-        """Those of the `count` departures that Algorithm 1 must see.
-
-        `scope` is a SQL predicate for the stored rows that the run may change.
-        """
-        everything = AllDepartures(with_fingerprints(departures, recipe), count, work, scope)
+        """Those of the departures that Algorithm 1 must see. All are in `scope`."""
+        fingerprinted = cache.keep(with_fingerprints(departures, recipe))
+        everything = AllDepartures(fingerprinted, fingerprinted.count(), work)
         if not (self.tables and self.config.incremental and self.tables.exists(OBSERVATIONS)):
             return everything
-        stored = self.tables.snapshot(OBSERVATIONS)
+        stored = scope.inside(self.tables.snapshot(OBSERVATIONS))
         return find_observation_changes(everything, stored, recipe, cache)
 
     def cells(self, observations: DataFrame, layout: CellLayout) -> CellChanges:

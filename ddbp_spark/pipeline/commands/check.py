@@ -14,7 +14,8 @@ from ddbp_spark.pipeline.stages.departures import as_stored, future_departures
 from ddbp_spark.pipeline.steps.accounts import check_rejects
 from ddbp_spark.pipeline.steps.bookings import read_bookings
 from ddbp_spark.pipeline.steps.history import history_of
-from ddbp_spark.pipeline.steps.publishing import check_future
+from ddbp_spark.pipeline.steps.feed_guard import judge_feed
+from ddbp_spark.pipeline.steps.pricing import check_future
 from ddbp_spark.results import RunResult
 
 
@@ -33,9 +34,12 @@ def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
         if bookings and bookings.counts.read and not schedule_failed:
             with attempt():
                 history = history_of(bookings, schedule, config, cache)
-                history.describe(result)
+                history.describe(result, config)
                 known = as_stored(history.departures, config)
-                check_future(
-                    future_departures(known, schedule, config, bookings.dimensions), config
-                )
+                future = future_departures(known, schedule, config, bookings.dimensions)
+                check_future(future, config, [row.resource for row in history.resources])
+                result.notes += [
+                    f"A first run would be held: {each.check}, {each.resource}: {each.detail}."
+                    for each in judge_feed(history, config, cache)[0]
+                ]
     return result

@@ -4,7 +4,7 @@ from ddbp_spark import progress
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.fitting import pool_observations
-from ddbp_spark.pipeline.steps.observing import stored_observations
+from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
 from ddbp_spark.registry import tuning
 from ddbp_spark.results import TuneResult
 
@@ -12,6 +12,6 @@ from ddbp_spark.results import TuneResult
 def tune(job: Context, trials: int) -> TuneResult:
     settings = job.config.model.model_copy(update={"kind": "paper"})
     plan = ChangePlan(job.config.model_copy(update={"model": settings}))
-    with job.registry.run("tune", job.config) as run_id, progress.stage("Tuning"):
-        pooled = pool_observations(stored_observations(job), plan, job.cache)
-        return tuning.tune(pooled.examples, pooled.pooling, settings, trials, job.registry, run_id)
+    with progress.stage("Tuning"):
+        pooled = pool_observations(job.tables.snapshot(OBSERVATIONS), plan, job.cache)
+        return tuning.tune(pooled.examples, pooled.pooling, settings, trials, job.registry, job.run_id)

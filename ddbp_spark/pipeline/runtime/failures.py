@@ -5,6 +5,10 @@ import re
 from ddbp_spark.errors import DataError, SetupError
 from ddbp_spark.pipeline.runtime.delta_jars import delta_package
 
+_MISSING_VERSION = re.compile(
+    "FILE_NOT_EXIST|FileNotFound|TIME_TRAVEL|VersionNotFound|VERSION_NOT_FOUND|TRUNCATED_TRANSACTION"
+)
+
 
 def start_failure(output: str, error: Exception) -> SetupError:
     if "unresolved dependency" in output or "download failed" in output:
@@ -26,6 +30,11 @@ def first_line(error: Exception) -> str:
     text = str(error).strip()
     causes = re.findall(r"^(?:Caused by)?: (?:[\w.$]+: )?(.+)$", text, re.M)
     return re.sub(r"\s*SQLSTATE.*", "", causes[-1] if causes else text.partition("\n")[0])[:600]
+
+
+def is_missing_version(error: Exception) -> bool:
+    """Whether Delta failed because an old version's files or commits are gone."""
+    return bool(_MISSING_VERSION.search(str(error)))
 
 
 def translate(error: Exception) -> DataError | SetupError:

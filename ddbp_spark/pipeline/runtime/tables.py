@@ -19,22 +19,16 @@ from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table
 OBSERVATIONS, DEPARTURES = "observations", "departures"
 REJECTS, BID_PRICES = "rejects", "bid_prices"
 JOB_TABLES = (REJECTS, OBSERVATIONS, DEPARTURES, BID_PRICES)
+# Delta refuses to read a version older than the first of these, and in time forgets the commits
+# older than the second. A rollback must work after any pause, so for bid_prices they are endless.
+_FILE_RETENTION = "delta.deletedFileRetentionDuration"
+_KEEP_ALL = dict.fromkeys((_FILE_RETENTION, "delta.logRetentionDuration"), "interval 10000 days")
 LONG_VIEW = """
     SELECT resource, departure, lead_time,
            coalesce(get(bucket_edges, unit), unit + 1) AS remaining_capacity, bid_price,
            dimension, model_version, override
     FROM {table} LATERAL VIEW posexplode(bid_prices) AS unit, bid_price
 """
-
-
-def sql_in(column: str, values: Iterable[str]) -> str:
-    """A predicate in which users' text stays text: all but letters and digits are escaped."""
-
-    def literal(value: str) -> str:
-        text = "".join(c if c.isascii() and c.isalnum() else f"\\U{ord(c):08x}" for c in value)
-        return f"'{text}'"
-
-    return f"{column} IN ({', '.join(map(literal, values))})"
 
 
 @contextmanager
@@ -89,14 +83,14 @@ class Tables:
         elif (path := local_path(location)) and not any(path.glob("_delta_log/[0-9]*.json")):
             return False
         try:
-            rows = self.spark.sql(f"SHOW TBLPROPERTIES {self._sql_name(name)}").collect()
+            properties = self._properties(name)
         except AnalysisException:
             if self._in_catalog or local_path(location):
                 raise
             return False
-        if not rows and not self._in_catalog and not local_path(location):
+        if not properties and not self._in_catalog and not local_path(location):
             return False
-        check_table_format(location, {row.key: row.value for row in rows})
+        check_table_format(location, properties)
         self._checked.add(name)
         return True
 
@@ -115,6 +109,9 @@ class Tables:
         """The table as it is now, whatever is written to it later."""
         return self.read(name, self.version(name))
 
+    def snapshot_if_any(self, name: str) -> DataFrame | None:
+        return self.snapshot(name) if self.exists(name) else None
+
     def write(
         self,
         name: str,
@@ -125,7 +122,7 @@ class Tables:
         note: dict[str, Any] | None = None,
     ) -> None:
         """Replace the table's rows, or some of them, in one commit. Unless that commit creates
-        the table, it carries the note."""
+        the table, it carries the note. Columns that the table lacks are added to it."""
         # Over Spark Connect, strings from a UDF would be stored with a collation.
         strings = [column for column, dtype in frame.dtypes if dtype.startswith("string")]
         frame = frame.withColumns({column: F.col(column).cast("string") for column in strings})
@@ -134,14 +131,15 @@ class Tables:
             if self._in_catalog and not self.spark.catalog.databaseExists(self.output):
                 self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.output}")
             creator = frame.writeTo(self._sql_name(name)).using("delta")
-            creator = creator.tableProperty(FORMAT_PROPERTY, str(TABLE_FORMAT))
-            creator.tableProperty("delta.enableDeletionVectors", "false").create()
+            properties = {FORMAT_PROPERTY: str(TABLE_FORMAT), "delta.enableDeletionVectors": "false"}
+            for key, value in (properties | (_KEEP_ALL if name == BID_PRICES else {})).items():
+                creator = creator.tableProperty(key, value)
+            creator.create()
             self._checked.add(name)
             return
         if replace_where:
             options["replaceWhere"] = replace_where
-        if new_schema:
-            options["overwriteSchema"] = "true"
+        options["overwriteSchema" if new_schema else "mergeSchema"] = "true"
         writer = frame.write.format("delta").mode("append" if append else "overwrite")
         writer = writer.options(**options)
         if self._in_catalog:
@@ -167,5 +165,26 @@ class Tables:
     def version(self, name: str) -> int | None:
         return self.commits(name)[0].version if self.exists(name) else None
 
-    def restore(self, name: str, version: int) -> None:
-        self.spark.sql(f"RESTORE TABLE {self._sql_name(name)} TO VERSION AS OF {version}").collect()
+    def keep_old_versions(self, name: str) -> None:
+        """Have Delta keep all of the table's versions readable, until `vacuum` removes them."""
+        if self.exists(name) and not _KEEP_ALL.items() <= self._properties(name).items():
+            self._set_properties(name, _KEEP_ALL)
+
+    def vacuum(self, name: str, days: int | None = None) -> None:
+        """Delete the files that the table has not used for `days`, or for its own retention."""
+        if days is not None:
+            # RETAIN cannot be below the table's retention, short of reconfiguring the session.
+            self._set_properties(name, {_FILE_RETENTION: f"interval {days} days"})
+        try:
+            self.spark.sql(f"VACUUM {self._sql_name(name)}").collect()
+        finally:
+            if days is not None:
+                self.keep_old_versions(name)
+
+    def _properties(self, name: str) -> dict[str, str]:
+        rows = self.spark.sql(f"SHOW TBLPROPERTIES {self._sql_name(name)}").collect()
+        return {row.key: row.value for row in rows}
+
+    def _set_properties(self, name: str, properties: dict[str, str]) -> None:
+        pairs = ", ".join(f"'{key}' = '{value}'" for key, value in properties.items())
+        self.spark.sql(f"ALTER TABLE {self._sql_name(name)} SET TBLPROPERTIES ({pairs})").collect()

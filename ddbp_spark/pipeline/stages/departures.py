@@ -18,7 +18,11 @@ from ddbp_spark.pipeline.sources.columns import (
     is_past,
 )
 
-_STORED = ("covariates", "sold", "revenue", "sold_out", "last_booking_lead_time")
+_TOTALS = ("sold", "revenue", "bookings", "cancelled")
+_STORED = (
+    *("covariates", "sold", "revenue", "sold_out", "last_booking_lead_time"),
+    *("bookings", "cancelled", "doubled", "left_out"),
+)
 
 
 def list_departures(
@@ -30,8 +34,9 @@ def list_departures(
 ) -> DataFrame:
     """The past departures, and the future ones that have bookings.
 
-    Each has the totals of `booked`, its capacities, its covariates and `sold_out`. Past ones with
-    no bookings count too: leaving them out would inflate every bid price.
+    Each has the totals of `booked`, its capacities, its covariates, `sold_out`, and whether the
+    resource's `sales_have_begun` by then. Past ones with no bookings count too: leaving them out
+    would inflate every bid price.
     """
     past = is_past(config)
     known = booked.drop("day")
@@ -43,11 +48,15 @@ def list_departures(
         known = known.join(_daily_dates(known.where(past), config), KEYS, "full")
     # Future departures are filled in when they are published, from the config of that day.
     frame = _filled(known.where(past), known, config, schedule).unionByName(known.where(~past))
-    frame = frame.withColumns({name: F.coalesce(name, F.lit(0.0)) for name in ("sold", "revenue")})
+    frame = frame.withColumns({name: F.coalesce(name, F.lit(0)) for name in _TOTALS})
+    first_sales = booked.groupBy("resource").agg(F.min("departure").alias("first_sale"))
+    frame = frame.join(F.broadcast(first_sales), "resource", "left")
+    has_begun = F.coalesce(F.col("departure") >= F.col("first_sale"), F.lit(False))
     capacity = F.col(CAPACITY_OF[dimensions[0]])
     # A capacity of zero in the schedule is a departure that did not run.
     frame = frame.where(capacity.isNull() | (capacity > 0))
-    return cache.keep(frame.withColumn("sold_out", F.col("sold") >= capacity))
+    sold_out = F.coalesce("at_departure", F.lit(0)) >= capacity
+    return cache.keep(frame.withColumns({"sold_out": sold_out, "sales_have_begun": has_begun}))
 
 
 def with_covariates_as_json(departures: DataFrame, config: Config) -> DataFrame:
@@ -59,7 +68,8 @@ def with_covariates_as_json(departures: DataFrame, config: Config) -> DataFrame:
 
 def as_stored(departures: DataFrame, config: Config) -> DataFrame:
     """Listed departures as rows of the `departures` table."""
-    return with_covariates_as_json(departures, config).select(*KEYS, *CAPACITIES, *_STORED)
+    stored = with_covariates_as_json(departures, config).select(*KEYS, *CAPACITIES, *_STORED)
+    return stored.withColumn("proration", F.lit(config.proration))
 
 
 def scaled(departures: DataFrame, scale: float, dimensions: list[str]) -> DataFrame:
@@ -73,6 +83,15 @@ def scaled(departures: DataFrame, scale: float, dimensions: list[str]) -> DataFr
     return departures.withColumns({"capacity": capacity, "volume_capacity": volume})
 
 
+def is_ahead(config: Config) -> Column:
+    """Whether a row's departure is among the dates to price."""
+    return F.col("departure").between(F.lit(config.as_of), F.lit(_last_date(config)))
+
+
+def _last_date(config: Config) -> dt.date:
+    return config.as_of + dt.timedelta(config.publish.days_ahead - 1)
+
+
 def future_departures(
     stored: DataFrame, schedule: DataFrame | None, config: Config, dimensions: list[str]
 ) -> DataFrame:
@@ -80,16 +99,18 @@ def future_departures(
 
     A row per resource, departure and dimension, with capacity, covariates and what is `missing`.
     """
-    last = config.as_of + dt.timedelta(config.publish.days_ahead - 1)
-    ahead = F.col("departure").between(F.lit(config.as_of), F.lit(last))
-    known = in_scope(stored, config).select(*KEYS, *CAPACITIES, *_covariates_from_json(config))
-    wanted = known.where(ahead)
+    ahead, covariates = is_ahead(config), _covariates_from_json(config)
+    known = in_scope(stored, config).select(*KEYS, *CAPACITIES, "sold", *covariates)
     if schedule is not None and not schedule.where(~is_past(config)).isEmpty():
-        wanted = _with_schedule(wanted, in_scope(schedule.where(ahead), config))
+        # One that the schedule lacks is still sold if it has bookings that stand.
+        with_bookings = known.where(ahead & (F.col("sold") > 0))
+        scheduled = in_scope(schedule.where(ahead), config)
+        dates = with_bookings.select(KEYS).union(scheduled.select(KEYS)).distinct()
+        wanted = _with_schedule(dates.join(known.where(ahead), KEYS, "left"), scheduled)
     else:
-        dates = F.explode(F.sequence(F.lit(config.as_of), F.lit(last))).alias("departure")
-        calendar = known.select("resource").distinct().select("resource", dates)
-        wanted = calendar.join(wanted, KEYS, "left")
+        every_date = F.explode(F.sequence(F.lit(config.as_of), F.lit(_last_date(config))))
+        dates = known.select("resource").distinct().withColumn("departure", every_date)
+        wanted = dates.join(known.where(ahead), KEYS, "left")
 
     needed = {CAPACITY_OF[name]: CAPACITY_OF[name] for name in dimensions}
     needed |= covariate_columns(config)

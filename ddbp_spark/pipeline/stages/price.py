@@ -27,22 +27,18 @@ _RESULT = (
 )
 
 
-def price(future: DataFrame, version: Version, config: Config) -> DataFrame:
-    """The rows of the `bid_prices` table, for the rows of `future_departures`."""
-    spark, model = future.sparkSession, version.estimator
+def price(future: DataFrame, model: Estimator, config: Config) -> DataFrame:
+    """For the rows of `future_departures`, those of `bid_prices` without a publication's labels."""
+    spark = future.sparkSession
     rows = model.lead_times[0] + 1 if config.publish.grid == "every" else len(model.lead_times)
-    work = by_day(future, F.sum(array_length() * rows))
-    partitions = partition_count(spark, sum(work.values()), _VALUES_PER_PARTITION)
-    spread = DateRanges(spark, work, partitions).spread(future.withColumn("day", day_number()))
-    ordered = spread.sortWithinPartitions("resource", "dimension", "day").drop("missing", "part")
+    departures = future.withColumn("day", day_number()).drop("missing")
+    if work := by_day(future, F.sum(array_length() * rows)):
+        partitions = partition_count(spark, sum(work.values()), _VALUES_PER_PARTITION)
+        departures = DateRanges(spark, work, partitions).spread(departures).drop("part")
+    ordered = departures.sortWithinPartitions("resource", "dimension", "day")
     grid = _Grid(model, int(day_numbers([config.as_of])[0]), config)
     return ordered.mapInArrow(grid.price_batches, _RESULT).withColumns(
-        {
-            "first_dcp": F.lit(model.lead_times[0]),
-            "time_unit": F.lit(model.time_unit),
-            "model_version": F.lit(version.number),
-            "run_id": F.lit(version.run_id),
-        }
+        {"first_dcp": F.lit(model.lead_times[0]), "time_unit": F.lit(model.time_unit)}
     )
 
 

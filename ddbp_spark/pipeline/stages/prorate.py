@@ -14,45 +14,67 @@ _ROWS_PER_PARTITION = 2_500_000
 ITINERARY_PROBLEM = "__itinerary_problem"
 
 
+def is_cancelled() -> Column:
+    return F.col("cancel_lead").isNotNull()
+
+
 def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     """Make `price` one unit's share for one night of the row; the shares add up to the fare.
+
+    An itinerary is the standing rows of one booking_id. Its cancelled rows are another, which
+    takes no share of that fare: a booking that was moved keeps all of it.
 
     Where an itinerary cannot be prorated, or one of its rows is unusable, each of its rows gets
     an ITINERARY_PROBLEM. first_day and last_day become its span. `size` is the number of rows.
     """
     per = config.bookings.price_per or "unit"
-    price, quantity, nights = F.col("price"), F.col("quantity"), F.col("nights")
-    bulk = next((name for name in ("weight", "volume") if name in rows.columns), None)
-    # For cargo a unit is one of weight, and a row's price becomes that of the whole shipment.
-    scale = {
-        "unit": F.col(bulk) if bulk else F.lit(1),
-        "leg_unit": F.col(bulk) if bulk else F.lit(1),
-        "booking": 1 / quantity,
-        "leg": 1 / quantity,
-    }[per]
-    by_leg, basis = per.startswith("leg"), BASIS.get(config.proration)
+    by_leg, price = per.startswith("leg"), F.col("price")
     # `booking` is a hash, which sorts and stores far more cheaply than the id. A row with no id
     # is an itinerary of its own; its number is only ever compared, so the order is of no account.
     booking = F.xxhash64(F.monotonically_increasing_id(), F.lit("no id"))
-    first_day = F.when(F.col("last_day").isNotNull(), F.col("day"))
+    rows = rows.withColumn("first_day", F.when(F.col("last_day").isNotNull(), F.col("day")))
     if "booking_id" not in rows.columns:
-        share = price if by_leg else price / nights
-        own = {"price": share * scale, "booking": booking, "first_day": first_day}
+        share = price if by_leg else price / F.col("nights")
+        own = {"price": share * _to_one_unit(rows, per), "booking": booking}
         own |= dict.fromkeys((ITINERARY_PROBLEM, "booking_id"), F.lit(None).cast("string"))
         return rows.withColumns(own | {"cut_by_where": F.lit(False)}).drop(*set(BASIS.values()))
 
-    booking = F.when(F.col("booking_id").isNull(), booking).otherwise(F.xxhash64("booking_id"))
+    by_id = F.xxhash64("booking_id", F.when(is_cancelled(), "cancelled"))  # it skips a NULL
+    booking = F.when(F.col("booking_id").isNull(), booking).otherwise(by_id)
     partitions = partition_count(rows.sparkSession, size, _ROWS_PER_PARTITION)
     rows = rows.withColumn("booking", booking).repartition(partitions, "booking")
+    with_totals = _with_itinerary_totals(rows, config)
+    prorated = with_totals.withColumns(
+        {"price": _share(config) * _to_one_unit(rows, per), ITINERARY_PROBLEM: _problem(config)}
+    )
+    # Only the rejects need their ids from here on.
+    spoilt_id = F.when(F.col(ITINERARY_PROBLEM).isNotNull(), F.col("booking_id"))
+    kept = [name for name in rows.columns if name not in BASIS.values()]
+    return prorated.withColumn("booking_id", spoilt_id).select(*kept, "cut_by_where", ITINERARY_PROBLEM)
 
+
+def _to_one_unit(rows: DataFrame, per: str) -> Column:
+    """The factor from a price `per` something to that of one unit, or of one whole shipment."""
+    if per in ("booking", "leg"):
+        return 1 / F.col("quantity")
+    # For cargo the config's unit is one of weight.
+    return next((F.col(name) for name in ("weight", "volume") if name in rows.columns), F.lit(1))
+
+
+def _weight(config: Config) -> Column:
+    """What a night of the row weighs in the split."""
+    basis = BASIS.get(config.proration)
+    weight = F.col(basis) if basis else F.lit(1.0)
+    return F.when(weight >= 0, F.sqrt(weight)) if config.proration == "sqrt_distance" else weight
+
+
+def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
+    per = config.bookings.price_per or "unit"
+    price, nights, weight, kept = F.col("price"), F.col("nights"), _weight(config), F.col(KEPT)
     # The order makes the sums repeatable, and puts equal legs side by side.
     order = (KEPT, "resource", "departure")
     ordered = Window.partitionBy("booking", "booking_id").orderBy(*order)
     itinerary = ordered.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    kept = F.col(KEPT)
-    weight = F.col(basis) if basis else F.lit(1.0)
-    if config.proration == "sqrt_distance":
-        weight = F.when(weight >= 0, F.sqrt(weight))
     # Two travellers of one booking may have a row each on the same leg. Each pays the unit fare.
     repeated = F.lit(True)
     for name in order:
@@ -63,9 +85,9 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     def over(aggregate: Column) -> Column:
         return aggregate.over(itinerary)
 
-    rows = rows.withColumns(
+    return rows.withColumns(
         {
-            "first_day": over(F.min(first_day)),
+            "first_day": over(F.min("first_day")),
             "last_day": over(F.max("last_day")),
             "legs": over(F.count_if("first_copy")),
             "spoilt": over(F.max(kept & F.col(PROBLEM).isNotNull())),
@@ -74,35 +96,41 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
             "copies": over(F.count_if(counted)),
             "lowest": over(F.min(F.when(kept, price))),
             "highest": over(F.max(F.when(kept, price))),
-            "fare": over(F.sum(F.when(counted, price * nights))) if by_leg else price,
+            "fare": over(F.sum(F.when(counted, price * nights))) if per.startswith("leg") else price,
             "unweighted": over(F.max(kept & (weight.isNull() | (weight < 0)))),
         }
     )
-    several, total = F.col("legs") > 1, F.col("total_weight")
+
+
+def _share(config: Config) -> Column:
+    """One night's share of the fare, from the itinerary's totals."""
+    by_leg, price = (config.bookings.price_per or "unit").startswith("leg"), F.col("price")
+    if by_leg and config.proration not in BASIS:
+        return price  # the legs' own prices are a proration already
+    alone = price if by_leg else F.try_divide(price, F.col("nights") * F.col("copies"))
+    by_weight = F.try_divide(F.col("fare") * _weight(config), F.col("total_weight"))
+    return F.when(F.col("legs") > 1, by_weight).otherwise(alone)
+
+
+def _problem(config: Config) -> Column:
+    """Why the itinerary cannot be prorated, from its totals. NULL if it can."""
+    per, several = config.bookings.price_per or "unit", F.col("legs") > 1
     problem = F.when(F.col("spoilt"), "another leg of its itinerary was rejected")
     problem = problem.when(F.col("legs") > MAX_LEGS, f"its itinerary has over {MAX_LEGS} legs")
-    if basis:
+    if basis := BASIS.get(config.proration):
         problem = problem.when(
-            several & (F.col("unweighted") | (total <= 0)),
+            several & (F.col("unweighted") | (F.col("total_weight") <= 0)),
             f"{basis} is missing or negative on a leg of its itinerary, or zero on all",
         )
-    if not by_leg:
+    if not per.startswith("leg"):
+        # A booking that was moved twice has cancelled rows at two fares, and neither earns.
+        must_agree = ~is_cancelled() & (several if per == "unit" else F.lit(True))
         problem = problem.when(
-            (several if per == "unit" else F.lit(True)) & (F.col("lowest") != F.col("highest")),
+            must_agree & (F.col("lowest") != F.col("highest")),
             "the legs of its itinerary differ in price; if each has its own, "
             "set bookings.price_per to leg or leg_unit",
         )
-    alone = price if by_leg else F.try_divide(price, nights * F.col("copies"))
-    share = F.when(several, F.try_divide(F.col("fare") * weight, total)).otherwise(alone)
-    if by_leg and not basis:
-        share = price  # the legs' own prices are a proration already
-    helpers = ("first_copy", "legs", "spoilt", "total_weight", "copies", "lowest", "highest")
-    prorated = rows.withColumns({"price": share * scale, ITINERARY_PROBLEM: problem})
-    # Only the rejects need their ids from here on.
-    spoilt_id = F.when(F.col(ITINERARY_PROBLEM).isNotNull(), F.col("booking_id"))
-    return prorated.withColumn("booking_id", spoilt_id).drop(
-        *helpers, "fare", "unweighted", *set(BASIS.values())
-    )
+    return problem
 
 
 def to_legs(rows: DataFrame, config: Config) -> DataFrame:

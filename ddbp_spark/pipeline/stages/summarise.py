@@ -8,10 +8,10 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.runtime.columns import day_number
-from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns
+from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns, demand_columns
 from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.opened import PROBLEM
-from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, to_legs
+from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, is_cancelled, to_legs
 
 
 class Summary(NamedTuple):
@@ -19,9 +19,9 @@ class Summary(NamedTuple):
 
     # Counts of rows by reason, wanted and currency, and the dates that their itineraries span.
     fates: DataFrame
-    spoilt: DataFrame  # the booking_id of each itinerary with an ITINERARY_PROBLEM
+    spoilt: DataFrame  # each itinerary with an ITINERARY_PROBLEM: booking_id and cancelled
     booked: DataFrame  # a row per departure, with its totals, capacities and covariates
-    curve: DataFrame  # the quantity booked at each lead time
+    curve: DataFrame  # at each lead time: the quantity that stands, and the number of all legs
 
     def each(self, change: Callable[[DataFrame], DataFrame]) -> "Summary":
         return Summary(*map(change, self))
@@ -32,13 +32,13 @@ def summarise(
 ) -> Summary:
     """`also` are further aggregates of a departure's legs for `booked`, taken in the same pass."""
     legs = to_legs(prorated, config)
-    standing = legs.where(F.col("cancel_lead").isNull())
-    curve = standing.groupBy(day_number().alias("day"), "lead_time").agg(
-        F.sum("quantity").alias("quantity")
+    curve = legs.groupBy(day_number().alias("day"), "lead_time").agg(
+        F.sum(F.when(F.col("cancel_lead").isNull(), F.col("quantity"))).alias("quantity"),
+        F.count("*").alias("legs"),
     )
     # A row that is rejected for a fault of its own needs no entry.
     sound = prorated.where(F.col(KEPT) & F.col(PROBLEM).isNull())
-    spoilt = sound.select("day", "booking_id", ITINERARY_PROBLEM).dropna()
+    spoilt = sound.select("day", "booking_id", is_cancelled().alias("cancelled"), ITINERARY_PROBLEM).dropna()
     booked = _booked(legs, config, dimensions, also)
     return Summary(_fates(prorated, config), spoilt, booked, curve)
 
@@ -72,6 +72,12 @@ def _booked(
     varying = [F.when(F.min(c) != F.max(c), name) for c, name in covariates.items()]
     totals = legs.groupBy(*KEYS).agg(
         F.sum(F.when(stands, amount)).alias("sold"),
+        F.sum(F.when(~stands, amount)).alias("cancelled"),
+        F.count_if(stands).alias("bookings"),
+        # A no-show held its units to the end.
+        F.sum(F.when(stands | (F.col("cancel_lead") == 0), amount)).alias("at_departure"),
+        # Equal hashes cancel out in pairs.
+        (F.bit_xor(F.when(stands, F.xxhash64(*demand_columns(dimensions)))) == 0).alias("doubled"),
         F.sum(amount).alias("ever_booked"),  # the cancelled ones too
         F.round(F.sum(F.when(stands, revenue)), 2).alias("revenue"),
         F.min(lead_time).alias("last_booking_lead_time"),

@@ -8,7 +8,7 @@ from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.parts import broadcast_if_small
 from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW
-from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM
+from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, is_cancelled
 from ddbp_spark.results import RowCounts
 
 
@@ -50,7 +50,8 @@ def list_rejects(rows: DataFrame, spoilt: DataFrame, counts: RowCounts) -> DataF
     rows, reason = rows.where(KEPT), F.col(PROBLEM)
     if "booking_id" in rows.columns:
         spoilt = broadcast_if_small(spoilt.drop("day").distinct(), counts.rejected)
-        rows = rows.join(spoilt, "booking_id", "left")
+        rows = rows.withColumn("cancelled", is_cancelled())
+        rows = rows.join(spoilt, ["booking_id", "cancelled"], "left")
         reason = F.coalesce(reason, ITINERARY_PROBLEM)
     named = {"row": F.col(ROW), "source": F.col(FILE), "line": F.col(LINE), "reason": reason}
     rejects = rows.select(*(column.alias(name) for name, column in named.items()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -13,11 +13,13 @@ from pyspark.sql import DataFrame, SparkSession
 from ddbp_spark.config.locations import local_path
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import redact
+from ddbp_spark.guards.holds import Holds
+from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.model.fitting import needs_torch
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
-from ddbp_spark.pipeline.runtime.tables import JOB_TABLES, Tables, exclusive
+from ddbp_spark.pipeline.runtime.tables import JOB_TABLES, OBSERVATIONS, Tables, exclusive
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.registry.version import Version
 from ddbp_spark.results import RunResult
@@ -30,12 +32,16 @@ _BRIEF_BYTES = 3_000_000
 
 @dataclass
 class Context:
+    command: str
     spark: SparkSession
     config: Config
     tables: Tables
     cache: Cache
     aside: Executor  # a thread for Python's work while the JVM is busy
     opening_registry: "Future[Registry] | None"  # None for a command that needs no MLflow
+    holds: Holds
+    dry_run: bool
+    until_done: ExitStack  # what is entered here ends with the command
     result: RunResult = field(default_factory=RunResult)
 
     @property
@@ -46,6 +52,17 @@ class Context:
     @property
     def plan(self) -> ChangePlan:
         return ChangePlan(self.config, self.tables)
+
+    @property
+    def scope(self) -> Scope:
+        """The resources that the command is for, less those held so far."""
+        return Scope(self.config.resources, self.holds.resources)
+
+    @cached_property
+    def run_id(self) -> str:
+        """The command's MLflow run. It starts on first use, and ends with the command."""
+        name = "train" if self.command == "run" else self.command
+        return self.until_done.enter_context(self.registry.run(name, self.config))
 
     @cached_property
     def schedule(self) -> DataFrame | None:
@@ -65,6 +82,11 @@ class Context:
         if self.opening_registry is not None:
             self.opening_registry.result()
 
+    def log_observations_version(self, **also: str) -> None:
+        """Record in MLflow which stored observations the command's model is of."""
+        version = self.tables.version(OBSERVATIONS)
+        self.registry.log(self.run_id, {"observations_version": version, **also})
+
     def note_tables(self, *names: str) -> None:
         self.result.tables |= {name: redact(self.tables.location(name)) for name in names}
 
@@ -75,14 +97,33 @@ class Context:
 
 @contextmanager
 def open_context(
-    config: Config, spark: SparkSession | None, tracked: bool = True
+    command: str,
+    config: Config,
+    spark: SparkSession | None,
+    tracked: bool = True,
+    accept: bool = False,
+    dry_run: bool = False,
 ) -> Iterator[Context]:
     """Take the output for this command alone, and start Spark and, if `tracked`, MLflow."""
-    with exclusive(config.output), side_thread() as aside:
+    with ExitStack() as stack:
+        stack.enter_context(nullcontext() if dry_run else exclusive(config.output))
+        aside = stack.enter_context(side_thread())
         # MLflow takes seconds to import and to open, which the JVM's start can hide.
-        registry = aside.submit(_open_registry, config) if tracked else None
-        with spark_session(config.spark, spark, _is_brief(config)) as session, Cache() as cache:
-            yield Context(session, config, Tables(session, config.output), cache, aside, registry)
+        registry = aside.submit(_open_registry, config, dry_run) if tracked else None
+        session = stack.enter_context(spark_session(config.spark, spark, _is_brief(config)))
+        yield Context(
+            command=command,
+            spark=session,
+            config=config,
+            tables=Tables(session, config.output),
+            cache=stack.enter_context(Cache()),
+            aside=aside,
+            opening_registry=registry,
+            holds=Holds(config.guards.max_held_share, accept),
+            dry_run=dry_run,
+            until_done=stack,
+            result=RunResult(dry_run=dry_run),
+        )
 
 
 def _is_brief(config: Config) -> bool:
@@ -90,7 +131,7 @@ def _is_brief(config: Config) -> bool:
     return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
 
 
-def _open_registry(config: Config) -> "Registry":
+def _open_registry(config: Config, read_only: bool) -> "Registry":
     from ddbp_spark.registry.models import Registry
 
-    return Registry(config)
+    return Registry(config, read_only=read_only)

@@ -19,6 +19,8 @@ from ddbp_spark.pipeline.sources.columns import demand_columns, in_scope, is_pas
 from ddbp_spark.pipeline.stages.complete import complete_sellouts
 from ddbp_spark.pipeline.stages.departures import scaled, with_covariates_as_json
 from ddbp_spark.pipeline.stages.displace import displace_fares
+from ddbp_spark.pipeline.runtime.scope import Scope
+from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.pipeline.stages.observe import Recipe
 from ddbp_spark.pipeline.steps.history import History, history_of
 
@@ -28,7 +30,7 @@ _ROWS_PER_CARGO_DEPARTURE = 100  # a guess, which only sizes partitions
 
 @dataclass(frozen=True)
 class PastDemand:
-    departures: DataFrame  # the past ones, with their capacities and covariates
+    departures: DataFrame  # those to observe, with their capacities and covariates
     # The demand on the given days: key, day, the demand columns, and perhaps `completed`.
     # That of other days may come with it.
     on: Callable[[Collection[int]], DataFrame]
@@ -38,24 +40,30 @@ class PastDemand:
 
 
 def past_demand(
-    history: History, config: Config, cache: Cache, capacity_scale: float = 1.0
+    history: History,
+    config: Config,
+    cache: Cache,
+    scope: Scope,
+    dcps: list[int] | None = None,
+    capacity_scale: float = 1.0,
 ) -> PastDemand:
     """The standing legs, with the sell-out correction and displacement if the config asks.
 
-    With `capacity_scale`, sell-outs are still judged by the capacity that there really was.
+    `dcps` replace the default ones. With `capacity_scale`, sell-outs are still judged by the
+    capacity that there really was.
     """
     bookings, dimensions = history.bookings, history.bookings.dimensions
-    own = with_covariates_as_json(history.departures.where(is_past(config)), config)
+    own = with_covariates_as_json(scope.inside(history.departures).where(is_observed(config)), config)
     departures = scaled(own, capacity_scale, dimensions)
     network = _whole_network(history, config, cache)
-    network_past = network.departures.where(is_past(config))
+    network_past = network.departures.where(is_observed(config))
     rows = (
         F.coalesce("ever_booked", F.lit(0))
         if dimensions == ["units"]
         else _ROWS_PER_CARGO_DEPARTURE
     )
     work = by_day(network_past, F.sum(F.lit(1) + rows))
-    recipe = _recipe(history, config)
+    recipe = _recipe(history, config, dcps)
     columns = ["key", "day", *demand_columns(dimensions)]
 
     completes = config.sellout_correction and any(row.ever_full for row in network.resources)
@@ -93,15 +101,15 @@ def _whole_network(history: History, config: Config, cache: Cache) -> History:
     if not (config.resources and config.links_departures):
         return history
     every_resource = config.model_copy(update={"resources": None})
-    return history_of(history.bookings, history.schedule, every_resource, cache)
+    return history_of(history.bookings, history.schedule, every_resource, cache, history.accepted)
 
 
 def _keyed(legs: DataFrame, config: Config) -> DataFrame:
     return in_scope(legs, config).withColumns({"key": departure_key(), "day": day_number()})
 
 
-def _recipe(history: History, config: Config) -> Recipe:
-    dcps = config.dcps or _default_dcps(history.bookings.summary.curve, config)
+def _recipe(history: History, config: Config, dcps: list[int] | None) -> Recipe:
+    dcps = config.dcps or dcps or _default_dcps(history.bookings.summary.curve, config)
     dimensions = history.bookings.dimensions
     buckets = {name: None if name == "units" else config.cargo.edges(name) for name in dimensions}
     return Recipe(dcps, config.time_unit, buckets)
@@ -109,8 +117,6 @@ def _recipe(history: History, config: Config) -> Recipe:
 
 def _default_dcps(curve: DataFrame, config: Config) -> list[int]:
     past = curve.where(F.col("day") < F.unix_date(F.lit(config.as_of)))
-    booked = past.groupBy("lead_time").agg(F.sum("quantity")).collect()
-    if not booked:
-        raise DataError("Every booking in the history is cancelled. Check cancelled_at.")
+    booked = past.groupBy("lead_time").agg(F.sum("quantity")).dropna().collect()
     lead_times, quantities = np.array(booked).T
     return choose_dcps(lead_times, quantities, config.time_unit)

@@ -15,6 +15,8 @@ from ddbp_spark.model.fitting import Fit, fit, needs_torch
 from ddbp_spark.pipeline.changes.cells import CellChanges, observation_checksums
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources.columns import is_past
+from ddbp_spark.pipeline.stages.leave_out import is_excluded
 from ddbp_spark.pipeline.stages.pool import lay_out_cells, pool_cells
 
 
@@ -32,7 +34,11 @@ class Pooled:
 
 
 def pool_observations(observations: DataFrame, plan: ChangePlan, cache: Cache) -> Pooled:
-    """Training examples for the plan's kind of model. Only the cells that changed are pooled."""
+    """Training examples for the plan's kind of model. Only the cells that changed are pooled.
+
+    Stored observations may be of dates that tonight's config excludes, or has not reached.
+    """
+    observations = observations.where(is_past(plan.config) & ~is_excluded(plan.config))
     layout = lay_out_cells(observations, plan.config.model, observation_checksums())
     changes = plan.cells(observations, layout)
     fresh = None

@@ -10,9 +10,13 @@ from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.stages.departures import list_departures
+from ddbp_spark.pipeline.stages.leave_out import leave_out
+from ddbp_spark.pipeline.steps.accepted import Accepted, read_accepted
 from ddbp_spark.pipeline.steps.accounts import check_rejects
 from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings
-from ddbp_spark.pipeline.steps.quality import check_history, history_notes, summarise_resources
+from ddbp_spark.pipeline.steps.quality import check_history, summarise_resources
+from ddbp_spark.pipeline.steps.advice import history_notes
+from ddbp_spark.pipeline.steps.window import Window, find_window
 from ddbp_spark.results import RunResult
 
 
@@ -20,41 +24,48 @@ from ddbp_spark.results import RunResult
 class History:
     bookings: Bookings
     schedule: DataFrame | None
-    departures: DataFrame  # as `list_departures` gives them
+    accepted: Accepted | None  # what the last accepted run stored
+    window: Window
+    departures: DataFrame  # as `list_departures` and `leave_out` give them
     resources: list[Row]  # as `summarise_resources` gives them
     notes: list[str]
 
-    @property
-    def past_departures(self) -> int:
-        return sum(row.departures for row in self.resources)
-
-    def describe(self, result: RunResult) -> None:
+    def describe(self, result: RunResult, config: Config) -> None:
         """Put the history's figures and notes in a command's result."""
-        result.rows, result.resources = self.bookings.counts, len(self.resources)
-        result.departures = self.past_departures
+        result.rows = self.bookings.counts
+        result.resources = sum(row.observed > 0 for row in self.resources)
+        result.departures = sum(row.observed for row in self.resources)
         result.sold_out = sum(row.sold_out for row in self.resources)
-        result.notes += self.notes
+        result.notes += self.window.pinned_notes(config) + self.notes
 
 
 def read_history(
     spark: SparkSession, plan: ChangePlan, schedule: DataFrame | None, cache: Cache
 ) -> History:
     """Read the bookings and list the departures. Raises DataError if they cannot be used."""
+    config = plan.config
     with progress.stage("Reading the bookings"):
         bookings = read_bookings(spark, plan, cache, schedule.columns if schedule else ())
-        check_rejects(bookings.rejects, bookings.counts, plan.config)
-        history = history_of(bookings, schedule, plan.config, cache)
+        check_rejects(bookings.rejects, bookings.counts, config)
+        accepted = read_accepted(plan.tables, config, cache) if plan.tables else None
+        history = history_of(bookings, schedule, config, cache, accepted)
     progress.log.info("%s", bookings.counts)
     return history
 
 
 def history_of(
-    bookings: Bookings, schedule: DataFrame | None, config: Config, cache: Cache
+    bookings: Bookings,
+    schedule: DataFrame | None,
+    config: Config,
+    cache: Cache,
+    accepted: Accepted | None = None,
 ) -> History:
     """List and check the departures of bookings that have been read."""
-    dimensions = bookings.dimensions
-    departures = list_departures(bookings.summary.booked, schedule, config, dimensions, cache)
+    summary, dimensions = bookings.summary, bookings.dimensions
+    listed = list_departures(summary.booked, schedule, config, dimensions, cache)
+    window = find_window(summary, listed, accepted, config)
+    departures = leave_out(listed, window.coverage, config)
     resources = summarise_resources(departures.where(is_past(config)), config, dimensions)
     check_history(resources, config, dimensions)
-    notes = bookings.notes + history_notes(resources, config, schedule is not None)
-    return History(bookings, schedule, departures, resources, notes)
+    notes = bookings.notes + window.notes(config) + history_notes(resources, config, window.coverage)
+    return History(bookings, schedule, accepted, window, departures, resources, notes)

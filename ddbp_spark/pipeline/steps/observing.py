@@ -1,55 +1,90 @@
-"""Runs Algorithm 1 on the departures that changed, and stores the history's tables."""
+"""Works out the observations, departures and rejects tables, and later stores them."""
+
+from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from ddbp_spark import progress
 from ddbp_spark.errors import ConfigError
+from ddbp_spark.pipeline.changes.observations import ObservationChanges
 from ddbp_spark.pipeline.runtime.parts import in_few_files
-from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS, REJECTS, sql_in
+from ddbp_spark.pipeline.runtime.scope import Scope
+from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS, REJECTS
 from ddbp_spark.pipeline.stages.departures import as_stored
 from ddbp_spark.pipeline.stages.observe import observe
 from ddbp_spark.pipeline.steps.context import Context
-from ddbp_spark.pipeline.steps.demand import PastDemand
+from ddbp_spark.pipeline.steps.demand import past_demand
 from ddbp_spark.pipeline.steps.history import History
 
 
-def update_observations(job: Context, history: History, demand: PastDemand) -> None:
-    """Bring the observations, departures and rejects to what a full rebuild gives."""
-    config, tables, bookings = job.config, job.tables, history.bookings
-    scope = sql_in("resource", config.resources) if config.resources else None
+@dataclass(frozen=True)
+class Observed:
+    """Tonight's history, before anything is stored."""
+
+    observations: DataFrame  # the whole table, as it will be
+    departures: DataFrame  # likewise
+    history: History
+    scope: Scope
+    changes: ObservationChanges
+    fresh: DataFrame | None  # the observations that were built
+
+
+def observe_history(job: Context, history: History) -> Observed:
+    """Run Algorithm 1 on the departures that changed. Nothing is written."""
+    config, tables, cache = job.config, job.tables, job.cache
+    scope, stored = _scope(job, history), tables.snapshot_if_any(OBSERVATIONS)
+    demand = past_demand(history, config, cache, scope, _dcps_to_keep(job, stored, scope))
     with progress.stage("Building observations"):
-        if scope and tables.exists(OBSERVATIONS):
-            _check_same_dcps(tables.read(OBSERVATIONS).where(f"NOT {scope}"), demand.recipe.dcps)
-        changes = job.plan.observations(
-            demand.departures, history.past_departures, demand.work, demand.recipe, scope, job.cache
-        )
+        changes = job.plan.observations(demand.departures, demand.work, demand.recipe, scope, cache)
         fresh = None
-        if changes.count:
+        if changes.work:
             selected = changes.select(demand.on(changes.work))
-            fresh = observe(selected, changes.departures, demand.recipe, changes.work)
-        changes.store(tables, fresh)
-        departures = as_stored(history.departures, config)
-        tables.write(DEPARTURES, in_few_files(departures, history.past_departures), scope)
-        tables.write(REJECTS, in_few_files(bookings.rejects, bookings.counts.rejected))
-        bookings.changes.store(bookings.summary)  # last, as the summary may read from its memo
-    job.cache.release()
-    history.describe(job.result)
+            fresh = cache.keep(observe(selected, changes.departures, demand.recipe, changes.work))
+            fresh.count()
     job.result.notes += demand.notes
     job.result.dcps, job.result.rebuilt = demand.recipe.dcps, changes.count
+    observations = scope.merged(stored, changes.merge(fresh))
+    listed = as_stored(history.departures, config)
+    departures = scope.merged(tables.snapshot_if_any(DEPARTURES), listed)
+    return Observed(observations, departures, history, scope, changes, fresh)
+
+
+def store_history(job: Context, observed: Observed) -> None:
+    """Commit each table, but for the resources that any guard has held."""
+    tables, history, bookings = job.tables, observed.history, observed.history.bookings
+    scope = observed.scope.holding(job.holds.resources)
+    with progress.stage("Storing the history"):
+        # The departures go first. Should the job die here, the next run takes their latest dates
+        # for new ones, since it finds no observations of them.
+        departures = scope.inside(as_stored(history.departures, job.config))
+        listed = sum(row.listed for row in history.resources)
+        tables.write(DEPARTURES, in_few_files(departures, listed), scope.sql)
+        observed.changes.store(tables, observed.fresh, scope)
+        tables.write(REJECTS, in_few_files(bookings.rejects, bookings.counts.rejected))
+        bookings.changes.store(bookings.summary)  # last, as the summary may read from its memo
+    if job.opening_registry:
+        job.log_observations_version(input_version=bookings.version)
     job.note_tables(OBSERVATIONS, DEPARTURES, REJECTS)
 
 
-def stored_observations(job: Context) -> DataFrame:
-    """The observations that a model may learn from: those before `as_of`."""
-    return job.tables.snapshot(OBSERVATIONS).where(F.col("departure") < F.lit(job.config.as_of))
+def _scope(job: Context, history: History) -> Scope:
+    kept_days = history.window.kept_days(job.config)
+    if job.holds.resources and job.config.links_departures and history.accepted:
+        # A held resource's bookings would reach the others' demand, so they only gain new dates.
+        kept_days += (range(history.accepted.first_day, history.accepted.last_day + 1),)
+    return replace(job.scope, kept_days=kept_days)
 
 
-def _check_same_dcps(others: DataFrame, dcps: list[int]) -> None:
-    lead_times = others.select("lead_time").distinct().collect()
-    found = sorted((row.lead_time for row in lead_times), reverse=True)
-    if found and found != dcps:
+def _dcps_to_keep(job: Context, stored: DataFrame | None, scope: Scope) -> list[int] | None:
+    """The DCPs of the stored rows that stay, if any do: one model serves them and the new ones."""
+    if stored is None or scope.sql is None:
+        return None
+    lead_times = scope.outside(stored).select("lead_time").distinct().collect()
+    kept = sorted((row.lead_time for row in lead_times), reverse=True)
+    if kept and job.config.dcps not in (None, kept):
         raise ConfigError(
-            f"The other resources were observed at the DCPs {found}, and one model serves them "
-            "all. Set dcps to those, or run without `resources`."
+            f"Stored observations at the DCPs {kept} must stay, and one model serves them all: they "
+            "are of other or held resources, or of dates that the source no longer has. Set dcps "
+            "to those, or change them in a run on the whole history."
         )
+    return kept or None

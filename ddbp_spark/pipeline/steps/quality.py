@@ -1,4 +1,4 @@
-"""What is wrong with a history, and what its owner should know about it."""
+"""A history's figures by resource, and what makes it unusable."""
 
 import unicodedata
 from collections import defaultdict
@@ -10,11 +10,13 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.limits import MAX_CAPACITY, MAX_RESOURCES
 from ddbp_spark.errors import DataError, a_few, all_problems
 from ddbp_spark.pipeline.sources.columns import CAPACITY_OF, covariate_columns
+from ddbp_spark.core.coverage import Coverage
+from ddbp_spark.pipeline.stages.leave_out import REASONS
 
-_OUTLIER = 20  # times the resource's typical price
 
 
 def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) -> list[Row]:
+    """A row of figures for each resource, from its past departures."""
     no_capacity = F.lit(False)
     for name in dimensions:
         no_capacity |= F.col(CAPACITY_OF[name]).isNull()
@@ -24,15 +26,23 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
     gaps = F.lit(False)
     for name in covariate_columns(config):
         gaps |= F.col(name).isNull()
+    observed = F.col("left_out").isNull()
+    ever_booked, capacity = F.col("ever_booked"), F.col(CAPACITY_OF[dimensions[0]])
+    is_oversold = F.col("sold") > capacity * (1 + 1e-9)
     summary = past.groupBy("resource").agg(
-        F.count("*").alias("departures"),
+        F.count("*").alias("listed"),
+        F.count_if(observed).alias("observed"),
+        *(F.count_if(F.col("left_out") == reason).alias(reason) for reason in REASONS),
         F.min("departure").alias("first"),
         F.max("departure").alias("last"),
-        F.count_if(F.col("ever_booked").isNull()).alias("empty"),
-        F.count_if("sold_out").alias("sold_out"),
-        F.count_if(F.col("ever_booked") >= F.col("capacity")).alias("ever_full"),
-        F.count_if(gaps).alias("covariate_gaps"),
-        F.max(no_capacity).alias("no_capacity"),
+        F.count_if(observed & ever_booked.isNull()).alias("empty"),
+        F.count_if(observed & (F.col("bookings") > 0)).alias("with_sales"),
+        F.count_if(observed & F.col("sold_out")).alias("sold_out"),
+        F.count_if(observed & (ever_booked >= capacity)).alias("ever_full"),
+        F.count_if(observed & is_oversold).alias("oversold"),
+        F.max_by(F.struct("departure", "sold", capacity.alias("capacity")), F.col("sold") / capacity).alias("fullest"),
+        F.count_if(observed & gaps).alias("covariate_gaps"),
+        F.max(observed & no_capacity).alias("no_capacity"),
         F.max((F.col("capacity") % 1 != 0) | (F.col("capacity") > MAX_CAPACITY)).alias("odd"),
         F.max("varying").alias("varying"),
         F.max("highest_price").alias("highest_price"),
@@ -44,10 +54,15 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
 
 
 def check_history(resources: list[Row], config: Config, dimensions: list[str]) -> None:
-    if not any(row.departures > row.empty for row in resources):
+    if not any(row.observed > row.empty for row in resources):
         raise DataError(
             f"No usable booking departs before as_of ({config.as_of}), so there is no history. "
-            "Check as_of, bookings.where and resources."
+            "Check as_of, bookings.where, exclude and resources."
+        )
+    if not any(row.with_sales for row in resources):
+        raise DataError(
+            "Every booking in the history is cancelled. Check bookings.columns.cancelled_at: it "
+            "must be empty for a booking that stands."
         )
     if len(resources) > MAX_RESOURCES:
         raise DataError(
@@ -81,53 +96,3 @@ def check_history(resources: list[Row], config: Config, dimensions: list[str]) -
                     raise DataError(message.format(a_few(culprits)))
 
 
-def history_notes(resources: list[Row], config: Config, has_schedule: bool) -> list[str]:
-    notes = []
-    gaps = sum((row.last - row.first).days + 1 - row.departures for row in resources)
-    if gaps and not has_schedule and not config.runs_daily:
-        notes.append(
-            f"{gaps:,} dates inside the resources' histories have no bookings, and are taken not "
-            "to have run. If they ran, set runs_daily: true or give a schedule; otherwise the bid "
-            "prices are too high."
-        )
-    if empty := sum(row.empty for row in resources):
-        notes.append(f"{empty:,} departures had no bookings, and count as observations of zero.")
-    if unknown := sum(row.covariate_gaps for row in resources):
-        notes.append(f"{unknown:,} past departures lack a covariate, and get its average.")
-    spellings = defaultdict(list)
-    for row in resources:
-        plain = unicodedata.normalize("NFKC", row.resource).casefold().replace("’", "'")
-        spellings[plain].append(ascii(row.resource))
-    if twins := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
-        notes.append(
-            f"These look alike, but are priced as separate resources: {a_few(twins, 3)}. "
-            "If they are one, unify them in bookings.columns.resource."
-        )
-    outliers = [
-        f"{row.highest_price:,.2f} for {row.resource} on {row.highest_on} "
-        f"(typically {row.typical_price:,.2f})"
-        for row in resources
-        if row.highest_price and row.highest_price > _OUTLIER * row.typical_price
-    ]
-    if outliers:
-        notes.append(
-            f"Outlier prices were used as they are: {a_few(outliers, 3)}. "
-            "If they are mistakes, leave them out with bookings.where."
-        )
-    last_booked = max(row.last_booked for row in resources if row.last_booked)
-    if (max(row.last for row in resources) - last_booked).days > 30:
-        notes.append(
-            f"The last booking was made on {last_booked}, long before the last departure in the "
-            "history. If the data was exported then, set as_of to that date."
-        )
-    sold_out, total = (sum(row[name] for row in resources) for name in ("sold_out", "departures"))
-    if (
-        sold_out > 0.05 * total
-        and not config.sellout_correction
-        and not config.bookings.columns.weight
-    ):
-        notes.append(
-            f"{sold_out / total:.0%} of the departures sold out, which hides late demand and "
-            "makes the bid prices too low. Set sellout_correction: true."
-        )
-    return notes

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.columns import in_scope, is_past
+from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.report.run import RunData
 
 _SHOWN_IN_DETAIL = 4
@@ -17,7 +18,7 @@ _SHOWN_DEPARTURES = 120
 
 def gather_run_data(tables: Tables, config: Config, earlier_version: int | None) -> RunData:
     past = in_scope(tables.read(DEPARTURES), config)
-    past = past.where(is_past(config))
+    past = past.where(is_observed(config) if "left_out" in past.columns else is_past(config))
     prices = tables.read(BID_PRICES)
     resources = past.groupBy("resource").agg(
         F.count("*").alias("departures"),
@@ -50,7 +51,7 @@ def gather_run_data(tables: Tables, config: Config, earlier_version: int | None)
     for resource, last in shown.groupby("resource")["departure"].max().items():
         chosen |= (F.col("resource") == resource) & (F.col("departure") == F.lit(last))
     matrices = prices.where(chosen).select(*keys, "lead_time", "bid_prices", "bucket_edges")
-    step = int(summary["departures"].head(_SHOWN_IN_DETAIL).max() // _SHOWN_DEPARTURES) + 1
+    step = max(summary["departures"].head(_SHOWN_IN_DETAIL), default=0) // _SHOWN_DEPARTURES + 1
     observations = tables.read(OBSERVATIONS).where(
         F.col("resource").isin(leading[:_SHOWN_IN_DETAIL])
         & (F.pmod(F.xxhash64("departure"), F.lit(step)) == 0)

@@ -1,6 +1,6 @@
 """Writes a report beside the tables, and logs it to MLflow."""
 
-from contextlib import nullcontext
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,25 +15,21 @@ if TYPE_CHECKING:
 
 
 def write_report(
-    job: Context, earlier_prices: int | None, trained: Challenger | None = None
+    job: Context, earlier_prices: int | None, losses: Sequence[dict[str, float]] = ()
 ) -> None:
     """The report of a publication, which replaced version `earlier_prices` of the table."""
     # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
     from ddbp_spark.pipeline.steps.report_data import gather_run_data
     from ddbp_spark.report.run import run_report
 
-    # A later publication of a version has a run of its own, and keeps the first one's report.
-    run = (
-        nullcontext(trained.version.run_id) if trained else job.registry.run("publish", job.config)
-    )
-    with run as run_id, progress.stage("Writing the report"):
+    with progress.stage("Writing the report"):
         data = gather_run_data(job.tables, job.config, earlier_prices)
-        html = run_report(job.result, data, trained.losses if trained else [])
-        job.result.report = deliver(html, "report.html", job.config, job.registry, run_id)
+        html = run_report(job.result, data, list(losses))
+        job.result.report = deliver(html, "report.html", job.config, job.registry, job.run_id)
 
 
 def deliver(
-    html: str, name: str, job: Job, tracker: "Tracker | None", run_id: str | None
+    html: str, name: str, config: Job, tracker: "Tracker | None", run_id: str | None
 ) -> str | None:
     """Write a report under a local output, and log it to the run. Returns where it is."""
     where = None
@@ -41,7 +37,7 @@ def deliver(
         with tracker.guarded():
             tracker.client.log_text(run_id, html, name)
         where = f"runs:/{run_id}/{name}"
-    if folder := local_path(job.output):
+    if folder := local_path(config.output):
         partial = folder / f".{name}"
         partial.write_text(html, encoding="utf-8")
         where = str(partial.replace(Path(folder, name)))

@@ -20,6 +20,7 @@ from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.backtest.expected import expected_demand
 from ddbp_spark.pipeline.commands.backtest.groups import ReplayGroups
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number
+from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, cores
 from ddbp_spark.pipeline.sources.columns import in_scope
 from ddbp_spark.pipeline.stages.departures import by_dimension, scaled, with_covariates_as_json
@@ -45,7 +46,7 @@ def backtest(job: Context) -> BacktestResult:
     cutoff, scale = config.backtest.cutoff or config.as_of, config.backtest.capacity_scale
     at_cutoff = ChangePlan(config.model_copy(update={"as_of": cutoff}))
     history = read_history(job.spark, at_cutoff, job.schedule, cache)
-    demand = past_demand(history, at_cutoff.config, cache, scale)
+    demand = past_demand(history, at_cutoff.config, cache, Scope(), capacity_scale=scale)
 
     legs = cache.keep(_legs_with_spans(history.bookings, config))
     replayed = _starting_between(legs, cutoff, config.as_of)
@@ -67,9 +68,8 @@ def backtest(job: Context) -> BacktestResult:
         notes.append("HiGHS ran out of time, so hindsight is the best that it found, not the best.")
     location = redact(job.tables.location(BACKTEST))
     result = BacktestResult(scores, history.bookings.counts, location, notes)
-    tracker = job.registry if job.opening_registry else None
-    with tracker.run("backtest", config) if tracker else nullcontext() as run_id:
-        result.report = deliver(backtest_report(result), "backtest.html", config, tracker, run_id)
+    tracker, run_id = (job.registry, job.run_id) if job.opening_registry else (None, None)
+    result.report = deliver(backtest_report(result), "backtest.html", config, tracker, run_id)
     return result
 
 
@@ -107,7 +107,7 @@ def _spans(replayed: DataFrame, cutoff: dt.date) -> pd.DataFrame:
 
 
 def _train(demand: PastDemand, plan: ChangePlan, cache: Cache) -> Estimator:
-    departures = with_fingerprints(demand.departures, demand.recipe)
+    departures = plan.observations(demand.departures, demand.work, demand.recipe, Scope(), cache).departures
     observations = observe(demand.on(demand.work), departures, demand.recipe, demand.work)
     pooled = pool_observations(cache.keep(observations), plan, cache)
     return fit_model(pooled, plan.config, None).estimator

@@ -1,0 +1,53 @@
+"""The history as the last accepted run stored it."""
+
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.pipeline.runtime.columns import day_number, with_columns
+from ddbp_spark.pipeline.runtime.parts import by_day
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS, Tables
+from ddbp_spark.pipeline.sources.columns import in_scope
+
+# Columns of `departures` that the first release did not write.
+_LATER_COLUMNS = {
+    "bookings": "long",
+    "cancelled": "double",
+    "doubled": "boolean",
+    "left_out": "string",
+    "proration": "string",
+}
+
+
+@dataclass(frozen=True)
+class Accepted:
+    # The stored departures of the run's resources. `next_day` is the day after the resource's
+    # last observed one, or NULL if it has none.
+    departures: DataFrame
+    sold_by_day: dict[int, float]  # of the observed departures; never empty
+
+    @property
+    def first_day(self) -> int:
+        return min(self.sold_by_day)
+
+    @property
+    def last_day(self) -> int:
+        return max(self.sold_by_day)
+
+
+def read_accepted(tables: Tables, config: Config, cache: Cache) -> Accepted | None:
+    """None if nothing was ever observed of the run's resources."""
+    if not (tables.exists(OBSERVATIONS) and tables.exists(DEPARTURES)):
+        return None
+    stored = in_scope(tables.snapshot(DEPARTURES), config)
+    absent = _LATER_COLUMNS.keys() - set(stored.columns)
+    stored = with_columns(stored, {n: F.lit(None).cast(_LATER_COLUMNS[n]) for n in sorted(absent)})
+    by_resource = in_scope(tables.snapshot(OBSERVATIONS), config).groupBy("resource")
+    ends = by_resource.agg((F.max(day_number()) + 1).alias("next_day"))
+    departures = cache.keep(stored.join(F.broadcast(ends), "resource", "left"))
+    observed = departures.where((day_number() < F.col("next_day")) & F.col("left_out").isNull())
+    sold_by_day = by_day(observed, F.sum("sold"))
+    return Accepted(departures, sold_by_day) if sold_by_day else None

@@ -1,0 +1,68 @@
+"""Tells of a hold: in the error, the result and MLflow."""
+
+from ddbp_spark.errors import GateError
+from ddbp_spark.pipeline.steps.context import Context
+
+_LONGEST_TAG = 5000
+
+
+def stop_if_held(job: Context) -> None:
+    """Raise GateError if the findings so far hold the whole command."""
+    if not job.holds.stop_the_run:
+        return
+    result, remedy = job.result, _remedy(job)
+    result.published = None
+    if result.gate:
+        result.gate = "not promoted, as the run is held"
+    if result.model_version:
+        remedy += (
+            f"\nVersion {result.model_version} stays the challenger. To use it anyway: "
+            f"ddbp publish CONF --version {result.model_version}"
+        )
+    _record(job, "held")
+    verb = "would be" if job.dry_run else "is"
+    heading = f"The run {verb} held: the observations, the champion and the live prices stay."
+    raise _error(job, heading, remedy)
+
+
+def conclude(job: Context) -> None:
+    """After the last guard: raise GateError if the whole command is held, or note what is."""
+    stop_if_held(job)
+    holds = job.holds
+    _record(job, "partly held" if holds.resources else "accepted" if holds.findings else "passed")
+
+
+def _record(job: Context, outcome: str) -> None:
+    """Put the findings in the result, and tag the MLflow run with them and with its outcome."""
+    holds, result = job.holds, job.result
+    result.held = holds.reasons()
+    if holds.accept:
+        result.notes += [f"Accepted: {line}" for line in holds.lines(remedies=False)]
+    if job.dry_run or job.opening_registry is None:
+        return
+    tags = {"ddbp.outcome": outcome}
+    if holds.findings:
+        tags["ddbp.findings"] = "\n".join(holds.lines())[:_LONGEST_TAG]
+    job.registry.tag(job.run_id, tags)
+    job.registry.log(job.run_id, metrics={"held_resources": len(result.held)})
+
+
+def raise_if_partly_held(job: Context) -> None:
+    """Raise GateError if some resources were held while the others went ahead."""
+    if held := job.holds.resources:
+        verb = "would be" if job.dry_run else "are"
+        heading = (
+            f"{len(held):,} of {len(job.holds.judged):,} resources {verb} held at their last good "
+            f"state. The others {verb} up to date."
+        )
+        raise _error(job, heading, _remedy(job))
+
+
+def _remedy(job: Context) -> str:
+    return f"If the change is real, pass it once: ddbp {job.command} CONF --accept"
+
+
+def _error(job: Context, heading: str, remedy: str) -> GateError:
+    error = GateError("\n  ".join([heading, *job.holds.lines()]) + f"\n{remedy}")
+    error.result = job.result
+    return error

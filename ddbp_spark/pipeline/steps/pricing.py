@@ -1,0 +1,93 @@
+"""Prices the future departures with a model. Nothing is published yet."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from ddbp_spark import progress
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.errors import ConfigError, DataError, a_few
+from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES
+from ddbp_spark.pipeline.stages.departures import future_departures, is_ahead
+from ddbp_spark.pipeline.stages.price import price
+from ddbp_spark.pipeline.steps.context import Context
+
+
+@dataclass(frozen=True)
+class Priced:
+    model: Estimator
+    rows: DataFrame  # of `bid_prices`, but for the labels of the publication
+    departures: dict[str, int]  # how many each resource has
+
+
+def price_future(job: Context, model: Estimator, departures: DataFrame) -> Priced:
+    """Price the run's resources, but for those held. `departures` are rows of that table."""
+    config, dimensions = job.config, sorted({dimension for _, dimension in model.scaling.series})
+    with_history = {resource for resource, _ in model.scaling.series}
+    _check_covariates(model, config)
+    with progress.stage("Pricing"):
+        future = future_departures(departures, job.schedule, config, dimensions)
+        future = job.cache.keep(job.scope.inside(future))
+        known = with_history | job.holds.resources
+        counts = check_future(future, config, known, may_be_empty=_can_go_off_sale(job))
+        rows = job.cache.keep(price(future, model, config))
+        rows.count()  # invalid prices are found now, before anything is committed
+    if new := sorted(counts.keys() - with_history):
+        job.result.notes.append(
+            f"{a_few(new)}: no history in the model, so priced from the most similar "
+            "resources, and flagged as `new_resource`."
+        )
+    return Priced(model, rows, counts)
+
+
+def _can_go_off_sale(job: Context) -> bool:
+    """Whether finding nothing to price means that the future is cancelled, and is no mistake."""
+    if job.schedule is None or not job.tables.exists(BID_PRICES):
+        return False
+    return not job.schedule.where(is_ahead(job.config)).isEmpty()
+
+
+def check_future(
+    future: DataFrame, config: Config, known: Collection[str], may_be_empty: bool = False
+) -> dict[str, int]:
+    """Each resource's count of departures in `future`. Raises unless every one can be priced.
+
+    An override may also name a `known` resource that has none.
+    """
+    gap = F.when(F.col("missing") != "", F.struct("departure", "missing"))
+    totals = F.count_distinct("departure").alias("dates"), F.min(gap).alias("first_gap"), F.count(gap).alias("gaps")
+    found = sorted(future.groupBy("resource").agg(*totals).collect())
+    if not (found or may_be_empty):
+        raise DataError(
+            f"There is no departure to price in the {config.publish.days_ahead} days from "
+            f"{config.as_of}. Check the schedule, as_of and publish.days_ahead."
+        )
+    if gaps := sorted(
+        f"{row.first_gap.missing} for {row.resource} on {row.first_gap.departure}"
+        for row in found
+        if row.gaps
+    ):
+        raise DataError(
+            f"{sum(row.gaps for row in found):,} future departures lack a value, first "
+            f"{a_few(gaps, 3)}. Give it in the schedule, or lower publish.days_ahead."
+        )
+    counts = {row.resource: row.dates for row in found}
+    overridden = {each.resource for each in config.publish.overrides if each.resource}
+    if not config.resources and (unknown := sorted(overridden - counts.keys() - set(known))):
+        raise ConfigError(
+            f"publish.overrides names {a_few(unknown)}, which has no departure to price. "
+            "Correct the name, or remove the override."
+        )
+    return counts
+
+
+def _check_covariates(model: Estimator, config: Config) -> None:
+    used = model.features.covariates
+    if absent := sorted(set(used) - set(config.covariates.names)):
+        raise ConfigError(
+            f"The model uses the covariates {a_few(absent)}. "
+            "List them under `covariates`, or train again."
+        )
