@@ -1,0 +1,20 @@
+"""The thresholds of the nightly checks. A large value switches a check off."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ddbp_spark.config.main_job import Section
+
+
+class Guards(Section):
+    # Bid prices move about in proportion to the units sold, and should not move by over a tenth.
+    volume_change: Annotated[float, Field(gt=0)] = 0.1
+    # Just enough for every fare to be restated by a tenth, rounding included.
+    fare_change: Annotated[float, Field(gt=0)] = 0.12
+    # Of all units booked, so 0.1 is ten percentage points.
+    cancelled_change: Annotated[float, Field(gt=0)] = 0.1
+    # Well above a peak's three times, and well below the hundred of cents.
+    fare_jump: Annotated[float, Field(ge=5)] = 20.0
+    # Up to three pairs of equal rows are as likely to be couples.
+    duplicate_bookings: Annotated[int, Field(ge=2)] = 8
