@@ -160,6 +160,7 @@ class Feedback(Section):
 
 class Override(Section):
     resource: Text | None = None
+    dimension: Literal["weight", "volume", "units"] | None = None
     start: Date = dt.date.min
     end: Date = dt.date.max
     multiplier: NotNegative | None = None
@@ -176,6 +177,17 @@ class Override(Section):
         if self.start > self.end:
             raise ValueError("start is after end")
         return self
+
+    def within(self, dimension: str, dimensions: set[str]) -> Self | None:
+        """The part of this override that applies to one of the prices' dimensions, if any does."""
+        if self.dimension is not None:
+            return self if self.dimension == dimension else None
+        if dimension != "volume" or "weight" not in dimensions:
+            return self
+        # A floor or a ceiling is money per unit of one dimension. Unless named, that is weight.
+        if self.multiplier is None:
+            return None
+        return self.model_copy(update={"floor": None, "ceiling": None})
 
 
 class Publish(Section):

@@ -1,6 +1,6 @@
 """Evaluates a model on the executors, for the bid-price matrices of future departures."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config, Override
 from ddbp_spark.core.arrays import Array, offsets_of
 from ddbp_spark.core.matrix import interpolate, is_valid, make_monotone
-from ddbp_spark.errors import DataError
+from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
 from ddbp_spark.pipeline.runtime.parts import DateRanges, by_day, day_number, partition_count
@@ -23,7 +23,7 @@ _VALUES_PER_BATCH = 2_000_000
 _RESULT = (
     "resource string, departure date, lead_time int, bid_prices array<double>, dimension string, "
     "capacity double, bucket_edges array<double>, mean_bid_price double, new_resource boolean, "
-    "override string"
+    "override string, base_bid_price double"
 )
 
 
@@ -46,12 +46,24 @@ def price(future: DataFrame, version: Version, config: Config) -> DataFrame:
     )
 
 
+def check_override_dimensions(config: Config, dimensions: Collection[str]) -> None:
+    """Refuse an override of a dimension that the prices lack, since it would change nothing."""
+    for override in config.publish.overrides:
+        if override.dimension is not None and override.dimension not in dimensions:
+            raise ConfigError(
+                f'The override "{override.note}" in publish.overrides is for {override.dimension}, '
+                f"but the prices are for {' and '.join(sorted(dimensions))}. "
+                "Correct its dimension, or remove the override."
+            )
+
+
 class _Grid:
     """Turns departures into the table's rows, on the executors."""
 
     def __init__(self, model: Estimator, today: int, config: Config) -> None:
         self.model, self.today, self.settings = model, today, config.publish
         self.per_day = 24 if model.time_unit == "hour" else 1
+        self.dimensions = {dimension for _, dimension in model.scaling.series}
         own = np.array(model.lead_times)
         self.lead_times = np.arange(own[0], -1, -1) if self.settings.grid == "every" else own
         if any(each.floor for each in self.settings.overrides):
@@ -69,9 +81,14 @@ class _Grid:
     def _as_rows(self, departures: pd.DataFrame, surface: Array) -> pa.RecordBatch:
         if len(self.lead_times) != surface.shape[1]:
             surface = make_monotone(interpolate(surface, self.model.lead_times, self.lead_times))
+        dimension, capacity = departures.iloc[0][["dimension", "capacity"]]
+        edges = self.model.edges(dimension, capacity)
+        widths = np.diff(edges, prepend=0)
+        base_mean = (surface * widths).sum(axis=2) / capacity  # (departure, lead time)
         notes = np.full(len(departures), None, object)
         for override in self.settings.overrides:
-            _apply(override, departures, surface, notes)
+            if part := override.within(dimension, self.dimensions):
+                _apply(part, departures, surface, notes)
         if not is_valid(surface):
             raise DataError(
                 f"The bid prices of {departures['resource'].iloc[0]} are not all finite, monotone "
@@ -84,8 +101,6 @@ class _Grid:
             wanted = np.append(self.lead_times[1:], -1) < reach[:, None]
         owner, row = np.nonzero(wanted)
         values = surface[wanted]
-        dimension, capacity = departures.iloc[0][["dimension", "capacity"]]
-        edges = self.model.edges(dimension, capacity)
         offsets = offsets_of(np.full(len(owner), len(edges)))
         stored_edges = pa.array([None if dimension == UNITS else edges], pa.list_(pa.float64()))
         columns = {
@@ -96,9 +111,10 @@ class _Grid:
             "dimension": pa.repeat(dimension, len(owner)),
             "capacity": np.full(len(owner), capacity),
             "bucket_edges": stored_edges.take(np.zeros(len(owner), int)),
-            "mean_bid_price": (values * np.diff(edges, prepend=0)).sum(axis=1) / capacity,
+            "mean_bid_price": (values * widths).sum(axis=1) / capacity,
             "new_resource": (self.model.series_of(departures) < 0)[owner],
             "override": pa.array(notes, pa.string()).take(owner),
+            "base_bid_price": base_mean[wanted],
         }
         return pa.RecordBatch.from_pydict(columns)
 
