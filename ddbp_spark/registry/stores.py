@@ -1,34 +1,32 @@
-"""Prepares the place where MLflow keeps its runs: a SQLite file or a server."""
+"""Reaches the place where MLflow keeps its runs: a SQLite file or a server."""
 
-import logging
-import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import mlflow
 import requests
+from mlflow.exceptions import MlflowException
+from mlflow.tracking._tracking_service import utils as mlflow_tracking
+from sqlalchemy import make_url
 
-from ddbp_spark.errors import SetupError
+from ddbp_spark.config.locations import local_path
 
-_SQLITE = "sqlite:///"
-_ARTIFACTS = "mlartifacts"
+ARTIFACTS = "mlartifacts"
 
 
-def embedded_store(folder: Path) -> str:
-    """The URI of a SQLite store in the folder. It is created if there is none."""
-    if "?" in str(folder) or "%" in str(folder):
-        raise SetupError(f"SQLite cannot live in {folder}. Set mlflow.tracking_uri, or rename it.")
-    for name in ("mlflow.store.db.utils", "alembic"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    store = folder / "mlflow.db"
-    if not store.exists():
-        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+def sqlite_file(uri: str) -> Path | None:
+    """The file that a SQLite URI names, or None for any other store."""
+    is_sqlite = uri.startswith("sqlite") and ":///" in uri
+    file = make_url(uri).database if is_sqlite else None
+    return Path(file).absolute() if file else None
 
-        # It is set up under another name, as a store that was killed midway cannot be opened.
-        unfinished = folder / f".mlflow-{os.getpid()}.db"
-        folder.mkdir(parents=True, exist_ok=True)
-        SqlAlchemyStore(f"{_SQLITE}{unfinished}", (folder / _ARTIFACTS).as_uri()).engine.dispose()
-        unfinished.replace(store)
-    return f"{_SQLITE}{store}"
+
+def is_absent(uri: str) -> bool:
+    """Whether the URI names a store on this machine that MLflow would first have to create."""
+    path = local_path(uri) if uri.startswith("file:") else sqlite_file(uri)
+    return path is not None and not path.exists()
 
 
 def artifact_location(uri: str) -> str | None:
@@ -36,12 +34,37 @@ def artifact_location(uri: str) -> str | None:
 
     For SQLite, MLflow's own default is the working directory.
     """
-    if not uri.startswith(_SQLITE):
+    file = sqlite_file(uri)
+    return None if file is None else (file.parent.resolve() / ARTIFACTS).as_uri()
+
+
+def connect(uri: str, registry_uri: str) -> mlflow.MlflowClient:
+    """A client of the stores that are at these URIs now.
+
+    For the life of the process, MLflow keeps a SQLite file open and remembers where each run's
+    files are. After a folder was moved or copied, both would lead to the other folder.
+    """
+    _check_reachable(uri)
+    client = mlflow.MlflowClient(uri, registry_uri)
+    if sqlite_file(uri):
+        client._tracking_client.store.engine.dispose()
+        mlflow_tracking._artifact_repos_cache.clear()
+    if sqlite_file(registry_uri) and not is_absent(registry_uri):
+        client._get_registry_client().store.engine.dispose()
+    return client
+
+
+def unless_missing(get: Callable[..., Any], *key: str) -> Any:
+    """What a client's `get_` method gives for the key, or None if the store has no such thing."""
+    try:
+        return get(*key)
+    except MlflowException as error:
+        if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND"):
+            raise
         return None
-    return Path(uri.removeprefix(_SQLITE)).absolute().with_name(_ARTIFACTS).as_uri()
 
 
-def check_reachable(uri: str) -> None:
+def _check_reachable(uri: str) -> None:
     """Fail at once if the URI is a dead server, which MLflow's client would retry for minutes."""
     if uri.startswith(("http://", "https://")):
         with suppress(requests.exceptions.SSLError):  # MLflow has its own TLS settings

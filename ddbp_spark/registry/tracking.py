@@ -1,13 +1,15 @@
 """MLflow runs, through a client of our own, so that the caller's MLflow state is left alone."""
 
+import logging
 import os
+import sqlite3
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 import mlflow
 import requests
-from mlflow.entities import Metric, Param
+from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -15,41 +17,48 @@ from ddbp_spark.config.locations import is_catalog_schema, local_path
 from ddbp_spark.config.main_job import Job
 from ddbp_spark.errors import SetupError, redact
 from ddbp_spark.registry import parameters, stores
+from ddbp_spark.registry.embedded import EmbeddedStore
 
 _MAX_PARAMETER_LENGTH = 500
+_MAX_TAG_LENGTH = 5000
 _MAX_CAUSE_LENGTH = 400
+_FAILURES = (MlflowException, SQLAlchemyError, sqlite3.Error, requests.RequestException)
 
 
 class Tracker:
     """The job's experiment, which is created if it is new.
 
     Its store is the one that the config, the caller or Databricks has chosen. With none, and an
-    output on this machine, it is embedded: a SQLite file in the output folder.
+    output on this machine, it is embedded: a SQLite file in the output folder. That file is the
+    embedded store also when it was chosen by name.
+
+    With `read_only`, nothing is created or changed, and there may be no store.
     """
 
-    def __init__(self, job: Job) -> None:
-        local_output = local_path(job.output)
-        self.embedded = local_output is not None and not _store_is_chosen(job)
-        self.uri = job.mlflow.tracking_uri or mlflow.get_tracking_uri()
+    def __init__(self, job: Job, read_only: bool = False) -> None:
+        self.read_only = read_only
+        self.uri, self.embedded = _find_store(job)
         _silence_mlflow(self.uri)
         registry_uri, experiment = job.mlflow.registry_uri, job.mlflow.experiment
         if self.uri.startswith("databricks"):
             experiment = experiment or "/Shared/ddbp"
             if is_catalog_schema(job.output):
                 registry_uri = registry_uri or "databricks-uc"
+        self.registry_uri = registry_uri or self.uri
+        is_absent = stores.is_absent(self.uri) or stores.is_absent(self.registry_uri)
+        self.has_store = not (read_only and is_absent)
         with self.guarded():
-            if local_output is not None and self.embedded:
-                self.uri = stores.embedded_store(local_output)
-            stores.check_reachable(self.uri)
-            self.client = mlflow.MlflowClient(self.uri, registry_uri or self.uri)
-            self.experiment = self._experiment_id(experiment or "ddbp")
+            if self.has_store:
+                self.client = self._connect()
+            if not read_only:
+                self.experiment = self._experiment_id(experiment or "ddbp")
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
         """Turn a failure of MLflow, its database or its server into a `SetupError`."""
         try:
             yield
-        except (MlflowException, SQLAlchemyError, requests.RequestException) as error:
+        except _FAILURES as error:
             first_line = str(error).partition("\n")[0]
             raise SetupError(
                 f"MLflow at {self.uri} failed: {first_line[:_MAX_CAUSE_LENGTH]}\n"
@@ -62,6 +71,7 @@ class Tracker:
 
         It records the `config`, without secrets, and is nested in the run whose id is `parent`.
         """
+        self._require_writable()
         with self.guarded():
             tags = {"mlflow.parentRunId": parent} if parent else {}
             run_id = self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id
@@ -85,6 +95,7 @@ class Tracker:
         curves: list[dict[str, float]] | None = None,
     ) -> None:
         """Log in one request. `curves` holds metrics by step, from 1. None is not logged."""
+        self._require_writable()
         now = int(time.time() * 1000)
         by_step = [metrics or {}, *(curves or [])]
         logged_metrics = [
@@ -99,18 +110,55 @@ class Tracker:
         ]
         self.client.log_batch(run_id, logged_metrics, logged_params)
 
+    def tag(self, run_id: str, tags: Mapping[str, object]) -> None:
+        """Set tags of a run, which may have ended. Unlike a parameter, a tag can be set again."""
+        self._require_writable()
+        as_text = [
+            RunTag(name, redact(str(value))[:_MAX_TAG_LENGTH]) for name, value in tags.items()
+        ]
+        with self.guarded():
+            self.client.log_batch(run_id, tags=as_text)
+
+    def _require_writable(self) -> None:
+        if self.read_only:
+            raise RuntimeError("MLflow was opened to be read only.")
+
+    def _connect(self) -> mlflow.MlflowClient:
+        uri, registry_uri = self.uri, self.registry_uri
+        if self.embedded:
+            opened = self.embedded.open_snapshot() if self.read_only else self.embedded.open()
+            options = "".join(uri.partition("?")[1:])  # such as SQLite's ?timeout=60
+            uri = opened + options
+            if self.embedded.is_named_by(registry_uri):
+                registry_uri = uri
+        return stores.connect(uri, registry_uri)
+
     def _experiment_id(self, name: str) -> str:
         if found := self.client.get_experiment_by_name(name):
             return found.experiment_id
         return self.client.create_experiment(name, stores.artifact_location(self.uri))
 
 
-def _store_is_chosen(job: Job) -> bool:
+def store_is_chosen(job: Job) -> bool:
+    """Whether the config, the environment, the caller or Databricks names a store."""
     on_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ
     return bool(job.mlflow.tracking_uri or mlflow.is_tracking_uri_set() or on_databricks)
 
 
+def _find_store(job: Job) -> tuple[str, EmbeddedStore | None]:
+    """The store's URI and, if it is the one in the output folder, the embedded store."""
+    folder = local_path(job.output)
+    embedded = None if folder is None else EmbeddedStore(folder)
+    if embedded and not store_is_chosen(job):
+        return embedded.uri, embedded
+    uri = job.mlflow.tracking_uri or mlflow.get_tracking_uri()
+    return uri, embedded if embedded and embedded.is_named_by(uri) else None
+
+
 def _silence_mlflow(uri: str) -> None:
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    if stores.sqlite_file(uri):
+        for name in ("mlflow.store.db.utils", "alembic"):
+            logging.getLogger(name).setLevel(logging.WARNING)
     if redact(uri) != uri:  # MLflow would print links with the password in them
         os.environ["MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT"] = "true"
