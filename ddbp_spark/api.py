@@ -47,7 +47,13 @@ def _job(
     raise_if_partly_held(job)
 
 
-def run(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False, dry_run: bool = False) -> RunResult:
+def run(
+    config: ConfigSource,
+    spark: "SparkSession | None" = None,
+    *,
+    accept: bool = False,
+    dry_run: bool = False,
+) -> RunResult:
     """Run the main job: observe the bookings, train a model, and publish its bid prices.
 
     Args:
@@ -77,7 +83,9 @@ def run(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bo
         return job.result
 
 
-def observe(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False) -> RunResult:
+def observe(
+    config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False
+) -> RunResult:
     """Read the bookings, and bring the observations, departures and rejects tables up to date.
 
     Args:
@@ -106,7 +114,9 @@ def observe(config: ConfigSource, spark: "SparkSession | None" = None, *, accept
         return job.result
 
 
-def train(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False) -> RunResult:
+def train(
+    config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False
+) -> RunResult:
     """Fit a model on the stored observations, and register it as the challenger.
 
     It becomes the champion if it passes the guards. The live prices change only with `publish`.
@@ -138,7 +148,11 @@ def train(config: ConfigSource, spark: "SparkSession | None" = None, *, accept: 
 
 
 def publish(
-    config: ConfigSource, spark: "SparkSession | None" = None, *, version: int | str | None = None, accept: bool = False
+    config: ConfigSource,
+    spark: "SparkSession | None" = None,
+    *,
+    version: int | str | None = None,
+    accept: bool = False,
 ) -> RunResult:
     """Write the champion's bid prices for the dates from `as_of` on, with no training.
 

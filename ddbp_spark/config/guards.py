@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ddbp_spark.config.main_job import Section
+from ddbp_spark.config.section import Section
 
 
 class Guards(Section):
@@ -18,3 +18,7 @@ class Guards(Section):
     fare_jump: Annotated[float, Field(ge=5)] = 20.0
     # Up to three pairs of equal rows are as likely to be couples.
     duplicate_bookings: Annotated[int, Field(ge=2)] = 8
+    # Well above what a night's data and a rise in all fares do to a resource's bid prices.
+    price_change: Annotated[float, Field(gt=0)] = 0.4
+    # Where more of the resources are at fault, the whole run is held.
+    max_held_share: Annotated[float, Field(ge=0, le=1)] = 0.25

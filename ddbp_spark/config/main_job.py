@@ -4,8 +4,10 @@ import datetime as dt
 import zoneinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ddbp_spark.config.guards import Guards
+from ddbp_spark.config.section import Section
 from ddbp_spark.core import limits
 
 Positive = Annotated[float, Field(gt=0)]
@@ -26,12 +28,6 @@ def _iso_date(value: Any) -> Any:
 
 
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
 
 
 class DepartureColumns(Section):

@@ -10,10 +10,10 @@ from ddbp_spark.config.main_job import (
     Job,
     LeadTime,
     NotNegative,
-    Section,
     Seed,
     Text,
 )
+from ddbp_spark.config.section import Section
 
 Many = Annotated[int, Field(ge=10, le=100_000)]
 Range = tuple[Annotated[float, Field(gt=0, le=100)], Annotated[float, Field(gt=0, le=100)]]

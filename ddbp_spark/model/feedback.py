@@ -40,7 +40,9 @@ def with_alphas_of(
     """The settings, with the alphas that those resources had in the `earlier` ones, if any."""
     if earlier is None or settings is None:
         return settings
-    kept = {name: earlier["alpha_by_resource"].get(name, earlier["alpha"]) for name in sorted(resources)}
+    kept = {
+        name: earlier["alpha_by_resource"].get(name, earlier["alpha"]) for name in sorted(resources)
+    }
     return {**settings, "alpha_by_resource": settings["alpha_by_resource"] | kept}
 
 

@@ -5,11 +5,23 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ddbp_spark.config.main_job import Job
 from ddbp_spark.errors import redact
 
+_LONGEST_PARAMETER = 500
 _SECRET_KEY = re.compile(r"password|secret|token|credential|\.key|keyid", re.I)
 # These are keyed by users' text, which MLflow may not take as a parameter's name.
 _KEPT_WHOLE = ("capacity", "volume_capacity", "conf", "alpha")
+
+
+def as_parameters(config: Job) -> dict[str, str]:
+    """The config as a run's parameters hold it."""
+    settings = without_secrets(config.model_dump(mode="json"))
+    return {name: as_parameter(value) for name, value in flattened(settings)}
+
+
+def as_parameter(value: object) -> str:
+    return redact(str(value))[:_LONGEST_PARAMETER]
 
 
 def without_secrets(value: Any) -> Any:

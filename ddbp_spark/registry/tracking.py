@@ -19,7 +19,6 @@ from ddbp_spark.errors import SetupError, redact
 from ddbp_spark.registry import parameters, stores
 from ddbp_spark.registry.embedded import EmbeddedStore
 
-_MAX_PARAMETER_LENGTH = 500
 _MAX_TAG_LENGTH = 5000
 _MAX_CAUSE_LENGTH = 400
 _FAILURES = (MlflowException, SQLAlchemyError, sqlite3.Error, requests.RequestException)
@@ -79,7 +78,7 @@ class Tracker:
                 if config is not None:
                     settings = parameters.without_secrets(config.model_dump(mode="json"))
                     self.client.log_dict(run_id, settings, "config.json")
-                    self.log(run_id, dict(parameters.flattened(settings)))
+                    self.log(run_id, parameters.as_parameters(config))
                 yield run_id
             except BaseException:
                 with suppress(MlflowException):
@@ -105,8 +104,7 @@ class Tracker:
             if value is not None
         ]
         logged_params = [
-            Param(name, redact(str(value))[:_MAX_PARAMETER_LENGTH])
-            for name, value in (params or {}).items()
+            Param(name, parameters.as_parameter(value)) for name, value in (params or {}).items()
         ]
         self.client.log_batch(run_id, logged_metrics, logged_params)
 

@@ -37,7 +37,9 @@ def study_cores(folder, runs):
 def observations(folder, runs):
     config = load_config(airline(folder, 5_000_000, 200) | {"dcps": DCPS})
     with spark_session(Spark(), None) as spark, Cache() as cache:
-        demand = past_demand(read_history(spark, ChangePlan(config), None, cache), config, cache, Scope())
+        demand = past_demand(
+            read_history(spark, ChangePlan(config), None, cache), config, cache, Scope()
+        )
         legs = cache.keep(demand.on(demand.work))
         past = cache.keep(with_fingerprints(demand.departures, demand.recipe))
         capacities = F.broadcast(

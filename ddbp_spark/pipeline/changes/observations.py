@@ -1,6 +1,5 @@
 """Which departures must be observed again: those whose fingerprint is not the stored one."""
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -11,10 +11,11 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import covariate_columns
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.pipeline.stages.departures import as_stored, future_departures
+from ddbp_spark.pipeline.stages.price import check_override_dimensions
 from ddbp_spark.pipeline.steps.accounts import check_rejects
 from ddbp_spark.pipeline.steps.bookings import read_bookings
-from ddbp_spark.pipeline.steps.history import history_of
 from ddbp_spark.pipeline.steps.feed_guard import judge_feed
+from ddbp_spark.pipeline.steps.history import history_of
 from ddbp_spark.pipeline.steps.pricing import check_future
 from ddbp_spark.results import RunResult
 
@@ -35,6 +36,7 @@ def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
             with attempt():
                 history = history_of(bookings, schedule, config, cache)
                 history.describe(result, config)
+                check_override_dimensions(config, bookings.dimensions)
                 known = as_stored(history.departures, config)
                 future = future_departures(known, schedule, config, bookings.dimensions)
                 check_future(future, config, [row.resource for row in history.resources])

@@ -42,14 +42,18 @@ def rollback(job: Context) -> None:
     tables.keep_old_versions(BID_PRICES)
     with _unless_vacuumed():
         if named:
-            rows = _rows_before(tables, {name: undone[name].version for name in named if name in undone})
+            rows = _rows_before(
+                tables, {name: undone[name].version for name in named if name in undone}
+            )
             _check_all_have_rows(named, rows)
         else:
             rows = scope.inside(tables.read(BID_PRICES, max(undone.values()).version - 1))
         champion = job.registry.version(model_of(max(standing), tables))
         with as_champion(job, champion):
             is_whole = scope.sql is None
-            tables.write(BID_PRICES, rows, scope.sql, new_schema=is_whole, note=rollback_note(scope))
+            tables.write(
+                BID_PRICES, rows, scope.sql, new_schema=is_whole, note=rollback_note(scope)
+            )
     job.result.gate = "the champion again"
     if named:
         job.result.gate = f"the champion; the prices of {a_few(named)} went back one publication"

@@ -2,9 +2,9 @@
 
 from ddbp_spark import progress
 from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.fitting import pool_observations
-from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
 from ddbp_spark.registry import tuning
 from ddbp_spark.results import TuneResult
 
@@ -14,4 +14,6 @@ def tune(job: Context, trials: int) -> TuneResult:
     plan = ChangePlan(job.config.model_copy(update={"model": settings}))
     with progress.stage("Tuning"):
         pooled = pool_observations(job.tables.snapshot(OBSERVATIONS), plan, job.cache)
-        return tuning.tune(pooled.examples, pooled.pooling, settings, trials, job.registry, job.run_id)
+        return tuning.tune(
+            pooled.examples, pooled.pooling, settings, trials, job.registry, job.run_id
+        )

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -131,7 +131,10 @@ class Tables:
             if self._in_catalog and not self.spark.catalog.databaseExists(self.output):
                 self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.output}")
             creator = frame.writeTo(self._sql_name(name)).using("delta")
-            properties = {FORMAT_PROPERTY: str(TABLE_FORMAT), "delta.enableDeletionVectors": "false"}
+            properties = {
+                FORMAT_PROPERTY: str(TABLE_FORMAT),
+                "delta.enableDeletionVectors": "false",
+            }
             for key, value in (properties | (_KEEP_ALL if name == BID_PRICES else {})).items():
                 creator = creator.tableProperty(key, value)
             creator.create()

@@ -16,7 +16,6 @@ from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
 from ddbp_spark.pipeline.runtime.columns import array_length, day_number
 from ddbp_spark.pipeline.runtime.parts import DateRanges, by_day, partition_count
-from ddbp_spark.registry.version import Version
 
 _VALUES_PER_PARTITION = 30_000_000
 _VALUES_PER_BATCH = 2_000_000

@@ -50,7 +50,9 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     # Only the rejects need their ids from here on.
     spoilt_id = F.when(F.col(ITINERARY_PROBLEM).isNotNull(), F.col("booking_id"))
     kept = [name for name in rows.columns if name not in BASIS.values()]
-    return prorated.withColumn("booking_id", spoilt_id).select(*kept, "cut_by_where", ITINERARY_PROBLEM)
+    return prorated.withColumn("booking_id", spoilt_id).select(
+        *kept, "cut_by_where", ITINERARY_PROBLEM
+    )
 
 
 def _to_one_unit(rows: DataFrame, per: str) -> Column:
@@ -96,7 +98,9 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
             "copies": over(F.count_if(counted)),
             "lowest": over(F.min(F.when(kept, price))),
             "highest": over(F.max(F.when(kept, price))),
-            "fare": over(F.sum(F.when(counted, price * nights))) if per.startswith("leg") else price,
+            "fare": over(F.sum(F.when(counted, price * nights)))
+            if per.startswith("leg")
+            else price,
             "unweighted": over(F.max(kept & (weight.isNull() | (weight < 0)))),
         }
     )

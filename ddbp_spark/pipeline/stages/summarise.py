@@ -38,7 +38,9 @@ def summarise(
     )
     # A row that is rejected for a fault of its own needs no entry.
     sound = prorated.where(F.col(KEPT) & F.col(PROBLEM).isNull())
-    spoilt = sound.select("day", "booking_id", is_cancelled().alias("cancelled"), ITINERARY_PROBLEM).dropna()
+    spoilt = sound.select(
+        "day", "booking_id", is_cancelled().alias("cancelled"), ITINERARY_PROBLEM
+    ).dropna()
     booked = _booked(legs, config, dimensions, also)
     return Summary(_fates(prorated, config), spoilt, booked, curve)
 

@@ -14,10 +14,10 @@ from ddbp_spark.config.locations import local_path
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import redact
 from ddbp_spark.guards.holds import Holds
-from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.model.fitting import needs_torch
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
+from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.runtime.tables import JOB_TABLES, OBSERVATIONS, Tables, exclusive
 from ddbp_spark.pipeline.sources.schedule import read_schedule

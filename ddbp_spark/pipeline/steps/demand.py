@@ -10,16 +10,15 @@ from pyspark.sql import functions as F
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.dcps import choose_dcps
-from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.changes.fingerprints import with_checksums_of
 from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
 from ddbp_spark.pipeline.runtime.parts import by_day
+from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources.columns import demand_columns, in_scope, is_past
+from ddbp_spark.pipeline.sources.columns import demand_columns, in_scope
 from ddbp_spark.pipeline.stages.complete import complete_sellouts
 from ddbp_spark.pipeline.stages.departures import scaled, with_covariates_as_json
 from ddbp_spark.pipeline.stages.displace import displace_fares
-from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.pipeline.stages.observe import Recipe
 from ddbp_spark.pipeline.steps.history import History, history_of
@@ -53,7 +52,9 @@ def past_demand(
     capacity that there really was.
     """
     bookings, dimensions = history.bookings, history.bookings.dimensions
-    own = with_covariates_as_json(scope.inside(history.departures).where(is_observed(config)), config)
+    own = with_covariates_as_json(
+        scope.inside(history.departures).where(is_observed(config)), config
+    )
     departures = scaled(own, capacity_scale, dimensions)
     network = _whole_network(history, config, cache)
     network_past = network.departures.where(is_observed(config))

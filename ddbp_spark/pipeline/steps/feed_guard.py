@@ -20,7 +20,6 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.stages.leave_out import AFTER_EXPORT, BEFORE_FIRST_SALE, is_excluded
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.history import History
-from ddbp_spark.pipeline.steps.holding import stop_if_held
 
 _DEPARTURES_PER_BUCKET = 100_000
 _TOTALS = ("bookings", "sold", "cancelled", "revenue")
@@ -45,8 +44,10 @@ def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Fin
     buckets = partition_count(sides.sparkSession, size, _DEPARTURES_PER_BUCKET)
     bucketed = sides.withColumn("bucket", F.pmod(F.xxhash64("resource"), F.lit(buckets)))
     judge = partial(_judge_bucket, as_of=as_of, limits=config.guards)
-    found = bucketed.repartition(buckets, "bucket").groupBy("bucket").applyInPandas(
-        lambda rows: judge(rows), ", ".join(f"`{name}` string" for name in _FINDING)
+    found = (
+        bucketed.repartition(buckets, "bucket")
+        .groupBy("bucket")
+        .applyInPandas(lambda rows: judge(rows), ", ".join(f"`{name}` string" for name in _FINDING))
     )
     findings = [Finding(*row) for row in sorted(found.collect())]
 

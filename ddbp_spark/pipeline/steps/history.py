@@ -13,9 +13,9 @@ from ddbp_spark.pipeline.stages.departures import list_departures
 from ddbp_spark.pipeline.stages.leave_out import leave_out
 from ddbp_spark.pipeline.steps.accepted import Accepted, read_accepted
 from ddbp_spark.pipeline.steps.accounts import check_rejects
+from ddbp_spark.pipeline.steps.advice import history_notes
 from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings
 from ddbp_spark.pipeline.steps.quality import check_history, summarise_resources
-from ddbp_spark.pipeline.steps.advice import history_notes
 from ddbp_spark.pipeline.steps.window import Window, find_window
 from ddbp_spark.results import RunResult
 
@@ -67,5 +67,7 @@ def history_of(
     departures = leave_out(listed, window.coverage, config)
     resources = summarise_resources(departures.where(is_past(config)), config, dimensions)
     check_history(resources, config, dimensions)
-    notes = bookings.notes + window.notes(config) + history_notes(resources, config, window.coverage)
+    notes = (
+        bookings.notes + window.notes(config) + history_notes(resources, config, window.coverage)
+    )
     return History(bookings, schedule, accepted, window, departures, resources, notes)

@@ -3,8 +3,6 @@
 from ddbp_spark.errors import GateError
 from ddbp_spark.pipeline.steps.context import Context
 
-_LONGEST_TAG = 5000
-
 
 def stop_if_held(job: Context) -> None:
     """Raise GateError if the findings so far hold the whole command."""
@@ -38,11 +36,14 @@ def _record(job: Context, outcome: str) -> None:
     result.held = holds.reasons()
     if holds.accept:
         result.notes += [f"Accepted: {line}" for line in holds.lines(remedies=False)]
-    if job.dry_run or job.opening_registry is None:
+    if job.opening_registry is None:
+        return
+    result.notes += job.registry.notes
+    if job.dry_run:
         return
     tags = {"ddbp.outcome": outcome}
     if holds.findings:
-        tags["ddbp.findings"] = "\n".join(holds.lines())[:_LONGEST_TAG]
+        tags["ddbp.findings"] = "\n".join(holds.lines())
     job.registry.tag(job.run_id, tags)
     job.registry.log(job.run_id, metrics={"held_resources": len(result.held)})
 

@@ -83,8 +83,8 @@ def _dcps_to_keep(job: Context, stored: DataFrame | None, scope: Scope) -> list[
     kept = sorted((row.lead_time for row in lead_times), reverse=True)
     if kept and job.config.dcps not in (None, kept):
         raise ConfigError(
-            f"Stored observations at the DCPs {kept} must stay, and one model serves them all: they "
-            "are of other or held resources, or of dates that the source no longer has. Set dcps "
-            "to those, or change them in a run on the whole history."
+            f"Stored observations at the DCPs {kept} must stay, and one model serves them all. "
+            "They are of other or held resources, or of dates that the source no longer has. Set "
+            "dcps to those, or change them in a run on the whole history."
         )
     return kept or None

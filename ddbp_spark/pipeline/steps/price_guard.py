@@ -1,14 +1,12 @@
 """Puts tonight's prices beside the live ones, and has `guards.prices` judge them."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 from pyspark.sql import functions as F
 
 from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.guards.prices import check_prices, is_same_method
 from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES
 from ddbp_spark.pipeline.stages.levels import LEVEL_KEYS, price_levels
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.pricing import Priced, price_future

@@ -12,7 +12,7 @@ from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES
 from ddbp_spark.pipeline.stages.departures import future_departures, is_ahead
-from ddbp_spark.pipeline.stages.price import price
+from ddbp_spark.pipeline.stages.price import check_override_dimensions, price
 from ddbp_spark.pipeline.steps.context import Context
 
 
@@ -28,6 +28,7 @@ def price_future(job: Context, model: Estimator, departures: DataFrame) -> Price
     config, dimensions = job.config, sorted({dimension for _, dimension in model.scaling.series})
     with_history = {resource for resource, _ in model.scaling.series}
     _check_covariates(model, config)
+    check_override_dimensions(config, dimensions)
     with progress.stage("Pricing"):
         future = future_departures(departures, job.schedule, config, dimensions)
         future = job.cache.keep(job.scope.inside(future))
@@ -58,7 +59,11 @@ def check_future(
     An override may also name a `known` resource that has none.
     """
     gap = F.when(F.col("missing") != "", F.struct("departure", "missing"))
-    totals = F.count_distinct("departure").alias("dates"), F.min(gap).alias("first_gap"), F.count(gap).alias("gaps")
+    totals = (
+        F.count_distinct("departure").alias("dates"),
+        F.min(gap).alias("first_gap"),
+        F.count(gap).alias("gaps"),
+    )
     found = sorted(future.groupBy("resource").agg(*totals).collect())
     if not (found or may_be_empty):
         raise DataError(

@@ -1,8 +1,5 @@
 """A history's figures by resource, and what makes it unusable."""
 
-import unicodedata
-from collections import defaultdict
-
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
@@ -10,9 +7,7 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.limits import MAX_CAPACITY, MAX_RESOURCES
 from ddbp_spark.errors import DataError, a_few, all_problems
 from ddbp_spark.pipeline.sources.columns import CAPACITY_OF, covariate_columns
-from ddbp_spark.core.coverage import Coverage
 from ddbp_spark.pipeline.stages.leave_out import REASONS
-
 
 
 def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) -> list[Row]:
@@ -40,7 +35,9 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
         F.count_if(observed & F.col("sold_out")).alias("sold_out"),
         F.count_if(observed & (ever_booked >= capacity)).alias("ever_full"),
         F.count_if(observed & is_oversold).alias("oversold"),
-        F.max_by(F.struct("departure", "sold", capacity.alias("capacity")), F.col("sold") / capacity).alias("fullest"),
+        F.max_by(
+            F.struct("departure", "sold", capacity.alias("capacity")), F.col("sold") / capacity
+        ).alias("fullest"),
         F.count_if(observed & gaps).alias("covariate_gaps"),
         F.max(observed & no_capacity).alias("no_capacity"),
         F.max((F.col("capacity") % 1 != 0) | (F.col("capacity") > MAX_CAPACITY)).alias("odd"),
@@ -94,5 +91,3 @@ def check_history(resources: list[Row], config: Config, dimensions: list[str]) -
             with attempt():
                 if culprits:
                     raise DataError(message.format(a_few(culprits)))
-
-

@@ -8,7 +8,6 @@ from ddbp_spark import progress
 from ddbp_spark.config.locations import local_path
 from ddbp_spark.config.main_job import Job
 from ddbp_spark.pipeline.steps.context import Context
-from ddbp_spark.pipeline.steps.training import Challenger
 
 if TYPE_CHECKING:
     from ddbp_spark.registry.tracking import Tracker

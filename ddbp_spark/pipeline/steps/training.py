@@ -67,7 +67,9 @@ def register_challenger(job: Context, challenger: Challenger) -> Version:
     if challenger.champion and not job.holds.stop_the_run:
         # The registered model serves a held resource too, whose alpha may be the fault.
         earlier = challenger.champion.estimator.feedback
-        model = replace(model, feedback=with_alphas_of(job.holds.resources, earlier, model.feedback))
+        model = replace(
+            model, feedback=with_alphas_of(job.holds.resources, earlier, model.feedback)
+        )
     version = job.registry.register(job.run_id, model)
     job.note_version(version)
     return version
@@ -91,7 +93,9 @@ def _describe(job: Context, challenger: Challenger) -> None:
     result, fit, model = job.result, challenger.fit, challenger.model
     result.model_kind, result.dcps, result.features = model.kind, model.dcps, model.feature_names
     result.validation_error, result.baseline_error = fit.validation_error, fit.baseline_error
-    result.gate = f"{'would be' if job.dry_run else 'now'} the champion: {challenger.verdict.reason}"
+    result.gate = (
+        f"{'would be' if job.dry_run else 'now'} the champion: {challenger.verdict.reason}"
+    )
     result.notes += fit.notes
     if model.young_resources:
         result.notes.append(

@@ -1,5 +1,6 @@
 """The dates that tonight's export holds whole, and the stored ones that it no longer does."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,7 @@ class Window:
         """What the owner of the export should know about its edges."""
         coverage, notes = self.coverage, []
         if coverage.last_booked is not None:
-            age = (config.as_of - _date(coverage.last_booked).item()).days
+            age = (config.as_of - _date(coverage.last_booked)).days
             notes.append(
                 f"The export is stale: its bookings end on {_date(coverage.last_booked)}, {age} "
                 f"days before as_of ({config.as_of}). Later departures teach nothing. Export again."
@@ -101,8 +102,8 @@ def _usual_reach(fates: DataFrame) -> int:
     return int(longest.select(F.median("reach")).collect()[0][0] or 0)
 
 
-def _date(day: int) -> np.datetime64:
-    return np.datetime64(int(day), "D")
+def _date(day: int) -> dt.date:
+    return dt.date(1970, 1, 1) + dt.timedelta(int(day))
 
 
 def _dates(days: range) -> str:

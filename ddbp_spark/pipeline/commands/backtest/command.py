@@ -1,7 +1,6 @@
 """The order of a backtest, and its table of scores."""
 
 import datetime as dt
-from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import DataError, redact
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import day_numbers
-from ddbp_spark.pipeline.changes.fingerprints import with_fingerprints
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.backtest.expected import expected_demand
 from ddbp_spark.pipeline.commands.backtest.groups import ReplayGroups
@@ -107,7 +105,9 @@ def _spans(replayed: DataFrame, cutoff: dt.date) -> pd.DataFrame:
 
 
 def _train(demand: PastDemand, plan: ChangePlan, cache: Cache) -> Estimator:
-    departures = plan.observations(demand.departures, demand.work, demand.recipe, Scope(), cache).departures
+    departures = plan.observations(
+        demand.departures, demand.work, demand.recipe, Scope(), cache
+    ).departures
     observations = observe(demand.on(demand.work), departures, demand.recipe, demand.work)
     pooled = pool_observations(cache.keep(observations), plan, cache)
     return fit_model(pooled, plan.config, None).estimator
