@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test quick lint bench results trials released kills deploys oldest
+.PHONY: demo test quick lint bench results trials released nights kills deploys oldest
 
 demo: $(READY)
 	$(BIN)/ddbp demo
@@ -30,11 +30,14 @@ results: $(READY)
 	$(BIN)/pytest -s tests/trials/test_results.py
 
 # Trials that are too long for CI.
-trials: released kills deploys oldest
+trials: released nights kills deploys oldest
 
 # Today's code keeps the promises of every release. It needs the releases' commits in the clone.
 released: $(READY)
 	$(BIN)/pytest tests/trials/released
+
+nights: $(READY)
+	$(BIN)/pytest -s tests/trials/test_nights.py
 
 kills: $(READY)
 	$(BIN)/pytest tests/trials/test_crashes.py

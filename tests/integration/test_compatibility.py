@@ -14,6 +14,8 @@ import ddbp_spark
 from ddbp_spark import BidPrices
 from ddbp_spark.model import storage
 from ddbp_spark.registry.models import Registry
+from ddbp_spark.pipeline.changes.fingerprints import METHOD_VERSION
+from tests.nightly import let_time_pass
 from tests.support import AS_OF, FORMAT_1, config_for, stored
 
 DAY = AS_OF + dt.timedelta(1)
@@ -51,8 +53,9 @@ def test_a_run_carries_on_from_the_stored_tables_and_champion(spark, tmp_path):
     with registry.run("earlier") as run_id:
         registry.register(run_id, storage.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
     registry.promote("1")
+    let_time_pass(tmp_path / "out", 9)
     result = ddbp_spark.run(config, spark)
-    assert result.rebuilt == 0
+    assert result.rebuilt == (0 if METHOD_VERSION == 1 else result.departures)
     assert "version 1's is" in result.gate
     ddbp_spark.rollback(config, spark)
     assert stored(config, "bid_prices").equals(stored({"output": FORMAT_1}, "bid_prices"))

@@ -68,7 +68,9 @@ def test_gate_forced_publication_and_rollback(spark, tmp_path, tracking, kind, t
         0
     ] == pytest.approx(best_fare, rel=tolerance)
 
+    # With the feed's checks off, it is the gate that finds the older fares in cents.
     in_cents = np.where(frame["departure"] < AS_OF - dt.timedelta(10), 100, 1)
+    settings["guards"] = {"fare_change": 1e6, "fare_jump": 1e6}
     config = config_for(tmp_path, frame.assign(price=frame["price"] * in_cents), **settings)
     with pytest.raises(GateError, match=r"its error is .* which neither trained on"):
         ddbp_spark.run(config, spark)

@@ -16,11 +16,14 @@ QUICK_JVM = "spark.conf.spark.driver.extraJavaOptions=-XX:TieredStopAtLevel=1"
 # Seconds after a stage is announced, as shares of that stage's length. Most go where writes are.
 POINTS = {
     "Reading": [0.5],
-    "Building": [0.1, 0.3, 0.5, 0.65, 0.8, 0.9],
-    "Training": [0.1, 0.5, 0.8, 0.9, 0.97],
+    "Training": [0.5],
+    "Pricing": [0.5, 0.8, 0.9, 0.97],
+    "Storing": [0.1, 0.25, 0.4, 0.55, 0.7, 0.9],
     "Publishing": [0.0, 0.3, 0.5, 0.7, 0.85, 0.95],
     "Writing": [0.1, 0.8],
 }
+# Each run restates all fares, so that a table which mixed two runs would show.
+UNGUARDED = {"gate": {"tolerance": 9}, "guards": {"fare_change": 99, "price_change": 99}}
 
 
 def launch(config, folder, *settings):
@@ -34,7 +37,7 @@ def with_fares(folder, level):
     """The default model scales fares, so its prices are in proportion to the level."""
     frame = bookings()
     frame["price"] *= level
-    return config_for(folder, frame, model={}, gate={"tolerance": 9})
+    return config_for(folder, frame, model={}, **UNGUARDED)
 
 
 def live(config, unit_prices):

@@ -1,0 +1,71 @@
+import pandas as pd
+import pytest
+
+from ddbp_spark.guards.findings import Finding
+from ddbp_spark.guards.holds import Holds
+from ddbp_spark.guards.prices import check_prices, is_same_method
+
+
+def holds_with(at_fault, resources, share=0.25, accept=False):
+    holds = Holds(share, accept)
+    findings = [Finding("volume", f"R{n}", "sold 2, against 1", "Look.") for n in range(at_fault)]
+    holds.add(findings, [f"R{n}" for n in range(resources)])
+    return holds
+
+
+@pytest.mark.parametrize(
+    ("at_fault", "resources", "share", "stops"),
+    [
+        (0, 1, 0.25, False),
+        (1, 1, 0.25, True),
+        (1, 2, 0.25, False),
+        (2, 4, 0.25, True),
+        (500, 2000, 0.25, False),
+        (501, 2000, 0.25, True),
+        (1, 2000, 0, True),
+    ],
+)
+def test_only_a_few_resources_are_held_alone(at_fault, resources, share, stops):
+    assert holds_with(at_fault, resources, share).stop_the_run is stops
+
+
+def test_a_finding_of_no_one_resource_stops_the_run_unless_it_is_accepted():
+    for accept in (False, True):
+        holds = holds_with(1, 100, accept=accept)
+        holds.add([Finding("gate", None, "its error is higher", "Look.")])
+        assert (holds.stop_the_run, bool(holds.resources)) == (not accept, not accept)
+
+
+def test_the_message_of_many_findings_stays_short():
+    lines = holds_with(400, 2000).lines()
+    assert (lines[0], lines[-1]) == ("volume, R0: sold 2, against 1.", "Look.")
+    assert lines[-2].endswith("and 390 more.")
+    assert len(lines) == 7
+
+
+def judged(now, live=1000.0, same_method=True, young=()):
+    columns = {"live": live, "now": now, "departures": 10, "fare": 50, "same_method": same_method}
+    levels = pd.DataFrame(columns, index=list("ABC"))
+    return [each.resource for each in check_prices(levels, young, 0.4)]
+
+
+def test_prices_are_held_for_a_large_move_either_way():
+    assert judged([1390, 720, 1000]) == []
+    assert judged([1410, 710, 0]) == ["A", "B", "C"]
+    assert judged([1410, 710, 0], young=["B"]) == ["A", "C"]
+
+
+def test_a_move_of_next_to_no_money_is_none():
+    assert judged([40, 0, 1000], live=[0, 40, 0]) == ["C"]
+
+
+def test_a_new_method_may_move_each_resource_but_not_all_by_a_units_worth():
+    assert judged([100, 5000, 1000], same_method=False) == []
+    assert judged([60, 60, 60], same_method=False) == [None]
+
+
+def test_feedback_is_no_change_of_method_and_proration_is():
+    then = {"proration": "equal", "feedback.alpha": "100", "as_of": "2026-01-01"}
+    assert is_same_method(then, then | {"feedback.alpha": "1", "as_of": "2", "exclude": "[]"})
+    assert not is_same_method(then, then | {"proration": "distance"})
+    assert is_same_method({}, then)
