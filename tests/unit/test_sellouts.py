@@ -22,6 +22,11 @@ def test_a_cancelled_booking_holds_its_seat_until_it_is_cancelled():
     assert stretches([(20, 10), (15, -1), (4, -1)], 2) == [(14, 11), (3, 0)]
 
 
+def test_a_no_show_opens_nothing_unless_its_seat_was_sold_again():
+    assert stretches([(9, 0), (6, -1)], 2) == [(5, 0)]
+    assert stretches([(9, 0), (6, -1), (0, -1)], 2) == [(5, 1)]
+
+
 def test_a_departure_that_kept_taking_bookings_was_open():
     assert stretches([(9, -1), (8, -1), (2, -1)], 2) == [(1, 0)]
 
