@@ -70,20 +70,24 @@ def find_coverage(
     past_dates = dates[dates < as_of]
     start = _cut_after(-first, sales.backwards(), -dates[::-1], -last, until=_LONGEST_REACH - first)
     end = _cut_after(last, sales, dates, first, until=as_of - 1)
+    last_exported = _last_before_empty_dates(inside, dates, as_of)
+
     history = inside.where(inside.day < as_of)
-    first_whole = last_whole = None
+    first_whole, last_whole = None, last_exported
+    if last_exported is not None:
+        history = history.where(history.day <= last_exported)
     if end and len(history.day):
         last_whole = _last_whole(end, history)
         history = history.where(history.day <= last_whole)
-        last_whole = last_whole if last_whole < past_dates[-1] else None
     if start and len(history.day):
         first_whole = _first_whole(-start.last_full_day, history)
-        first_whole = first_whole if first_whole > past_dates[0] else None
+
+    is_stale = end or last_exported is not None or _departures_ended(inside, as_of)
     return Coverage(
         first_booked=first if start else None,
-        last_booked=last if end or _departures_ended(inside, as_of) else None,
-        first_whole=first_whole,
-        last_whole=last_whole,
+        last_booked=last if is_stale else None,
+        first_whole=None if first_whole is None or first_whole <= past_dates[0] else first_whole,
+        last_whole=None if last_whole is None or last_whole >= past_dates[-1] else last_whole,
         moved_on_to=moved_on_to,
     )
 
@@ -133,8 +137,13 @@ def _last_day(days: Array, count: Array) -> int:
     return int(days[edge])
 
 
-def _cut_after(edge: int, sales: _Sales, dates: Array, other_edge: int, until: int) -> _Cut | None:
-    """The cut at `edge`, if departures on `dates` lack bookings from then to the day `until`."""
+def _cut_after(
+    edge: int, sales: _Sales, dates: Array, other_edge: int, until: int, linked_dates: int = 1
+) -> _Cut | None:
+    """The cut at `edge`, if departures on `dates` lack bookings from then to the day `until`.
+
+    Runs of `linked_dates` departure dates are allowed to rise and fall together.
+    """
     if edge >= until:
         return None
     days = _reference_days(sales.booked, edge, other_edge)
@@ -152,8 +161,9 @@ def _cut_after(edge: int, sales: _Sales, dates: Array, other_edge: int, until: i
 
     # Each weekday has its own pace, or an office that shuts at weekends would be cut on Mondays.
     usual = seen.sum(axis=0) / on_sale.sum(axis=0)
-    by_weekday = [np.bincount(days % _WEEK, grid.sum(1), _WEEK) for grid in (seen, on_sale * usual)]
-    pace = np.divide(*by_weekday, out=np.zeros(_WEEK), where=by_weekday[1] > 0)
+    seen_by_weekday = np.bincount(days % _WEEK, seen.sum(axis=1), _WEEK)
+    usual_by_weekday = np.bincount(days % _WEEK, on_sale @ usual, _WEEK)
+    pace = seen_by_weekday / np.where(usual_by_weekday > 0, usual_by_weekday, 1)
     selling = pace[days % _WEEK, None] * on_sale
     selling_beyond = pace[days_beyond % _WEEK, None] * on_sale_beyond
     fitted = selling * seen.sum(axis=0) / selling.sum(axis=0)
@@ -168,8 +178,8 @@ def _cut_after(edge: int, sales: _Sales, dates: Array, other_edge: int, until: i
     # inside has the chance exp(-surprise), were they independent. But a stay's nights are booked
     # on one day, and a departure sells out as one.
     weight = np.log1p(odds)
-    booking_day = np.broadcast_to(days[:, None], seen.shape)
-    surprise = min(_surprise(seen, fitted, weight, group) for group in (booking_day, departure))
+    groups = np.broadcast_to(days[:, None], seen.shape), departure // linked_dates
+    surprise = min(_surprise(seen, fitted, weight, group) for group in groups)
     if surprise * (1 - strays / expected) < _MANY:
         return None
 
@@ -195,6 +205,20 @@ def _surprise(seen: Array, fitted: Array, weight: Array, group: Array) -> float:
     heaviest = np.zeros(len(residual))
     np.maximum.at(heaviest, group, ((seen > 0) * weight).ravel())
     return max((seen * weight).sum() / clump, heaviest.sum())
+
+
+def _last_before_empty_dates(sales: _Sales, dates: Array, as_of: int) -> int | None:
+    """The last date with bookings, if too many known dates follow it with none.
+
+    An export cut by departure date lacks those dates' early bookings as well as their late ones.
+    Counting every booking on its departure's day shows that sooner than the booking days do.
+    A stay then spreads over neighbouring days, so clumps are sought by the week.
+    """
+    first, last = -_last_day(-sales.day, sales.count), _last_day(sales.day, sales.count)
+    by_date = _Sales(sales.day, sales.day, sales.count)
+    if len(np.unique(sales.day[sales.day <= last])) < _WEEK:
+        return None
+    return last if _cut_after(last, by_date, dates, first, as_of - 1, linked_dates=_WEEK) else None
 
 
 def _last_whole(cut: _Cut, history: _Sales) -> int:
