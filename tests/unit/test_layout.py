@@ -5,7 +5,8 @@ import pytest
 
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.sources.conventions import Shape, date_orders, decimal_marks
-from ddbp_spark.pipeline.sources.layout import records, sniff
+from ddbp_spark.pipeline.sources.layout import sniff
+from ddbp_spark.pipeline.sources.records import records
 
 CLEAN = 'resource,price\nZürich,1\n"say ""€"", twice",2\n'
 ROWS = [["Zürich", "1"], ['say "€", twice', "2"]]

@@ -6,10 +6,12 @@ be read one way, or the config's word.
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ddbp_spark.errors import DataError
+from ddbp_spark.config.main_job import Source
+from ddbp_spark.errors import DataError, all_problems
 
 # These patterns are read by both Python and Java, and applied to upper-case text.
 CURRENCY = (
@@ -17,8 +19,9 @@ CURRENCY = (
     r"|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|AED|SAR|SGD|HKD|KRW|TRY|THB)(?![A-Z])"
 )
 SPACED_THOUSANDS = r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))"
+# G stands for the mark between groups of digits, and D for the decimal mark.
 _DIGITS = r"^[+-]?(?=[.,]?\d)(?:\d*|[1-9]\d{0,2}(?:G\d{2,3})*G\d{3})(?:D\d*)?(?:E[+-]?\d+)?$"
-NUMBER = {
+NUMBER = {  # by decimal mark
     ".": _DIGITS.replace("G", ",").replace("D", r"\."),
     ",": _DIGITS.replace("G", r"\.").replace("D", ","),
 }
@@ -44,6 +47,8 @@ _SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "₹": "I
 
 @dataclass(frozen=True)
 class Shape:
+    """The values of a column that look alike: 12.50 and 89.90 have the `text` 99.99."""
+
     text: str
     count: int
     example: str
@@ -59,42 +64,77 @@ class Shape:
         return re.sub(SPACED_THOUSANDS, "", text)
 
     @property
-    def marks(self) -> set[str]:
-        """The decimal marks under which this is a number."""
-        marks = {mark for mark, pattern in NUMBER.items() if re.match(pattern, self.bare)}
-        return (marks & set(self.bare) or marks) if self.below_one else marks
+    def possible_marks(self) -> set[str]:
+        """The decimal marks under which this is a number: one for 1,5, both for 1,500 or 15."""
+        possible = {mark for mark, pattern in NUMBER.items() if re.match(pattern, self.bare)}
+        written = {mark for mark in possible if mark in self.bare}
+        # 0.125 has the shape of 1.125, but no group of thousands follows a zero.
+        return written if self.below_one and written else possible
+
+    @property
+    def is_number(self) -> bool:
+        return bool(self.possible_marks)
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether it is a different number under each decimal mark, as 1,500 is."""
+        has_mark = any(mark in self.bare for mark in NUMBER)
+        return has_mark and len(self.possible_marks) > 1
 
 
 Shapes = Mapping[str, list[Shape]]  # by the column's name, as the user knows it
+
+
+def settle(
+    numbers: Shapes, times: Shapes, source: Source, key: str
+) -> tuple[dict[str, str], dict[str, str]]:
+    """The `decimal_marks` of `numbers` and the `date_orders` of `times`.
+
+    One error tells of all that is ambiguous, and of mixed currencies.
+    """
+    with all_problems() as attempt:
+        with attempt():
+            marks = decimal_marks(numbers, source.decimal, source.source, key)
+        with attempt():
+            orders = date_orders(times, source.date_format, source.source, key)
+        with attempt():
+            for name, shapes in numbers.items():
+                if len(found := currencies(shapes)) > 1:
+                    raise DataError(
+                        f'{source.source}: column "{name}" mixes {" and ".join(found)}. '
+                        "Convert the prices to one currency."
+                    )
+    return marks, orders
 
 
 def decimal_marks(columns: Shapes, given: str | None, name: str, key: str) -> dict[str, str]:
     """Each column's decimal mark. A column that cannot tell takes the other columns' word."""
     if given:
         return dict.fromkeys(columns, given)
-    evidence = {
-        column: {
-            mark: settling
-            for mark in NUMBER
-            if (settling := [shape for shape in shapes if shape.marks == {mark}])
-        }
-        for column, shapes in columns.items()
-    }
-    in_file = {mark for marks in evidence.values() for mark in marks}
+    votes = {column: _votes_for_marks(shapes) for column, shapes in columns.items()}
+    marks_in_file = {mark for own_votes in votes.values() for mark in own_votes}
     result = {}
     for column, shapes in columns.items():
-        own = evidence[column]
-        unclear = [s for s in shapes if len(s.marks) == 2 and re.search("[.,]", s.bare)]
-        settled = set(own) or in_file
-        if unclear and len(settled) != 1:
-            reason = "other values disagree" if settled else "no row settles it"
+        candidates = set(votes[column]) or marks_in_file
+        ambiguous = [shape.example for shape in shapes if shape.is_ambiguous]
+        if ambiguous and len(candidates) != 1:
+            reason = "other values disagree" if candidates else "no row settles it"
             raise DataError(
-                f'{name}: in {unclear[0].example} in column "{column}", the mark could be for '
+                f'{name}: in {ambiguous[0]} in column "{column}", the mark could be for '
                 f'decimals or for thousands, and {reason}.\nSet {key}.decimal to "." or ",".'
             )
-        votes = {mark: sum(shape.count for shape in own.get(mark, [])) for mark in sorted(settled)}
-        result[column] = max(votes, key=lambda mark: votes[mark], default=".")
+        # With both marks and nothing ambiguous, the rarer mark's rows are rejected, not misread.
+        result[column] = max(sorted(candidates), key=votes[column].__getitem__, default=".")
     return result
+
+
+def _votes_for_marks(shapes: list[Shape]) -> Counter[str]:
+    """For each decimal mark, how many values are numbers under that mark alone."""
+    votes: Counter[str] = Counter()
+    for shape in shapes:
+        if len(marks := shape.possible_marks) == 1:
+            votes[marks.pop()] += shape.count
+    return votes
 
 
 def date_orders(columns: Shapes, date_format: str | None, name: str, key: str) -> dict[str, str]:
@@ -135,7 +175,8 @@ def date_orders(columns: Shapes, date_format: str | None, name: str, key: str) -
 
 def currencies(shapes: list[Shape]) -> list[str]:
     """The currencies that the values are written in."""
-    signs = {sign for shape in shapes if shape.marks for sign in re.findall(CURRENCY, shape.text)}
+    numbers = [shape.text for shape in shapes if shape.is_number]
+    signs = {sign for text in numbers for sign in re.findall(CURRENCY, text)}
     return sorted({_SAME_CURRENCY.get(unicodedata.normalize("NFKC", s), s) for s in signs})
 
 
@@ -148,7 +189,7 @@ def likely_kind(shapes: list[Shape]) -> str:
     patterns = [NUMERIC_DATE, *(each for each in DATES if each != COMPACT_DATE)]
     if most([s for s in shapes if any(re.match(each, s.text) for each in patterns)]):
         return "time"
-    numbers = [shape for shape in shapes if shape.marks]
+    numbers = [shape for shape in shapes if shape.is_number]
     if not most(numbers) or any(s.leading_zero or len(s.bare) > 24 for s in numbers):
         return "text"
     whole = all(not s.fraction and "E" not in s.bare for s in numbers)

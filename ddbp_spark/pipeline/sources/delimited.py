@@ -1,6 +1,5 @@
 """Opens CSV and Excel files as columns of text, matched by name across files."""
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from functools import partial, reduce
@@ -14,64 +13,67 @@ from ddbp_spark.config.locations import format_of, local_path
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources.layout import (
-    HEAD_BYTES,
-    WRONG_WIDTH,
-    XLSX,
-    Layout,
-    column_key,
-    records,
-    sniff,
-)
+from ddbp_spark.pipeline.sources.large_files import first_raw_lines, split_in_spark
+from ddbp_spark.pipeline.sources.layout import HEAD_BYTES, Layout, column_key, sniff
 from ddbp_spark.pipeline.sources.opened import (
     FILE,
     LINE,
     PROBLEM,
     ROW,
+    FileStat,
     Opened,
     keys_of,
     literal_path,
 )
+from ddbp_spark.pipeline.sources.records import records
 
 # Above this, Spark splits text files itself. Below it, records keep their line numbers.
 SPLIT_ABOVE_BYTES = 32 << 20
 _RECORDS = f"fields array<string>, whole boolean, {FILE} string, {LINE} long"
-_CP1252 = {chr(b): c for b in range(0x80, 0xA0) if (c := bytes([b]).decode("cp1252", "ignore"))}
+_RECORDS_PER_BATCH = 20_000
+_REMOTE_HEAD_LINES = 100
+_WRONG_WIDTH = "the line has more or fewer fields than the header; it may be truncated"
 
 
 def open_text(
     spark: SparkSession,
     source: Source,
-    files: dict[str, tuple[int, float]],
+    files: dict[str, FileStat],
     expected: Collection[str],
     cache: Cache,
 ) -> Opened:
-    groups: dict[Layout, list[str]] = defaultdict(list)
+    """The records of all `files` as one table. The `expected` column keys tell their headers."""
+    paths_by_layout: dict[Layout, list[str]] = defaultdict(list)
     for name in files:
         head = _head(spark, name)
         if layout := sniff(name, head, expected, source.encoding, source.delimiter, source.sheet):
-            groups[layout].append(name)
-    if not groups:
+            paths_by_layout[layout].append(name)
+    if not paths_by_layout:
         raise DataError(f"{source.source} is empty. Check the export.")
+    frames = []
+    for layout, paths in paths_by_layout.items():
+        is_large = sum(files[name].size for name in paths) > SPLIT_ABOVE_BYTES
+        split = split_in_spark(spark, paths, layout) if is_large else None
+        if split is None:
+            split = cache.keep(_split_in_python(spark, paths, layout))
+        frames.append(_name_fields(split, layout))
+    union = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames)
+    return Opened(union, *_columns_of(paths_by_layout))
+
+
+def _columns_of(paths_by_layout: dict[Layout, list[str]]) -> tuple[dict[str, str], dict[str, str]]:
+    """The `names` and `unusable` of `Opened`. A column that some files lack is unusable."""
     names: dict[str, str] = {}
     unusable: dict[str, str] = {}
-    for layout in groups:
-        own, twice = keys_of(layout.header)
-        names, unusable = own | names, unusable | twice
-    frames = []
-    for layout, paths in groups.items():
-        for key in names.keys() - keys_of(layout.header)[0].keys():
+    for layout in paths_by_layout:
+        own_names, doubled = keys_of(layout.header)
+        names = own_names | names  # the first file's spelling stays
+        unusable |= doubled
+    for layout, paths in paths_by_layout.items():
+        own_names, _ = keys_of(layout.header)
+        for key in names.keys() - own_names.keys():
             unusable[key] = f"is missing from {a_few(paths)}. Add it, or move those files away"
-        frame = None
-        if sum(files[name][0] for name in paths) > SPLIT_ABOVE_BYTES:
-            frame = _split_by_spark(spark, paths, layout)
-        if frame is None:
-            whole = spark.read.format("binaryFile").load(list(map(literal_path, paths)))
-            read = partial(_read_whole_files, layout)
-            frame = cache.keep(whole.select("path", "content").mapInArrow(read, _RECORDS))
-        frames.append(_name_fields(frame, layout))
-    union = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames)
-    return Opened(union, names, unusable)
+    return names, unusable
 
 
 def _head(spark: SparkSession, name: str) -> bytes:
@@ -80,82 +82,37 @@ def _head(spark: SparkSession, name: str) -> bytes:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
             return head + file.read() if head.startswith(b"PK") else head
-    if format_of(name) == XLSX:
+    if format_of(name) == "xlsx":
         return bytes(spark.read.format("binaryFile").load(literal_path(name)).collect()[0].content)
-    return b"\n".join(row[0] for row in _raw_lines(spark, name, "\n").limit(100).collect())
+    return b"\n".join(first_raw_lines(spark, name, _REMOTE_HEAD_LINES, "\n"))
 
 
-def _raw_lines(spark: SparkSession, name: str, end: str | None = None) -> DataFrame:
-    return spark.read.text(literal_path(name), lineSep=end).select(F.col("value").cast("binary"))
+def _split_in_python(spark: SparkSession, paths: list[str], layout: Layout) -> DataFrame:
+    """The files' `_RECORDS`. One task reads all of a file."""
+    files = spark.read.format("binaryFile").load(list(map(literal_path, paths)))
+    return files.select("path", "content").mapInArrow(partial(_read_whole_files, layout), _RECORDS)
 
 
 def _read_whole_files(layout: Layout, files: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in files:
         for name, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
             rows = records(name, content.as_py(), layout)
-            while part := list(islice(rows, 20_000)):
+            while part := list(islice(rows, _RECORDS_PER_BATCH)):
                 numbers, fields, whole = zip(*part, strict=True)
                 columns = {"fields": fields, "whole": whole, FILE: [name] * len(part)}
                 yield pa.RecordBatch.from_pydict(columns | {LINE: numbers})
 
 
-def _split_by_spark(spark: SparkSession, paths: list[str], layout: Layout) -> DataFrame | None:
-    """Records from lines, in parallel. None where a line is not always a record."""
-    if layout.encoding is not None:
-        return None
-    lines = spark.read.text(list(map(literal_path, paths)))
-    value = F.col("value")
-    quotes = F.length(value) - F.length(F.replace(value, F.lit('"'), F.lit("")))
-    if not lines.where(value.contains('"') & (quotes % 2 == 1)).isEmpty():
-        return None
-    # Lines have no numbers here, so the header and the titles above it are known by their text.
-    above = [
-        bytes(row[0])
-        for name in (paths if layout.skip > 1 else paths[:1])
-        for row in _raw_lines(spark, name).limit(layout.skip).collect()
-    ]
-    latin = F.decode(value.cast("binary"), "ISO-8859-1")
-    legacy = F.translate(latin, "".join(_CP1252), "".join(_CP1252.values()))
-    text = F.when(F.is_valid_utf8(value), value).otherwise(legacy)
-    is_title = value.cast("binary").isin(above)
-    decoded = lines.where(~is_title).select(text.alias("value"), "_metadata.file_path")
-
-    # One field more than the header has, so that a line with too many shows.
-    width = len(layout.header)
-    schema = ", ".join(f"c{index} string" for index in range(width + 2))
-    options = {"sep": layout.delimiter, "escape": '"', "nullValue": "\x01"}
-    ended = F.concat(value, F.lit(layout.delimiter + "\x02"))
-    parsed = F.from_csv(ended, F.lit(schema), options | {"ignoreLeadingWhiteSpace": "true"})
-    unquoted = F.transform(
-        F.array(parsed),
-        lambda row: F.array_remove(
-            F.array_compact(F.array(*(row[f"c{index}"] for index in range(width + 2)))), "\x02"
-        ),
-    )[0]
-    fields = F.when(value.contains('"'), unquoted).otherwise(
-        F.split(value, re.escape(layout.delimiter))
-    )
-    # explode keeps Spark from splitting the line again for each use of its fields.
-    split = decoded.select(F.explode(F.array(fields)).alias("fields"), "file_path")
-    extra = F.trim(F.array_join(F.slice("fields", width + 1, 1 << 20), ""))
-    is_blank = F.btrim(F.array_join("fields", ""), F.lit(" \t\xa0\x1a")) == ""
-    return split.where(~is_blank & (F.col("fields") != F.lit(list(layout.header)))).select(
-        "fields",
-        ((F.size("fields") >= layout.named_width) & (extra == "")).alias("whole"),
-        F.col("file_path").alias(FILE),
-        F.lit(None).cast("long").alias(LINE),
-    )
-
-
-def _name_fields(frame: DataFrame, layout: Layout) -> DataFrame:
+def _name_fields(split: DataFrame, layout: Layout) -> DataFrame:
+    """From `_RECORDS` to the columns of `Opened`. A record that is not whole has no values."""
     whole = F.col("whole")
-    index = {column_key(name): at for at, name in enumerate(layout.header) if column_key(name)}
-    as_read = F.struct(*(F.get("fields", at).alias(layout.header[at]) for at in index.values()))
+    position = {column_key(name): at for at, name in enumerate(layout.header) if column_key(name)}
+    as_read = F.struct(*(F.get("fields", at).alias(layout.header[at]) for at in position.values()))
     row = F.when(whole, F.to_json(as_read)).otherwise(F.array_join("fields", layout.delimiter))
-    return frame.select(
-        *(F.when(whole, F.get("fields", at)).alias(key) for key, at in index.items()),
+    return split.select(
+        *(F.when(whole, F.get("fields", at)).alias(key) for key, at in position.items()),
         row.alias(ROW),
         FILE,
         LINE,
-        F.when(~whole, WRONG_WIDTH).alias(PROBLEM),
+        F.when(~whole, _WRONG_WIDTH).alias(PROBLEM),
     )

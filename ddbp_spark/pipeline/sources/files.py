@@ -1,6 +1,5 @@
 """Finds a source's files and format, and opens it."""
 
-import os
 from collections.abc import Collection
 from pathlib import Path
 from urllib.parse import unquote
@@ -19,15 +18,19 @@ from ddbp_spark.pipeline.sources.opened import (
     LINE,
     PROBLEM,
     ROW,
+    FileStat,
     Opened,
     keys_of,
     literal_path,
 )
 
+_HIDDEN = (".", "_", "~$")  # how such names start. The last is of Excel's lock files
+
 
 def open_source(
     spark: SparkSession, source: Source, expected: Collection[str], cache: Cache
 ) -> Opened:
+    """The source's rows, whatever its format. The `expected` column keys tell a file's header."""
     location = source.source
     if source.format == "table":
         if not spark.catalog.tableExists(location):
@@ -50,12 +53,11 @@ def open_source(
         kinds = " and ".join(sorted(formats))
         raise DataError(f"{location} mixes {kinds} files. Pick one kind, as in folder/*.csv.")
     else:
-        root = (
-            [literal_path(location)] if path and path.is_dir() else list(map(literal_path, files))
-        )
-        opened = _from_records(spark, formats.pop(), root)
-    newest = max(modified for _, modified in files.values())
-    size = sum(size for size, _ in files.values())
+        is_folder = path is not None and path.is_dir()
+        roots = [location] if is_folder else list(files)
+        opened = _from_records(spark, formats.pop(), list(map(literal_path, roots)))
+    newest = max(file.modified for file in files.values())
+    size = sum(file.size for file in files.values())
     opened.version = f"{len(files)} files, {size} bytes, newest at Unix time {newest:.0f}"
     return opened
 
@@ -69,28 +71,29 @@ def _is_delta(spark: SparkSession, location: str, path: Path | None) -> bool:
         return False
 
 
-def _list_files(
-    spark: SparkSession, location: str, path: Path | None
-) -> dict[str, tuple[int, float]]:
-    """Each file's size and time. Hidden files and Excel's lock files are left out."""
+def _list_files(spark: SparkSession, location: str, path: Path | None) -> dict[str, FileStat]:
+    """The files that hold data, by name. `path` is None for a location that is not local."""
     if path is None:
         listing = spark.read.format("binaryFile").load(location, recursiveFileLookup=True)
         rows = listing.select("path", "length", F.unix_seconds("modificationTime")).collect()
-        return {unquote(name): (size, time) for name, size, time in sorted(rows)}
-    if path.is_file():
-        found = [path]
-    else:
-        base, pattern = (path, "**/*") if path.is_dir() else (Path(path.anchor), location[1:])
-        hidden = (".", "_", "~$")
-        found = [
-            each
-            for each in sorted(base.glob(pattern))
-            if each.is_file()
-            and not any(part.startswith(hidden) for part in each.parts[len(path.parts) - 1 :][1:])
-            and not each.name.startswith(hidden)
-        ]
-    stats: dict[str, os.stat_result] = {str(each): each.stat() for each in found}
-    return {name: (stat.st_size, stat.st_mtime) for name, stat in stats.items() if stat.st_size}
+        return {unquote(name): FileStat(size, time) for name, size, time in sorted(rows)}
+    found = [path] if path.is_file() else _visible_files(location, path)
+    stats = {str(each): each.stat() for each in found}
+    return {
+        name: FileStat(stat.st_size, stat.st_mtime) for name, stat in stats.items() if stat.st_size
+    }
+
+
+def _visible_files(location: str, path: Path) -> list[Path]:
+    """The files under a folder, or those that match a pattern, but for the hidden ones."""
+
+    def is_hidden(file: Path) -> bool:
+        below_source = file.parts[len(path.parts) :]
+        return any(part.startswith(_HIDDEN) for part in (*below_source, file.name))
+
+    # `glob` takes no absolute pattern, so one is matched from the root, without its first slash.
+    found = path.glob("**/*") if path.is_dir() else Path(path.anchor).glob(location[1:])
+    return [each for each in sorted(found) if each.is_file() and not is_hidden(each)]
 
 
 def _from_delta(spark: SparkSession, table: str, frame: DataFrame, location: str) -> Opened:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 
@@ -10,6 +11,11 @@ from ddbp_spark.pipeline.sources.layout import column_key
 
 # Beside the source's own columns: the row as read, where it is from, and why it is unreadable.
 ROW, FILE, LINE, PROBLEM = "__row", "__file", "__line", "__problem"
+
+
+class FileStat(NamedTuple):
+    size: int  # in bytes
+    modified: float  # in Unix time
 
 
 @dataclass
@@ -26,7 +32,7 @@ def literal_path(name: str) -> str:
 
 
 def keys_of(header: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """A header's `names` and `unusable`."""
+    """The `names` and `unusable` of `Opened`, for one header. A doubled column is unusable."""
     keys = [column_key(name) for name in header]
     names = {key: name for key, name in zip(keys, header, strict=True) if key}
     return names, {key: "is there twice. Rename one" for key in names if keys.count(key) > 1}
