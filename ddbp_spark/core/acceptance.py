@@ -10,6 +10,8 @@ from typing import Any
 # Both are relative. They forgive the rounding of a sum, and nothing that could be money or cargo.
 _FARE_TOLERANCE = 1e-9
 _SIZE_TOLERANCE = 1e-12
+# Absolute. What remains carries the rounding of the whole capacity, however little is left.
+_SIZE_SLACK = 1e-9
 
 
 def accepts(fare: Any, bid_price: Any) -> Any:
@@ -25,5 +27,8 @@ def accepts(fare: Any, bid_price: Any) -> Any:
 
 
 def fits(amount: Any, remaining: Any) -> Any:
-    """Whether an amount fits into the remaining capacity. An exact fit does, despite rounding."""
-    return amount <= remaining * (1 + _SIZE_TOLERANCE)
+    """Whether an amount fits into the remaining capacity. An exact fit does, despite rounding.
+
+    So taking an amount that fits may leave a remainder just below zero, which holds nothing more.
+    """
+    return amount <= remaining * (1 + _SIZE_TOLERANCE) + _SIZE_SLACK

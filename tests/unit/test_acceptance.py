@@ -10,7 +10,7 @@ import pytest
 from ddbp_spark import BidPrices, DataError, Leg, Quote
 from ddbp_spark.backtest.baselines import first_come
 from ddbp_spark.backtest.replay import Requests, replay
-from ddbp_spark.core.acceptance import accepts
+from ddbp_spark.core.acceptance import accepts, fits
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.simulation.network import sell_network
 from ddbp_spark.simulation.topaloglu import Problem
@@ -86,3 +86,33 @@ def test_a_shipment_that_fits_exactly_fits_despite_rounding(amount, expected):
     assert replay(requests, np.array([0.3]), first_come).tolist() == [True, expected]
     matrix = BidPriceMatrix(np.array([0]), np.ones((1, 1)), edges=np.array([0.3]))
     assert math.isfinite(matrix.total(0, 0.3 - 0.1, amount)) == expected
+
+
+def test_only_a_size_of_zero_fits_into_a_remainder_that_rounding_made_negative():
+    remaining = 0.3 - 0.1 - 0.2
+    assert remaining < 0
+    assert fits(0, remaining)
+    assert not fits(1e-6, remaining)
+
+
+def test_many_shipments_that_exactly_fill_the_hold_all_fit_and_a_gram_more_does_not():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        # The last half kilogram is what remains after sixty roundings of a far larger number.
+        hectograms = rng.multinomial(199_995, np.full(60, 1 / 60))
+        weights = [*hectograms / 10, 0.5, 0.001]
+        requests = requests_of(range(62), [0] * 62, weights, [1.0] * 62)
+        sold = replay(requests, np.array([20_000.0]), first_come)
+        assert sold.tolist() == [True] * 61 + [False]
+
+
+@pytest.mark.parametrize("edges", [None, np.array([1.0, 2.0])], ids=["units", "cargo"])
+def test_a_remainder_that_rounding_made_negative_is_priced_as_none(edges):
+    matrix = BidPriceMatrix(np.array([0]), np.array([[5.0, 3.0]]), edges)
+    assert matrix.total(0, -1e-10, 0) == 0
+    assert matrix.total(0, -1e-10, 1) == math.inf
+
+
+def test_the_shipment_that_overdraws_by_rounding_pays_for_all_that_is_left():
+    matrix = BidPriceMatrix(np.array([0]), np.array([[5.0, 3.0]]), np.array([1.0, 2.0]))
+    assert matrix.total(0, 2 - 1e-10, 2) == pytest.approx(5 + 3)
