@@ -352,7 +352,8 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
 
     Args:
         requests: A row per leg, with resource, departure, lead_time and remaining_capacity. Rows
-            that share a request_id are the legs of one request, and each is priced on its own.
+            that share a request_id are one request. Those of them on one resource and date take
+            its capacity one after another, and must agree on the lead time and on what remains.
             quantity is 1 unless given, and fare is for the whole request. Cargo needs weight,
             and, if it is priced by volume, volume and remaining_volume.
         output: The job's `output`: a folder, a URI or `catalog.schema`.
@@ -364,8 +365,8 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
 
     Raises:
         DataError: There are no live prices, a column is missing, or a resource and date have no
-            prices. Any other row that `BidPrices.quote` would refuse fails later, as Spark's
-            own error, when the result is computed.
+            prices. Rows that disagree, and any other row that `BidPrices.quote` would refuse,
+            fail later, as Spark's own error, when the result is computed.
 
     Example:
         >>> columns = ["resource", "departure", "lead_time", "remaining_capacity", "fare"]

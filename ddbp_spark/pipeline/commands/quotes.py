@@ -3,7 +3,7 @@
 import os
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession, Window
+from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, StructType
 
@@ -14,10 +14,11 @@ from ddbp_spark.pipeline.runtime.parts import as_new_columns, departure_key
 from ddbp_spark.pipeline.runtime.session import cargo_edges
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 from ddbp_spark.pipeline.sources.columns import KEYS
+from ddbp_spark.prices.shared_legs import leg_totals_in_turn
 from ddbp_spark.prices.table import COLUMNS, PriceTable
 
 _DEPARTURES_PER_BUCKET = 500
-_BUCKET = "__bucket"
+_BUCKET, _REQUEST, _ORDER = "__bucket", "__request", "__order"
 _REQUIRED = (*KEYS, "lead_time", "remaining_capacity")
 _AMOUNTS = ("lead_time", "remaining_capacity", "remaining_volume", "quantity", "weight", "volume")
 
@@ -69,20 +70,37 @@ def _with_leg_prices(requests: DataFrame, prices: DataFrame) -> DataFrame:
 
     buckets = asked.count() // _DEPARTURES_PER_BUCKET + 1
     bucket = F.pmod(departure_key(), F.lit(buckets))
-    request_groups = requests.withColumn(_BUCKET, bucket).groupBy(_BUCKET)
+    helpers = {
+        _BUCKET: bucket,
+        _REQUEST: _request_as_text(requests),
+        _ORDER: F.monotonically_increasing_id(),
+    }
+    request_groups = requests.withColumns(helpers).groupBy(_BUCKET)
     price_groups = needed.withColumn("bucket", bucket).groupBy("bucket")
     schema = StructType(list(requests.schema)).add("leg_bid_price", DoubleType())
     return request_groups.cogroup(price_groups).applyInArrow(_price_bucket, schema)
 
 
+def _request_as_text(requests: DataFrame) -> Column:
+    """Each row's request_id, of whatever type, as text. Null if it has none."""
+    if "request_id" not in requests.columns:
+        return F.lit(None).cast("string")
+    request = F.col("request_id")
+    kind = requests.schema["request_id"].dataType.typeName()
+    if kind in ("struct", "array"):
+        return F.to_json(request)
+    return F.hex(request) if kind == "binary" else request.cast("string")
+
+
 def _price_bucket(requests: pa.Table, prices: pa.Table) -> pa.Table:
-    requests = requests.drop_columns(_BUCKET)
+    requests = requests.sort_by(_ORDER)
     amounts = {
         name: requests[name].cast(pa.float64()).to_numpy()
         for name in _AMOUNTS
         if name in requests.column_names
     }
     amounts.setdefault("quantity", pa.repeat(1, len(requests)).to_numpy())
-    resource, departure = (requests[name].to_numpy() for name in KEYS)
-    totals = PriceTable(prices).leg_totals(resource, departure, amounts)
+    request, resource, departure = (requests[name].to_numpy() for name in (_REQUEST, *KEYS))
+    totals = leg_totals_in_turn(PriceTable(prices), request, resource, departure, amounts)
+    requests = requests.drop_columns([_BUCKET, _REQUEST, _ORDER])
     return requests.append_column("leg_bid_price", pa.array(totals))
