@@ -142,7 +142,7 @@ def _init(options: argparse.Namespace) -> str:
 
 
 def _quote(output: str, as_of: dt.date, options: argparse.Namespace) -> str:
-    from ddbp_spark.prices.quote_command import describe, quote_typed_request
+    from ddbp_spark.prices.quote_command import date_warnings, describe, quote_typed_request
 
     quote = quote_typed_request(
         output,
@@ -153,6 +153,8 @@ def _quote(output: str, as_of: dt.date, options: argparse.Namespace) -> str:
         weight=options.weight,
         volume=options.volume,
     )
+    for warning in date_warnings(quote, as_of, counted_from_as_of=options.lead_time is None):
+        print(f"ddbp: warning: {warning}", file=sys.stderr)
     return describe(
         quote, fare=options.fare, alpha=options.alpha, p0=options.p0, as_json=options.json
     )

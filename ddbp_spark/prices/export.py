@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ddbp_spark.errors import DataError, SetupError
-from ddbp_spark.prices.reader import Date, open_prices
+from ddbp_spark.prices.reader import Date, open_prices, selection
 
 _KEYS = ["resource", "departure", "lead_time"]
 _COPIED = ["dimension", "model_version", "override"]
@@ -16,14 +16,14 @@ def export_csv(
     output: str, file: Path, resources: Sequence[str] | None, start: Date | None, end: Date | None
 ) -> int:
     """Write a row per lead time and unit, and return how many. The file is whole or absent."""
-    scanner = open_prices(output, _READ, resources, start, end)
+    batches = open_prices(output).stream(_READ, selection(resources, start, end))
     partial, count = file.with_name(f".{file.name}.partial"), 0
     try:
         # With a byte-order mark, or Excel would take the file for cp1252.
         with partial.open("w", newline="", encoding="utf-8-sig") as stream:
             writer = csv.writer(stream)
             writer.writerow([*_KEYS, "remaining_capacity", "bid_price", *_COPIED])
-            for row in (row for batch in scanner.to_batches() for row in batch.to_pylist()):
+            for row in (row for batch in batches for row in batch.to_pylist()):
                 before = [_as_text(row["resource"]), row["departure"], row["lead_time"]]
                 after = [_as_text(row[name] or "") for name in _COPIED]
                 amounts = row["bucket_edges"] or range(1, len(row["bid_prices"]) + 1)

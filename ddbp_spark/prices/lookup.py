@@ -1,9 +1,10 @@
 """The public look-up of published bid prices, with no JVM."""
 
+import datetime as dt
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from ddbp_spark.core import acceptance
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.matrix import optimal_price
 from ddbp_spark.errors import DataError
-from ddbp_spark.prices.reader import Date, as_date, open_prices
+from ddbp_spark.prices.age import read_dated
+from ddbp_spark.prices.reader import Date, as_date, open_prices, selection
 from ddbp_spark.prices.table import COLUMNS, PriceTable
 
 
@@ -46,6 +48,8 @@ class Quote:
     Attributes:
         bid_price: For the whole request: all legs, all units. Infinite if a leg has no room.
         quantity: The units that the request takes on each leg.
+        as_of: The date as of which the oldest leg's prices were published, or None if that of
+            any leg is unknown. It plays no part when quotes are compared.
 
     Example:
         >>> Quote(bid_price=600.0, quantity=2).accepts(900)
@@ -54,6 +58,7 @@ class Quote:
 
     bid_price: float
     quantity: int = 1
+    as_of: dt.date | None = field(default=None, compare=False)
 
     @property
     def closed(self) -> bool:
@@ -127,6 +132,11 @@ class BidPrices:
         self._table = PriceTable(table)
         self.time_unit: str = self._table.time_unit
 
+    @property
+    def as_of(self) -> dt.date | None:
+        """The date as of which the oldest loaded row was published. None if any is unknown."""
+        return self._table.as_of
+
     @classmethod
     def load(
         cls,
@@ -152,12 +162,14 @@ class BidPrices:
         Raises:
             DataError: There is no such table, it is of a newer format or not ddbp-spark's, or
                 `start` or `end` is not a date.
-            SetupError: The storage cannot be read, or `output` is a catalog schema.
+            SetupError: The storage cannot be read, the table has a Delta feature that delta-rs
+                cannot read, or `output` is a catalog schema.
 
         Example:
             >>> prices = BidPrices.load("out/demo", resources=["S1-HUB"], end="2026-03-31")
         """
-        return cls(open_prices(output, COLUMNS, resources, start, end, storage_options).to_table())
+        prices = open_prices(output, storage_options)
+        return cls(read_dated(prices, COLUMNS, selection(resources, start, end)))
 
     def quote(
         self,
@@ -200,7 +212,8 @@ class BidPrices:
         for name, size in (("quantity", quantity), ("weight", weight), ("volume", volume)):
             if size is not None:
                 amounts[name] = np.full(len(legs), size, float)
-        return Quote(float(self._table.leg_totals(names, dates, amounts).sum()), quantity)
+        bid_price = float(self._table.leg_totals(names, dates, amounts).sum())
+        return Quote(bid_price, quantity, self._table.as_of_legs(names, dates))
 
     def lookup(
         self,

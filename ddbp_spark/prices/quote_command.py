@@ -8,6 +8,9 @@ from ddbp_spark.errors import ConfigError
 from ddbp_spark.prices.lookup import BidPrices, Leg, Quote
 from ddbp_spark.prices.reader import as_date
 
+_DAYS_BETWEEN_TIME_ZONES = 1
+_FRESH_DAYS = 2
+
 
 def quote_typed_request(
     output: str,
@@ -50,7 +53,8 @@ def describe(
 ) -> str:
     """The bid price; with a `fare`, the decision; and with `alpha`, the price to ask."""
     # JSON has no infinity, so a closed request's prices are null.
-    answer = {"closed": quote.closed, "bid_price": None if quote.closed else quote.bid_price}
+    bid_price = None if quote.closed else quote.bid_price
+    answer: dict[str, object] = {"closed": quote.closed, "bid_price": bid_price}
     lines = ["closed" if quote.closed else f"bid price {quote.bid_price:.2f}"]
     if fare is not None:
         answer["accept"] = quote.accepts(fare)
@@ -59,7 +63,26 @@ def describe(
         answer["price"] = None if quote.closed else quote.price(alpha, p0)
         if not quote.closed:
             lines.append(f"price {answer['price']:.2f}")
+    if quote.as_of is not None:
+        answer["as_of"] = quote.as_of.isoformat()
     return json.dumps(answer) if as_json else "\n".join(lines)
+
+
+def date_warnings(quote: Quote, as_of: dt.date, *, counted_from_as_of: bool) -> list[str]:
+    """Why the answer may be out of date. `as_of` is the config's: today, unless it is pinned."""
+    warnings = []
+    days_pinned = (dt.datetime.now(dt.UTC).date() - as_of).days
+    if counted_from_as_of and days_pinned > _DAYS_BETWEEN_TIME_ZONES:
+        warnings.append(
+            f"The lead time counts from as_of, {as_of}, which was {days_pinned:,} days ago. "
+            "Remove as_of from the config, or give --lead-time."
+        )
+    if quote.as_of is not None and (age := (as_of - quote.as_of).days) > _FRESH_DAYS:
+        warnings.append(
+            f"These prices are as of {quote.as_of}, {age:,} days before {as_of}. "
+            "Check that `ddbp run` still runs, and publishes these resources."
+        )
+    return warnings
 
 
 def _parse_remaining(resource: str, text: str, dimensions: int) -> list[float]:

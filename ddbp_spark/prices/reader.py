@@ -1,11 +1,19 @@
-"""Opens the `bid_prices` table through delta-rs, which needs no JVM."""
+"""Opens the `bid_prices` table through delta-rs, which needs no JVM.
+
+Rows come from delta-rs's own query engine, and never from `to_pyarrow_dataset`. That one cannot
+apply deletion vectors. It also lends Python files to Arrow's threads, which may release them after
+the read has returned: a thread that does so while Python exits aborts the process.
+"""
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
-import pyarrow.dataset as ds
-from deltalake import DeltaTable
+import deltalake
+import pyarrow as pa
 from deltalake.exceptions import DeltaError, TableNotFoundError
 
 from ddbp_spark.config.locations import is_catalog_schema, local_path
@@ -13,6 +21,11 @@ from ddbp_spark.errors import DataError, SetupError
 from ddbp_spark.prices.formats import check_table_format
 
 Date = dt.date | str
+
+_ROWS_PER_BATCH = 2048
+_MAX_CAUSE_LENGTH = 300
+# Some earlier releases of deltalake return deleted rows from a filtered read, with no error.
+_READS_DELETION_VECTORS = (1, 6, 6)
 
 
 def as_date(value: object) -> dt.date:
@@ -25,15 +38,89 @@ def as_date(value: object) -> dt.date:
         raise DataError(f"{value} is not a date. Write it as 2026-12-31.") from None
 
 
+class LivePrices:
+    """One version of the `bid_prices` table: the latest when it was opened."""
+
+    def __init__(self, location: str, storage_options: dict[str, str] | None = None) -> None:
+        self.location = location
+        path = local_path(location)
+        absent = DataError(f"There are no bid prices at {location}. Run `ddbp run` first.")
+        if path and not path.is_dir():
+            raise absent
+        with self._explained():
+            try:
+                self._table = deltalake.DeltaTable(
+                    path.absolute().as_uri() if path else location, storage_options=storage_options
+                )
+            except TableNotFoundError:
+                raise absent from None
+            check_table_format(location, self._table.metadata().configuration)
+            self.schema = pa.schema(self._table.schema().to_arrow())
+        self._may_hide_rows = "deletionVectors" in (self._table.protocol().reader_features or [])
+        release = tuple(map(int, re.findall(r"\d+", deltalake.__version__)))
+        if self._may_hide_rows and release < _READS_DELETION_VECTORS:
+            raise SetupError(
+                f"{location} has deletion vectors, which deltalake {deltalake.__version__} cannot "
+                "read reliably. Run `pip install --upgrade deltalake`."
+            )
+
+    def read(self, columns: list[str], where: str) -> pa.Table:
+        """The rows that meet a condition from `selection`, in no particular order."""
+        # A deletion vector goes by a row's place in its file, so such files are not split.
+        batches = self._select(columns, where, in_parallel=not self._may_hide_rows)
+        return pa.Table.from_batches(batches, self._schema_of(columns))
+
+    def stream(self, columns: list[str], where: str) -> Iterator[pa.RecordBatch]:
+        """The same rows, a few at a time, and in the order in which each file holds them."""
+        return self._select(columns, where, in_parallel=False)
+
+    def commits(self, most: int) -> list[dict[str, Any]]:
+        """What Delta recorded of the latest commits, newest first."""
+        with self._explained():
+            return list(self._table.history(most))
+
+    def _select(
+        self, columns: list[str], where: str, in_parallel: bool
+    ) -> Iterator[pa.RecordBatch]:
+        schema = self._schema_of(columns)
+        with self._explained():
+            engine = deltalake.QueryBuilder()
+            engine.execute(f"SET datafusion.execution.batch_size = {_ROWS_PER_BATCH}")
+            if not in_parallel:
+                engine.execute("SET datafusion.execution.target_partitions = 1")
+            engine.register("prices", self._table)
+            rows = engine.execute(f"SELECT {', '.join(columns)} FROM prices WHERE {where}")
+            for batch in pa.RecordBatchReader.from_stream(rows):
+                yield batch.cast(schema)  # text comes as string views, which few kernels take
+
+    def _schema_of(self, columns: list[str]) -> pa.Schema:
+        if absent := [name for name in columns if name not in self.schema.names]:
+            raise DataError(
+                f"{self.location} has no column {', '.join(absent)}. Restore an earlier version "
+                "of the table, or remove it and run `ddbp publish`."
+            )
+        return pa.schema([self.schema.field(name) for name in columns])
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Turn a failure of delta-rs or of the storage into one line with a remedy."""
+        try:
+            yield
+        except (DeltaError, OSError, pa.ArrowException) as error:
+            cause = " ".join(str(error).split())[:_MAX_CAUSE_LENGTH].rstrip(".")
+            remedy = "Check that its files are all there, and that you may read them."
+            if re.search("feature|protocol|unsupported|not supported|reader version", cause, re.I):
+                remedy = (
+                    "Upgrade deltalake, remove the feature in Spark with ALTER TABLE ... DROP "
+                    "FEATURE, or use quote_requests or long_view."
+                )
+            raise SetupError(f"Cannot read {self.location}: {cause}. {remedy}") from None
+
+
 def open_prices(
-    output: str | os.PathLike[str],
-    columns: list[str],
-    resources: Sequence[str] | None = None,
-    start: Date | None = None,
-    end: Date | None = None,
-    storage_options: dict[str, str] | None = None,
-) -> ds.Scanner:
-    """A scanner of the live rows of some resources and dates. `output` may be the table itself."""
+    output: str | os.PathLike[str], storage_options: dict[str, str] | None = None
+) -> LivePrices:
+    """The live prices of a job's `output`, which may also be the table itself."""
     output = os.fspath(output)
     if is_catalog_schema(output):
         raise SetupError(
@@ -43,27 +130,20 @@ def open_prices(
     location = output.rstrip("/")
     path = local_path(location)
     is_table = (path / "_delta_log").is_dir() if path else location.endswith("/bid_prices")
-    location += "" if is_table else "/bid_prices"
-    absent = DataError(f"There are no bid prices at {location}. Run `ddbp run` first.")
-    if (path := local_path(location)) and not path.is_dir():
-        raise absent
-    try:
-        table = DeltaTable(
-            path.absolute().as_uri() if path else location, storage_options=storage_options
-        )
-    except TableNotFoundError:
-        raise absent from None
-    except (DeltaError, OSError) as error:
-        raise SetupError(f"Cannot read {location}: {error}") from None
-    check_table_format(location, table.metadata().configuration)
+    return LivePrices(location if is_table else f"{location}/bid_prices", storage_options)
 
-    wanted = ds.scalar(True)
+
+def selection(
+    resources: Sequence[str] | None = None, start: Date | None = None, end: Date | None = None
+) -> str:
+    """The SQL condition for some resources and dates. Whatever a name holds, it stays text."""
+    conditions = ["true"]
     if resources is not None:
-        wanted &= ds.field("resource").isin(
-            [resources] if isinstance(resources, str) else resources
-        )
+        names = [resources] if isinstance(resources, str) else resources
+        quoted = ["'" + str(name).replace("'", "''") + "'" for name in names if name is not None]
+        conditions.append(f"resource IN ({', '.join(quoted)})" if quoted else "false")
     if start is not None:
-        wanted &= ds.field("departure") >= as_date(start)
+        conditions.append(f"departure >= DATE '{as_date(start)}'")
     if end is not None:
-        wanted &= ds.field("departure") <= as_date(end)
-    return table.to_pyarrow_dataset().scanner(columns=columns, filter=wanted, batch_size=2048)
+        conditions.append(f"departure <= DATE '{as_date(end)}'")
+    return " AND ".join(conditions)

@@ -18,6 +18,7 @@ from ddbp_spark.core.arrays import Array, spans
 from ddbp_spark.core.lookup import PriceIndex
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.errors import DataError
+from ddbp_spark.prices.age import AS_OF, oldest
 from ddbp_spark.prices.reader import as_date
 
 COLUMNS = [
@@ -29,7 +30,10 @@ _NO_SLOT = -1
 
 
 class PriceTable:
-    """The `COLUMNS` of some published rows. A slot is one resource, date and dimension."""
+    """The `COLUMNS` of some published rows, and their `as_of` if they have one.
+
+    A slot is one resource, date and dimension.
+    """
 
     def __init__(self, table: pa.Table) -> None:
         keys = ("resource", "dimension", "departure", "lead_time")
@@ -54,6 +58,10 @@ class PriceTable:
 
         by_slot = table.drop_columns("bid_prices").take(starts)
         self._capacity, self._edges = by_slot["capacity"].to_numpy(), by_slot["bucket_edges"]
+        dates = table[AS_OF] if AS_OF in table.column_names else pa.nulls(len(table), pa.date32())
+        self.as_of = oldest(dates)
+        # By slot. An unknown date is NaT, which is also the minimum of any dates that include it.
+        self._as_of = np.minimum.reduceat(dates.to_numpy(zero_copy_only=False), starts)
         if len(table):
             self._index = PriceIndex(
                 rows=np.diff(starts, append=len(table)),
@@ -87,6 +95,12 @@ class PriceTable:
         if self._dimensions in ([_UNITS], []):
             return self._unit_totals(resource, departure, lead_time, amounts)
         return self._cargo_totals(resource, departure, lead_time, amounts)
+
+    def as_of_legs(self, resources: list[str], departures: list[dt.date]) -> dt.date | None:
+        """The oldest `as_of` of some legs that have prices, or None if any is unknown."""
+        places = [self._resources.get_loc(name) for name in resources]
+        days = np.array(departures, "datetime64[D]").view(np.int64) - self._first_day
+        return self._as_of[self._slots[:, places, days]].min().item()
 
     def _unit_totals(
         self, resource: Any, departure: Any, lead_time: Array, amounts: Mapping[str, Array]

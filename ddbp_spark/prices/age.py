@@ -1,0 +1,74 @@
+"""The date as of which rows were published.
+
+A row carries it in `as_of`. Rows of the first release do not, but most of its commits have a note
+with that date and the model's run. The latest commit alone would not do: it may be a rollback, and
+a resource that it left out keeps its older rows.
+"""
+
+import datetime as dt
+import json
+from collections import defaultdict
+from contextlib import suppress
+from math import inf
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ddbp_spark.prices.reader import LivePrices, selection
+
+AS_OF = "as_of"
+_COMMITS_SEARCHED = 100
+
+
+def read_dated(prices: LivePrices, columns: list[str], where: str) -> pa.Table:
+    """Some rows, with `as_of` after the `columns`. It is null where it cannot be known."""
+    stored = [name for name in ("run_id", AS_OF) if name in prices.schema.names]
+    rows = prices.read([*columns, *stored], where)
+    as_of = rows[AS_OF] if AS_OF in stored else pa.nulls(len(rows), pa.date32())
+    if as_of.null_count and "run_id" in stored:
+        as_of = pc.coalesce(as_of, _dates_from_notes(prices, rows, pc.is_null(as_of)))
+    return rows.select(columns).append_column(AS_OF, as_of)
+
+
+def oldest(dates: pa.Array | pa.ChunkedArray) -> dt.date | None:
+    """The oldest date, or None if any is unknown, since that one may be older still."""
+    return pc.min(dates, skip_nulls=False).as_py()
+
+
+def _dates_from_notes(prices: LivePrices, rows: pa.Table, undated: pa.Array) -> pa.Array:
+    """For each of the rows, the date of the publication that wrote its resource, or null."""
+    dates_of_run = _publication_dates(prices.commits(_COMMITS_SEARCHED))
+    if not dates_of_run:
+        return pa.nulls(len(rows), pa.date32())
+    # A publication replaces all rows of a resource, and prices no departure before its own date.
+    # That tells apart the publications of one model.
+    names = pc.unique(rows["resource"].filter(undated))
+    whole = prices.read(["resource", "run_id", "departure"], selection(names.to_pylist()))
+    firsts = whole.group_by(["resource", "run_id"]).aggregate([("departure", "min")])
+    found: dict[str, list[dt.date | None]] = defaultdict(list)
+    for each in firsts.to_pylist():
+        possible = (day for day in dates_of_run[each["run_id"]] if day <= each["departure_min"])
+        found[each["resource"]].append(next(possible, None))
+    by_name = [oldest(pa.array(found[name], pa.date32())) for name in names.to_pylist()]
+    return pa.array(by_name, pa.date32()).take(pc.index_in(rows["resource"], names))
+
+
+def _publication_dates(commits: list[dict[str, Any]]) -> dict[str, list[dt.date]]:
+    """The dates of each run's publications, newest first, without those that were rolled back."""
+    dates: dict[str, list[dt.date]] = defaultdict(list)
+    latest_standing = inf
+    for commit in commits:
+        if commit["version"] > latest_standing:
+            continue
+        if commit.get("operation") == "RESTORE":
+            restored = str(commit.get("operationParameters", {}).get("version"))
+            if not restored.isdigit():  # restored to a time, so what stands is not recorded
+                break
+            latest_standing = int(restored)
+            continue
+        with suppress(KeyError, TypeError, ValueError):  # no note, or someone else's
+            note = json.loads(commit["userMetadata"])
+            day = dt.date.fromisoformat(note[AS_OF])
+            dates[note["run_id"]].append(day)
+    return dates
