@@ -13,8 +13,8 @@ import pytest
 import ddbp_spark
 from ddbp_spark import BidPrices
 from ddbp_spark.model import storage
-from ddbp_spark.registry.models import Registry
 from ddbp_spark.pipeline.changes.fingerprints import METHOD_VERSION
+from ddbp_spark.registry.models import Registry
 from tests.nightly import let_time_pass
 from tests.support import AS_OF, FORMAT_1, config_for, stored
 

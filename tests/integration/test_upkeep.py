@@ -50,7 +50,9 @@ def test_a_rollback_honours_resources_after_any_pause(spark, config, three_night
     pd.testing.assert_frame_equal(stored(config, "bid_prices"), three_nights[1][0])
 
 
-def test_the_vacuum_spares_what_a_rollback_needs(spark, config, three_nights, tmp_path, monkeypatch):
+def test_the_vacuum_spares_what_a_rollback_needs(
+    spark, config, three_nights, tmp_path, monkeypatch
+):
     monkeypatch.setattr(vacuum, "ROLLBACK_REACH", 1)
     before = set(tmp_path.glob("out/bid_prices/*.parquet"))
     ddbp_spark.vacuum(config, spark)

@@ -1,7 +1,6 @@
 """Thirty nights of accidents, pauses, kills and rollbacks leave what a clean rebuild gives."""
 
 import time
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -46,7 +45,10 @@ def accidents(folder, number):
         "stale": (of_night(number - 25), {}),
         "cut": (clean[nightly.booked_on(clean) >= night(-80)], {}),
         "early schedule": (clean, {"schedule": nightly.schedule(folder, -180, 160)}),
-        "thin new route": (pd.concat([clean, last_day[:3].assign(resource="new", booking_id=None)]), {}),
+        "thin new route": (
+            pd.concat([clean, last_day[:3].assign(resource="new", booking_id=None)]),
+            {},
+        ),
     }
 
 

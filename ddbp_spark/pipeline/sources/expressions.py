@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError, a_few
-from ddbp_spark.pipeline.runtime.failures import first_line
 from ddbp_spark.pipeline.runtime.columns import quoted
+from ddbp_spark.pipeline.runtime.failures import first_line
 from ddbp_spark.pipeline.sources import conventions, values
 from ddbp_spark.pipeline.sources.conventions import Shape
 from ddbp_spark.pipeline.sources.layout import column_key

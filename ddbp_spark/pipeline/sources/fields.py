@@ -15,8 +15,8 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Source
-from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.columns import with_columns
+from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import expressions
 from ddbp_spark.pipeline.sources.files import open_source
 from ddbp_spark.pipeline.sources.layout import column_key
