@@ -63,6 +63,16 @@ def test_a_large_file_is_split_by_spark_with_the_same_result(
     assert (legs, [*reasons.values()]) == (LEGS, [4])
 
 
+def test_an_empty_field_beside_a_quoted_one_keeps_its_place_in_a_large_file(
+    spark, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(delimited, "SPLIT_ABOVE_BYTES", 0)
+    rows = ['"A",,2025-01-02,1,5,', '"A",x,2025-01-02,1,6,y,,', '"A",,x,2025-01-02,1,7,y']
+    source = written(tmp_path, "\n".join(["resource,note,departure,lead_time,price,more", *rows]))
+    legs, reasons = read(spark, source)
+    assert ([leg[-1] for leg in legs], [*reasons.values()]) == ([5, 6], [1])
+
+
 def test_dates_in_every_unambiguous_spelling(spark, tmp_path):
     spellings = [
         "12/31/2025",

@@ -10,9 +10,8 @@ from ddbp_spark.pipeline.sources.layout import Layout
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, literal_path
 from ddbp_spark.pipeline.sources.records import BLANKS
 
-# Control characters, which no export holds.
-_NULL_TEXT = "\x01"
-_END_OF_LINE = "\x02"
+_END_OF_LINE = "\ue000"  # a private-use character, which no export holds
+_SPARE_COLUMNS = 16  # for the empty fields that a spreadsheet leaves past the header
 _ALL_THE_REST = 1 << 20  # as the length of a slice
 # The characters in which cp1252 differs from Latin-1, by their Latin-1 reading.
 _CP1252 = {chr(b): c for b in range(0x80, 0xA0) if (c := bytes([b]).decode("cp1252", "ignore"))}
@@ -83,29 +82,20 @@ def _split(line: Column, layout: Layout) -> Column:
 def _split_quoted(line: Column, layout: Layout) -> Column:
     """The fields of a line with quotes.
 
-    `from_csv` gives a fixed number of columns, and fills those that the line lacks with NULL.
-    Dropping the NULLs leaves an array whose size shows a line that is too short or too long.
-
-    Known fault: an empty field without quotes is NULL as well, and is dropped with them. So
-    `"A",,3` counts as too short here, although `records` reads it as three fields.
+    `from_csv` gives a fixed number of columns, and NULL both for an empty field and for one that
+    the line lacks. So a last field of our own marks where the line ends.
     """
-    # Two more than the header has: one shows a field too many, and one is for _END_OF_LINE.
-    columns = [f"c{index}" for index in range(len(layout.header) + 2)]
+    columns = [f"c{index}" for index in range(len(layout.header) + _SPARE_COLUMNS)]
     schema = ", ".join(f"{name} string" for name in columns)
-    options = {
-        "sep": layout.delimiter,
-        "escape": '"',
-        "ignoreLeadingWhiteSpace": "true",
-        "nullValue": _NULL_TEXT,  # so that a quoted empty field stays empty, and is not NULL
-    }
-    # A last field of our own, to mark where the line ends. The parser takes it for leading white
-    # space, so it arrives as NULL or empty, and cannot tell empty fields from missing ones.
+    options = {"sep": layout.delimiter, "escape": '"', "ignoreLeadingWhiteSpace": "true"}
     ended = F.concat(line, F.lit(layout.delimiter + _END_OF_LINE))
     parsed = F.from_csv(ended, F.lit(schema), options)
 
     def as_array(row: Column) -> Column:
-        present = F.array_compact(F.array(*(row[name] for name in columns)))
-        return F.array_remove(present, _END_OF_LINE)
+        fields = F.array(*(F.coalesce(row[name], F.lit("")) for name in columns))
+        end = F.array_position(fields, _END_OF_LINE).cast("int")
+        # A line too long to show the mark is kept as one field, and so counts as broken.
+        return F.when(end > 0, F.slice(fields, 1, end - 1)).otherwise(F.array(line))
 
     # `as_array(parsed)` would parse the line once for each column. A lambda's argument is
     # computed once, so the row goes through `transform` as an array of one.

@@ -15,6 +15,8 @@ from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.stages.summarise import Summary
 from ddbp_spark.pipeline.steps.accepted import Accepted
 
+_FEW_WHOLE_DAYS = 60
+
 
 @dataclass(frozen=True)
 class Window:
@@ -38,10 +40,17 @@ class Window:
                 f"days before as_of ({config.as_of}). Later departures teach nothing. Export again."
             )
         if coverage.first_whole is not None and coverage.first_booked is not None:
+            first = _date(coverage.first_whole)
             notes.append(
                 f"The export's bookings begin on {_date(coverage.first_booked)}, so it holds "
-                f"departures whole only from {_date(coverage.first_whole)} on."
+                f"departures whole only from {first} on. To learn from earlier ones, export by "
+                "departure date."
             )
+            if (config.as_of - first).days < _FEW_WHOLE_DAYS and not self.dropped:
+                notes.append(
+                    "The export is little longer than the booking window, if at all. Even the "
+                    "departures that are left may lack early bookings, and the prices be too low."
+                )
         if self.regressed:
             notes.append(f"The stored history {_dates(self.regressed)} is newer, and is kept.")
         if self.dropped and not config.bookings.rolling:
