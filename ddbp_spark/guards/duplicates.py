@@ -41,7 +41,8 @@ def since_accepted(feed: Feed, limits: Guards) -> Finding | None:
 def on_new_dates(feed: Feed, limits: Guards) -> Finding | None:
     """The latest departures are doubled, and the resource's history says that this is no chance."""
     now, before = feed.now, feed.before
-    accepted = ~feed.is_new | (before.doubled & (now.sold < _ABOUT_TWICE * before.sold))
+    # A date that holds little more than it had on hand was not loaded twice.
+    accepted = ~feed.is_new | (now.sold < _ABOUT_TWICE * before.sold)
     if not (now.doubled & ~accepted).any():
         return None
     sold = np.flatnonzero(feed.is_past & (now.sold > 0))

@@ -33,8 +33,8 @@ from ddbp_spark.guards.findings import (
 from ddbp_spark.guards.tallies import Feed, Tally, bookings_per_unit
 
 _WEEK = 7
-# Part of a date's rows in cents gives less than a full jump. Beyond the dearest of its like, this
-# share of one is enough: five times by default, where a peak triples.
+# Part of a date's rows in cents gives less than a full jump. With enough bookings, this share of
+# one is a finding: five times by default, where a peak triples.
 _PARTIAL_JUMP = 1 / 4
 
 
@@ -47,16 +47,21 @@ def high_fares(feed: Feed, limits: Guards, trusted: Tally) -> Finding | None:
     if not like.size:
         return None
     usual, times = middle(trusted.fare[like]), _PARTIAL_JUMP * limits.fare_jump
-    dearest = np.maximum(trusted.fare[like].max(), feed.before.fare)
     judged = feed.is_new | (feed.is_past & feed.before.booked & (trusted is feed.before))
-    is_full_jump = now.fare > limits.fare_jump * usual
-    is_measured = (now.bookings > FEW_BOOKINGS) & (like.size >= _WEEK)
-    suspects = np.flatnonzero(judged & (now.fare > times * dearest) & (is_full_jump | is_measured))
-    rows = [
-        row
-        for row in suspects
-        if now.fare[row] > times * trusted.fare[_a_year_before(feed, row)].max(initial=0)
-    ]
+    dearest_lately = trusted.fare[like].max()
+
+    def is_unlike(row: int) -> bool:
+        fare, bookings = now.fare[row], now.bookings[row] if like.size >= _WEEK else 0
+        a_year_ago = trusted.fare[_a_year_before(feed, row)].max(initial=0)
+        dearest = max(dearest_lately, a_year_ago, feed.before.fare[row])
+        # A share of rows in cents that grows each night never leaves the dearest far behind.
+        if bookings >= MANY_BOOKINGS and dearest <= times * usual:
+            return True
+        is_evidence = bookings > FEW_BOOKINGS or fare > limits.fare_jump * usual
+        return bool(is_evidence and fare > times * dearest)
+
+    suspects = judged & (now.fare > times * usual) & (now.fare != feed.before.fare)
+    rows = list(filter(is_unlike, np.flatnonzero(suspects)))
     return _fare_finding(feed, np.array(rows), usual) if rows else None
 
 
@@ -128,7 +133,7 @@ def nothing_cancelled(feed: Feed, limits: Guards) -> Finding | None:
         return None
     shares = before.cancelled[like] / (before.sold + before.cancelled)[like]
     usual = middle(shares)
-    # Cancellations come in parties, so the median would promise too much: take halfway to the least.
+    # Cancellations come in parties, so the median alone would promise too many.
     expected = (usual + shares.min()) / 2 * now.bookings[rows].sum()
     if shares.min() == 0 or usual <= limits.cancelled_change or expected < MANY_BOOKINGS:
         return None

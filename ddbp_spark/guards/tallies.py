@@ -98,7 +98,7 @@ def _tally(frame: pd.DataFrame, place: np.ndarray, size: int) -> Tally:
     def spread(column: str) -> np.ndarray:
         values = np.zeros(size)
         if len(frame):
-            values[place] = frame[column].astype(float).fillna(0)
+            values[place] = frame[column].to_numpy(float, na_value=0)
         return values
 
     listed = np.zeros(size, bool)
