@@ -1,4 +1,4 @@
-"""Finds the series whose prices a resource with no history borrows."""
+"""Finds the series whose prices a resource with little or no history borrows."""
 
 from dataclasses import dataclass
 
@@ -25,13 +25,14 @@ class Profiles:
     relevance: Array
 
     @classmethod
-    def measure(cls, cells: pd.DataFrame, features: Features) -> "Profiles":
+    def measure(cls, cells: pd.DataFrame, features: Features, scaling: Scaling) -> "Profiles":
         """The profiles of the series that the pooled cells belong to."""
         by_series = SeriesAverage(cells)
         encoded = features.encode_covariates(cells)
         by_column = np.array([by_series.of(column) for column in encoded.T])
         means = by_column.reshape(-1, by_series.series.max() + 1).T  # there may be no column
-        between, total = means[by_series.series].var(axis=0), encoded.var(axis=0)
+        grown = ~scaling.is_young[by_series.series]
+        between, total = means[by_series.series[grown]].var(axis=0), encoded[grown].var(axis=0)
         return cls(means, np.divide(between, total, np.zeros_like(total), where=total > 0))
 
     def distances(self, encoded: Array) -> Array:
@@ -44,12 +45,13 @@ class Profiles:
 
 
 def most_similar(
-    departures: pd.DataFrame, scaling: Scaling, features: Features, profiles: Profiles
+    departures: pd.DataFrame, covariates: Array, scaling: Scaling, profiles: Profiles
 ) -> tuple[Array, Array]:
     """The series of each departure's own dimension that are nearest in covariates and capacity.
 
-    Returns their numbers and their weights, both `(neighbour, departure)`. A departure's weights
-    add up to 1, and some may be zero.
+    `covariates` is `(departure, column)`, encoded. Returns the series' numbers and their weights,
+    both `(neighbour, departure)`. A departure's weights add up to 1. Some may be zero, as a young
+    series' always is.
     """
     other_dimension = departures["dimension"].to_numpy()[:, None] != scaling.dimensions
     if other_dimension.all(axis=1).any():
@@ -57,11 +59,11 @@ def most_similar(
             "The model was trained on other kinds of capacity (units, weight, volume) "
             "than these departures have. Train it again."
         )
-    in_covariates = profiles.distances(features.encode_covariates(departures))
+    in_covariates = profiles.distances(covariates)
     size_ratio = departures["capacity"].to_numpy(float)[:, None] / scaling.typical_capacity
     distance = in_covariates + np.log(size_ratio) ** 2 / 4 + _LEAST_DISTANCE
     # Rounded, so that series which are equally near do tie.
-    distance = np.where(other_dimension, np.inf, distance).round(9)
+    distance = np.where(other_dimension | scaling.is_young, np.inf, distance).round(9)
 
     nearest = np.argsort(distance, axis=1, kind="stable")[:, :_MOST_NEIGHBOURS]
     distance = np.take_along_axis(distance, nearest, axis=1)

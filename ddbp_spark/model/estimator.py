@@ -56,6 +56,12 @@ class Estimator:
         """
         return self.features.names if self.weights.uses_features else []
 
+    @property
+    def young_resources(self) -> list[str]:
+        """The sorted names of the resources that have a history, but still lean on their likes."""
+        young = np.flatnonzero(self.scaling.is_young)
+        return sorted({self.scaling.series[series][0] for series in young})
+
     @cached_property
     def lead_times(self) -> list[int]:
         """The descending lead times of a matrix's rows."""
@@ -100,13 +106,16 @@ class Estimator:
         yet made monotone, and with no feedback.
         """
         series = self.series_of(departures)
-        known = series >= 0
-        if known.all():
+        own_share = np.where(series >= 0, self.scaling.own_share[series], 0.0)
+        known, leaning = series >= 0, own_share < 1
+        if not leaning.any():
             return self._own_curves(departures, series, positions)
         curves = np.zeros((len(series), len(self.dcps), positions.shape[1]))
         if known.any():
-            curves[known] = self._own_curves(departures[known], series[known], positions[known])
-        curves[~known] = self._borrowed_curves(departures[~known], positions[~known])
+            own = self._own_curves(departures[known], series[known], positions[known])
+            curves[known] = own_share[known, None, None] * own
+        borrowed = self._borrowed_curves(departures[leaning], series[leaning], positions[leaning])
+        curves[leaning] += (1 - own_share[leaning, None, None]) * borrowed
         return curves
 
     def for_gate(self) -> "Estimator":
@@ -137,10 +146,17 @@ class Estimator:
         )
         return self.weights.curves(query)
 
-    def _borrowed_curves(self, departures: pd.DataFrame, positions: Array) -> Array:
-        """For resources with no history: a blend of similar ones, stretched to their capacity."""
+    def _borrowed_curves(
+        self, departures: pd.DataFrame, own_series: Array, positions: Array
+    ) -> Array:
+        """For new and young resources: a blend of their likes, stretched to their capacity."""
+        covariates = self.features.encode_covariates(departures)
+        if not self.weights.uses_features:
+            # Such a model is served without covariates, and must still give the table's prices.
+            known = own_series >= 0
+            covariates[known] = self.profiles.means[own_series[known]]
         blend = np.zeros((len(departures), len(self.dcps), positions.shape[1]))
-        neighbours, shares = most_similar(departures, self.scaling, self.features, self.profiles)
+        neighbours, shares = most_similar(departures, covariates, self.scaling, self.profiles)
         for series, share in zip(neighbours, shares, strict=True):
             their_capacity = self.scaling.typical_capacity[series]
             stretch = their_capacity / departures["capacity"].to_numpy(float)

@@ -2,14 +2,18 @@
 
 A term needs a history that covers it, and must explain more of the revenue than chance would (an
 F-test on a regression for each series). Otherwise it would only fit noise.
+
+Within the first year, belief in a term grows with the history and the evidence, so
+that prices do not jump on the night when it is found.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
+from scipy.special import fdtri
 
 from ddbp_spark.config.main_job import Covariates
 from ddbp_spark.core.arrays import Array
@@ -23,8 +27,10 @@ from ddbp_spark.model.features import (
     left_after_pooling,
     parse_covariates,
 )
+from ddbp_spark.model.first_year import with_fade
 from ddbp_spark.model.scaling import Scaling, SeriesAverage
 from ddbp_spark.model.splits import HOLDOUT
+from ddbp_spark.model.youth import is_start_up
 
 _MAX_HARMONICS = 8
 _SIGNIFICANCE = 1e-3
@@ -32,26 +38,45 @@ _SERIES_TESTED = 200  # so many settle the question, however many there are
 # The days from the first date to the last that each term needs.
 _WEEKDAY_SPAN = 27
 _TREND_SPAN = 55
+# Over a shorter stretch a season is nearly a straight line. Beyond it, one wave may bend the trend.
+_BEND_SPAN = YEAR / 4
 _SEASON_SPAN = 0.95 * YEAR
+# A term comes in over so many days: a season before its span, and the others after. Even one that
+# moves prices by half then adds less than 2% a night.
+_PHASE_IN = 28
 # Within two years, growth in volume cannot be told from the season, nor from a start-up.
 _VOLUME_TREND_SPAN = 1.9 * YEAR
 
 
 def choose_features(
-    examples: Examples, scaling: Scaling, covariates: Covariates, allow_trend: bool
+    examples: Examples,
+    scaling: Scaling,
+    importance: Array,
+    covariates: Covariates,
+    allow_trend: bool,
 ) -> Features:
-    """The encoding for these examples. The held-out dates have no say in it."""
-    seen = (examples.cells["split"] < HOLDOUT).to_numpy()
+    """The encoding for these examples. Held-out dates and young series have no say in it.
+
+    `importance` is each cell's weight in training.
+    """
+    young = scaling.is_young[scaling.series_of(examples.cells)]
+    seen = (examples.cells["split"] < HOLDOUT).to_numpy() & ~young
     cells = examples.cells[seen]
     series = scaling.series_of(cells)
     typical_capacity = scaling.typical_capacity[series]
     features = _without_calendar(cells, typical_capacity, covariates)
-    test = _FTest(cells, series, typical_capacity, _relative_revenue(examples)[seen])
+    tested = ~is_start_up(cells)  # a new route's thin first days would pass for a trend
+    test_of = partial(_FTest, cells[tested], series[tested], typical_capacity[tested])
+    revenue = _relative_revenue(examples)[seen][tested]
+    test = test_of(revenue)
 
     # A pooled cell's date is its middle, so the history reaches further than the cells' dates.
     weeks_per_cell = cells["count"].median()
     span = features.last_day - features.first_day + 7 * (weeks_per_cell - 1)
-    most_harmonics = _visible_harmonics(weeks_per_cell) if span >= _SEASON_SPAN else 0
+    trust = _ramp(span, _SEASON_SPAN - _PHASE_IN, _SEASON_SPAN)
+    most_harmonics = _visible_harmonics(weeks_per_cell) if trust else 0
+    if not trust and allow_trend and span >= _BEND_SPAN:
+        most_harmonics = 1
     for _ in range(2):  # a weak term may only show once a strong one is in
         if allow_trend and span >= _TREND_SPAN:
             features = test.better(features, replace(features, trend=True))
@@ -59,8 +84,29 @@ def choose_features(
             features = test.better(features, replace(features, weekday=True))
         for harmonics in range(features.harmonics + 1, most_harmonics + 1):
             features = test.better(features, replace(features, harmonics=harmonics))
-    volume_is_clear = not features.harmonics or bool(span >= _VOLUME_TREND_SPAN)
-    return replace(features, volume_trend=features.trend and volume_is_clear)
+    volume_is_clear = not (features.harmonics and trust) or bool(span >= _VOLUME_TREND_SPAN)
+    features = replace(features, volume_trend=features.trend and volume_is_clear)
+    if trust == 1 or not (features.trend or features.harmonics):
+        return features
+
+    # By rank, a peak of a few days at the end of the history is no evidence of a new level.
+    test = test_of(pd.Series(revenue).groupby(series[tested]).rank(pct=True).to_numpy())
+    level = replace(features, harmonics=0, trend=False, volume_trend=False)
+    line = replace(level, trend=allow_trend)
+    in_slope = _belief(test.evidence(level, line), span - _TREND_SPAN)
+    in_bend = _belief(test.evidence(line, replace(line, harmonics=1)), span - _BEND_SPAN)
+    doubted = replace(features, calendar_trust=trust)
+    return with_fade(doubted, cells, importance[seen], in_slope, in_bend if allow_trend else 0.0)
+
+
+def _belief(evidence: float, days_allowed: float) -> float:
+    """From 0 for a term that is only just found or allowed, to 1 on twice the evidence needed."""
+    return _ramp(evidence, 1, 2) * _ramp(days_allowed, 0, _PHASE_IN)
+
+
+def _ramp(value: float, start: float, end: float) -> float:
+    """0 up to `start`, 1 from `end` on, and a straight line between."""
+    return float(np.clip((value - start) / (end - start), 0, 1))
 
 
 class _FTest:
@@ -70,6 +116,7 @@ class _FTest:
         self, cells: pd.DataFrame, series: Array, typical_capacity: Array, revenue: Array
     ) -> None:
         """The arrays are `(cell,)`."""
+        series = np.unique(series, return_inverse=True)[1]  # some numbers may have no cell
         stride = math.ceil((series.max() + 1) / _SERIES_TESTED)
         tested = np.flatnonzero(series % stride == 0)
         self._cells = cells.iloc[tested]
@@ -78,14 +125,18 @@ class _FTest:
 
     def better(self, small: Features, large: Features) -> Features:
         """`large` if what it adds to `small` explains more than chance would, or else `small`."""
+        return large if self.evidence(small, large) > 1 else small
+
+    def evidence(self, small: Features, large: Features) -> float:
+        """The F statistic of what `large` adds to `small`, over the least that is significant."""
         small_squares, small_freedom = self._residuals(small)
         large_squares, large_freedom = self._residuals(large)
         explained, added_terms = small_squares - large_squares, small_freedom - large_freedom
         if large_freedom < 1 or added_terms < 1 or explained < 1e-9:
-            return small
+            return 0.0
         noise = max(large_squares / large_freedom, 1e-300)
-        p_value = fdtrc(added_terms, large_freedom, explained / added_terms / noise)
-        return large if p_value < _SIGNIFICANCE else small
+        significant = fdtri(added_terms, large_freedom, 1 - _SIGNIFICANCE)
+        return float(explained / added_terms / significant) / float(noise)
 
     def _residuals(self, features: Features) -> tuple[float, int]:
         """The sum of squares that the regressions leave, and its degrees of freedom."""

@@ -31,6 +31,12 @@ class Features:
     numeric: dict[str, Summary] = field(default_factory=dict)
     categorical: dict[str, dict[str, float]] = field(default_factory=dict)  # share of each level
     time_of_day: bool = False
+    # How far the trends and the season are believed after the history: below 1 in its first year.
+    # The rest of the belief goes to a fade from the recent level to the average one, and each of
+    # those is given as a row of `calendar`.
+    calendar_trust: float = 1.0
+    recent_calendar: list[float] = field(default_factory=list)
+    average_calendar: list[float] = field(default_factory=list)
 
     @property
     def covariates(self) -> list[str]:
@@ -45,9 +51,10 @@ class Features:
     @property
     def names(self) -> list[str]:
         """The features that are encoded, in words."""
+        season = f"season ({self.harmonics} harmonics)" if self.calendar_trust else "bend"
         built_in = {
             "weekday": self.weekday,
-            f"season ({self.harmonics} harmonics)": self.harmonics,
+            season: self.harmonics,
             "trend" if self.volume_trend else "fare trend": self.trend,
             "capacity": self.capacity,
         }
@@ -55,13 +62,14 @@ class Features:
 
     def covariates_only(self) -> "Features":
         """This encoding with nothing in `names` but the user's covariates."""
-        return replace(self, weekday=False, harmonics=0, trend=False, capacity=None)
+        plain = replace(self, weekday=False, harmonics=0, trend=False, capacity=None)
+        return replace(plain, calendar_trust=1.0, recent_calendar=[], average_calendar=[])
 
-    def encode(self, departures: pd.DataFrame, typical_capacity: Array) -> Array:
-        """`(departure, feature)`: the two trends, the season, weekday, capacity and covariates.
+    def calendar(self, departures: pd.DataFrame) -> Array:
+        """`(departure, column)`: the two trends and the season, at face value.
 
-        `typical_capacity` is `(departure,)`. The trends stay level outside the history. A pooled
-        cell, which has a `count`, gets its departures' average season.
+        The trends stay level outside the history. A pooled cell, which has a `count`, gets its
+        departures' average season.
         """
         day = departures["day"].to_numpy()
         years = (np.clip(day, self.first_day, self.last_day) - self.first_day) / YEAR
@@ -70,7 +78,21 @@ class Features:
         if "count" in departures:
             left = left_after_pooling(departures["count"].to_numpy(), self.harmonics)
             season *= np.tile(left, 2)  # of the sines, and of the cosines
-        columns = [trends, season]
+        return np.hstack((trends, season))
+
+    def encode(self, departures: pd.DataFrame, typical_capacity: Array) -> Array:
+        """`(departure, feature)`: the two trends, the season, weekday, capacity and covariates.
+
+        `typical_capacity` is `(departure,)`.
+        """
+        day = departures["day"].to_numpy()
+        calendar = self.calendar(departures)
+        if self.calendar_trust < 1:
+            later = day > self.last_day
+            calendar[later] += (1 - self.calendar_trust) * (
+                self._fade(day[later]) - calendar[later]
+            )
+        columns = [calendar]
         if self.weekday:
             columns.append(np.eye(7)[day % 7] - 1 / 7)
         if self.capacity:
@@ -93,6 +115,17 @@ class Features:
             turns = given[TIME_OF_DAY].to_numpy(float) / 24
             columns.append(np.nan_to_num(_waves(turns, _TIME_OF_DAY_HARMONICS)))
         return np.hstack(columns)
+
+    def _fade(self, day: Array) -> Array:
+        """`(departure, column)`: a calendar that passes from the recent level to the average one.
+
+        The recent level may be a season's. A yearly wave's correlation with itself falls as a
+        cosine, and after a quarter of a year it says nothing more.
+        """
+        turns = np.minimum((day - self.last_day) / YEAR, 1 / 4)
+        recent, average = np.array(self.recent_calendar), np.array(self.average_calendar)
+        fading: Array = average + np.outer(np.cos(2 * np.pi * turns), recent - average)
+        return fading
 
 
 def parse_covariates(departures: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -14,12 +14,15 @@ from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import SERIES, UNITS, Examples, Pooling
 from ddbp_spark.model.feature_selection import choose_features
 from ddbp_spark.model.features import Features
+from ddbp_spark.model.first_year import first_year_notes
 from ddbp_spark.model.kinds import KINDS
 from ddbp_spark.model.kinds.base import Kind, TrainingSet
 from ddbp_spark.model.kinds.mean import Mean
 from ddbp_spark.model.scaling import Scaling
 from ddbp_spark.model.splits import TRAIN, VALIDATION
 from ddbp_spark.model.storage import arrays_of
+from ddbp_spark.model.warm_start import can_start_from
+from ddbp_spark.model.youth import own_shares
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Fit:
     baseline_error: float | None = None  # of the plain average, on the same departures
     losses: list[dict[str, float]] = field(default_factory=list)  # by epoch
     warm_started: bool = False
+    notes: list[str] = field(default_factory=list)  # warnings for the user
 
 
 def needs_torch(kind: str) -> bool:
@@ -46,23 +50,23 @@ def fit(
     covariates: Covariates | None = None,
     champion: Estimator | None = None,
 ) -> Fit:
-    """Fit `settings.kind`. With a `champion` of the same shape, start from its weights.
+    """Fit `settings.kind`. With a `champion` that still suits the data, start from its weights.
 
     Raises `DataError` if training diverges, or a categorical covariate has too many levels.
     """
     kind = KINDS[settings.kind]
-    examples = _with_splits_mended(examples)
-    scaling = Scaling.measure(examples)
-    features = choose_features(examples, scaling, covariates or Covariates(), settings.trend)
+    own_share = own_shares(examples.cells, pooling.holdout_from)
+    examples = _with_splits_mended(examples, own_share)
+    scaling = Scaling.measure(examples, own_share)
+    importance = _importance(examples.cells, scaling, settings.half_life_days)
+    covariates = covariates or Covariates()
+    features = choose_features(examples, scaling, importance, covariates, settings.trend)
     if not kind.uses_features:
         features = features.covariates_only()
-    profiles = Profiles.measure(examples.cells, features)
 
     start = None
-    if champion is not None and _can_start_from(champion, kind, examples.dcps, scaling, features):
-        # The champion's weights only have their meaning on its own scales and encoding.
-        start, scaling, profiles = champion.weights, champion.scaling, champion.profiles
-        features = replace(champion.features, last_day=features.last_day)
+    if champion is not None and can_start_from(champion, kind, examples, scaling, features):
+        start = champion.weights
 
     data = _training_set(examples, scaling, features, kind, settings.half_life_days)
     trained = kind.fit(data, settings, start)
@@ -70,7 +74,7 @@ def fit(
         dcps=examples.dcps,
         scaling=scaling,
         features=features,
-        profiles=profiles,
+        profiles=Profiles.measure(examples.cells, features, scaling),
         weights=trained.final,
         output_activation=settings.output_activation,
         trained_before=pooling.holdout_from,
@@ -81,29 +85,29 @@ def fit(
     # The champion has already seen the validation dates, so a warm start is scored on the rest.
     last_seen = TRAIN if start is None else VALIDATION
     error, baseline = _errors(replace(estimator, weights=trained.validated), examples, last_seen)
-    return Fit(estimator, error, baseline, trained.losses, warm_started=start is not None)
+    notes = first_year_notes(features)
+    return Fit(estimator, error, baseline, trained.losses, start is not None, notes)
 
 
-def _with_splits_mended(examples: Examples) -> Examples:
-    """A resource that began lately has only validation dates. Its earliest are trained on."""
+def _with_splits_mended(examples: Examples, own_share: Array) -> Examples:
+    """The splits are by date, which leaves little to train on to a series that began lately.
+
+    So its earliest split is trained on, and its validation dates too while they outnumber those.
+    A young series trains on all that it has, and so has no say in validation.
+    """
     cells = examples.cells
-    earliest = cells.groupby(SERIES)["split"].transform("min")
-    split = cells["split"].where(cells["split"] > earliest, TRAIN)
-    return replace(examples, cells=cells.assign(split=split))
-
-
-def _can_start_from(
-    champion: Estimator, kind: type[Kind], dcps: list[int], scaling: Scaling, features: Features
-) -> bool:
-    """Whether each of the champion's weights has the same place in the model to be fitted."""
-    return (
-        kind.can_start_warm
-        and champion.kind == kind.name
-        and champion.dcps == dcps
-        and champion.scaling.series == scaling.series
-        and champion.features.names == features.names
-        and champion.features.levels == features.levels
+    by_series = cells.groupby(SERIES)
+    series, split = by_series.ngroup().to_numpy(), cells["split"].to_numpy()
+    trains, validates = (
+        np.bincount(series, cells["count"] * (split == each))[series]
+        for each in (TRAIN, VALIDATION)
     )
+    to_train = (
+        (split == by_series["split"].transform("min").to_numpy())
+        | ((split == VALIDATION) & (validates > trains))
+        | (own_share[series] < 1)
+    )
+    return replace(examples, cells=cells.assign(split=np.where(to_train, TRAIN, split)))
 
 
 def _training_set(
@@ -126,7 +130,7 @@ def _training_set(
         series=series,
         split=cells["split"].to_numpy(),
         count=cells["count"].to_numpy(),
-        importance=_importance(cells, half_life_days),
+        importance=_importance(cells, scaling, half_life_days),
         features=encoded,
         has_features=kind.uses_features and bool(features.names),
         edges=examples.edges,
@@ -137,9 +141,12 @@ def _training_set(
     )
 
 
-def _importance(cells: pd.DataFrame, half_life_days: float | None) -> Array:
-    """`(cell,)`: its departures, halved for each half-life before its series' latest cell."""
-    count = cells["count"].to_numpy(float)
+def _importance(cells: pd.DataFrame, scaling: Scaling, half_life_days: float | None) -> Array:
+    """`(cell,)`: its departures, halved for each half-life before its series' latest cell.
+
+    A young series counts only by its own share, so that it cannot bend what all series share.
+    """
+    count: Array = cells["count"].to_numpy(float) * scaling.own_share[scaling.series_of(cells)]
     if half_life_days is None:
         return count
     age = (cells.groupby(SERIES)["day"].transform("max") - cells["day"]).to_numpy()

@@ -23,9 +23,12 @@ class Scaling:
     fare_level: Array  # (series,): the mean fare, weighted by itself
     typical_capacity: Array  # (series,): the mean capacity
     capacity_varies: bool  # whether the departures of any series differ in capacity
+    # (series,): how much of its prices comes from its own history. Below 1 the series is young,
+    # and the rest comes from its likes.
+    own_share: Array
 
     @classmethod
-    def measure(cls, examples: Examples) -> "Scaling":
+    def measure(cls, examples: Examples, own_share: Array) -> "Scaling":
         """The scaling of the examples' series. The held-out dates enter no average."""
         cells, widths = examples.cells, examples.widths
         # Weighted by itself, the mean fare does not count the units that went unsold.
@@ -39,7 +42,13 @@ class Scaling:
             fare_level=np.divide(squares, revenue, np.ones_like(revenue), where=revenue > 0),
             typical_capacity=by_series.of(cells["capacity"].to_numpy(float)).round(9),
             capacity_varies=bool(cells.groupby(SERIES)["capacity"].nunique().max() > 1),
+            own_share=own_share,
         )
+
+    @cached_property
+    def is_young(self) -> Array:
+        """`(series,)`: whether each still leans on its likes."""
+        return self.own_share < 1
 
     @cached_property
     def dimensions(self) -> Array:

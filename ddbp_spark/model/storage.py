@@ -1,6 +1,7 @@
 """An estimator as two files, with no pickle: `description.json` and `weights.npz`.
 
-Every later release must read what this one writes, so no key or array may change its name.
+Every later release must read what this one writes, so no key or array may change its name. What
+an earlier format lacks gets the default that gives the prices it gave.
 """
 
 import hashlib
@@ -18,7 +19,7 @@ from ddbp_spark.model.features import Features
 from ddbp_spark.model.kinds import KINDS
 from ddbp_spark.model.scaling import Scaling
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 _DESCRIPTION, _WEIGHTS = "description.json", "weights.npz"
 
 
@@ -51,6 +52,7 @@ def load(folder: Path) -> Estimator:
         fare_level=arrays["fare_level"],
         typical_capacity=arrays["capacity"],
         capacity_varies=bool(arrays["capacity_varies"]),
+        own_share=arrays.get("own_share", np.ones(len(description["series"]))),
     )
     return Estimator(
         dcps=description["dcps"],
@@ -79,6 +81,7 @@ def arrays_of(estimator: Estimator) -> dict[str, Array]:
         "fare_level": estimator.scaling.fare_level,
         "capacity": estimator.scaling.typical_capacity,
         "capacity_varies": np.array(estimator.scaling.capacity_varies),
+        "own_share": estimator.scaling.own_share,
         "profile": estimator.profiles.means,
         "relevance": estimator.profiles.relevance,
     }

@@ -120,7 +120,7 @@ class _MonotoneObjective(Objective):
         rng: np.random.Generator,
     ) -> None:
         first = _first_weights(data, rng) if start is None else start
-        super().__init__(backend, first.arrays(), fixed=["units"])
+        super().__init__(backend, first.arrays() | {"units": _units(data)}, fixed=["units"])
         self.network = Monotone.from_arrays(self.weights)
         self.split, self.importance = data.split, data.importance
         self.learning_rate = settings.learning_rate or (0.02 if start is None else 0.005)
@@ -167,11 +167,16 @@ def _fare_level_by_cell(data: TrainingSet) -> Array:
     return data.fare_level[data.series].astype(np.float32)
 
 
+def _units(data: TrainingSet) -> Array:
+    """`(series,)`: the bookings that fill the typical capacity. For cargo, its buckets."""
+    return np.where(data.is_cargo, data.edges.shape[1], data.typical_capacity)
+
+
 def _first_weights(data: TrainingSet, rng: np.random.Generator) -> Monotone:
     """Weights that already give about each series' mean curve, whatever the features."""
     height, to_come = _sliced_mean_curves(data)
     series, other_features = len(height), data.features.shape[1] - TRENDS
-    units = np.where(data.is_cargo, data.edges.shape[1], data.typical_capacity)
+    units = _units(data)
     hundredth_of_a_unit = 0.01 / units[:, None, None]
     booked = np.maximum(np.diff(to_come, prepend=0), hundredth_of_a_unit)
     # Half as sharp as a Poisson count: real demand varies more.

@@ -7,3 +7,11 @@ from tests.unit.model.histories import fitted, frame
 def plain():
     """The default kind, fitted on 600 days of steady demand."""
     return fitted(frame(range(600)))
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    """Epochs of 10 steps instead of 30, for tests whose fits need not be the most accurate."""
+    monkeypatch.setattr(
+        "ddbp_spark.model.kinds.monotone._MonotoneObjective.steps_per_epoch", lambda *_: 10
+    )

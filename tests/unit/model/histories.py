@@ -22,6 +22,11 @@ def frame(days, resource="A", capacity=20, **covariates):
     return departures.assign(covariates=[json.dumps(row) for row in given])
 
 
+def joined(*frames):
+    """The departures of several resources, as one frame."""
+    return pd.concat([each for each in frames if len(each)], ignore_index=True)
+
+
 def observed(departures, fare=100.0, demand=10.0):
     """Poisson bookings at each departure's one fare, spread evenly over lead times 9 to 0."""
     rng = np.random.default_rng(0)

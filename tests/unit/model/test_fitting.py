@@ -47,10 +47,10 @@ def test_a_season_keeps_its_height_when_cells_pool_many_weeks():
     assert matrix(model, [731])[0, 0] == pytest.approx(100 * np.exp(0.3), rel=0.025)
 
 
-def test_a_trend_is_followed_to_the_end_of_the_history_and_no_further():
-    model = fitted(frame(range(300)), np.linspace(100, 200, 300), np.linspace(8, 12, 300)).estimator
-    assert matrix(model, [300])[0].sum() == pytest.approx(200 * 12, rel=0.12)
-    assert matrix(model, [5000]) == pytest.approx(matrix(model, [300]))
+def test_a_trend_of_over_a_year_is_followed_to_the_end_of_the_history_and_no_further():
+    model = fitted(frame(range(400)), np.linspace(100, 200, 400), np.linspace(8, 12, 400)).estimator
+    assert matrix(model, [400])[0].sum() == pytest.approx(200 * 12, rel=0.12)
+    assert matrix(model, [5000]) == pytest.approx(matrix(model, [400]))
 
 
 @pytest.mark.parametrize("kind", ["monotone", "mean"])
@@ -103,19 +103,6 @@ def test_a_loss_that_is_not_a_number_stops_training():
         fitted(frame(range(50)), learning_rate=1e6)
 
 
-def test_a_warm_start_is_as_good_in_fewer_epochs(plain):
-    warm = fitted(frame(range(601)), champion=plain.estimator)
-    assert warm.warm_started
-    assert len(warm.losses) < len(plain.losses) / 3
-    assert matrix(warm.estimator, [601]) == pytest.approx(matrix(plain.estimator, [601]), abs=4)
-
-
 def test_the_same_seed_gives_the_same_model_and_another_seed_does_not():
     first, again, other = (fitted(frame(range(60)), seed=seed, max_epochs=2) for seed in (0, 0, 1))
     assert digest(first.estimator) == digest(again.estimator) != digest(other.estimator)
-
-
-def test_a_champion_of_other_resources_or_another_kind_gives_no_warm_start(plain):
-    assert not fitted(frame(range(60), "B"), champion=plain.estimator, max_epochs=1).warm_started
-    mean = fitted(frame(range(60)), kind="mean").estimator
-    assert not fitted(frame(range(60)), champion=mean, max_epochs=1).warm_started

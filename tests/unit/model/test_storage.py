@@ -21,8 +21,9 @@ from tests.unit.model.histories import fitted, frame, matrix
 
 FORMAT_1 = Path(__file__).parents[2] / "stored" / "format_1"
 RELEASED = FORMAT_1 / "model" / "artifacts" / "estimator"
-# The names in format 1, with two hidden layers for `paper`.
-SHARED_ARRAYS = "fare_level capacity capacity_varies profile relevance"
+FORMAT_2 = FORMAT_1.with_name("format_2")
+# The names in format 2, with two hidden layers for `paper`.
+SHARED_ARRAYS = "fare_level capacity capacity_varies own_share profile relevance"
 OWN_ARRAYS = {
     "monotone": "height sharpness bookings embedding hidden output slopes own_slopes units",
     "paper": "embedding kernel0 kernel1 bias1 kernel2 bias2",
@@ -72,9 +73,9 @@ def test_a_loaded_model_gives_the_same_prices_for_old_and_new_resources(model, f
             assert np.array_equal(matrix(after, [40], resource, route="long"), prices)
 
 
-def test_the_files_keep_the_names_of_format_1(model, folder):
+def test_the_files_keep_the_names_of_format_2(model, folder):
     written, released = (
-        json.loads((each / "description.json").read_text()) for each in (folder, RELEASED)
+        json.loads((each / "description.json").read_text()) for each in (folder, FORMAT_2)
     )
     assert written.keys() == released.keys()
     assert written["features"].keys() == released["features"].keys()
@@ -117,9 +118,22 @@ def test_the_released_model_gives_the_released_prices():
     assert predicted.tolist() == pytest.approx(requests["bid_prices"].tolist())
 
 
+def test_the_model_of_format_2_gives_the_prices_that_it_gave():
+    """It has a young resource, and a trend from under a year. Never regenerate it."""
+    frozen = pd.read_csv(FORMAT_2 / "prices.csv")
+    predicted = load_predictor(str(FORMAT_2))(frozen.drop(columns="bid_price"))["bid_price"]
+    assert predicted.tolist() == pytest.approx(frozen["bid_price"].tolist(), abs=1e-3)
+    assert storage.load(FORMAT_2).young_resources == ["young"]
+
+
+def test_format_1_keeps_its_trend_and_has_no_young_resource():
+    released = storage.load(RELEASED)
+    assert (released.young_resources, released.features.calendar_trust) == ([], 1)
+
+
 @pytest.mark.parametrize(
     ("description", "message"),
-    [({"format": 2}, "format version 2"), ({"format": 1, "kind": "forest"}, "kind forest")],
+    [({"format": 3}, "format version 3"), ({"format": 1, "kind": "forest"}, "kind forest")],
 )
 def test_a_model_of_a_later_release_is_refused(tmp_path, description, message):
     (tmp_path / "description.json").write_text(json.dumps(description))
