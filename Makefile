@@ -8,12 +8,13 @@ export MLFLOW_DISABLE_TELEMETRY := true
 demo: $(READY)
 	$(BIN)/ddbp demo
 
+# Two processes, since a small Spark job spends most of its time planning on one core.
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 # The short loop: lint, the unit tests, and one small job through Spark.
 quick: lint
-	$(BIN)/pytest tests/unit \
+	$(BIN)/pytest -n 2 --dist loadfile tests/unit \
 		tests/integration/test_job.py::test_prices_add_up_to_what_the_capacity_earned_in_the_past
 
 lint: $(READY)

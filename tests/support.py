@@ -14,6 +14,7 @@ import psutil
 import pytest
 import yaml
 from deltalake import DeltaTable
+from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -66,7 +67,10 @@ def saved(config, folder):
 
 def stored(config, name):
     """A table through delta-rs, in a fixed order."""
-    table = DeltaTable((Path(config["output"]) / name).as_uri()).to_pyarrow_dataset().to_table()
+    # With Arrow's own file system: delta-rs's can abort the process as it exits.
+    folder = (Path(config["output"]) / name).absolute()
+    files = SubTreeFileSystem(str(folder), LocalFileSystem())
+    table = DeltaTable(folder.as_uri()).to_pyarrow_dataset(filesystem=files).to_table()
     table = table.to_pandas()
     keys = [
         key for key in ("resource", "dimension", "departure", "lead_time", "row") if key in table

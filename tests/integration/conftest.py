@@ -1,4 +1,5 @@
 import pytest
+from filelock import FileLock
 
 from ddbp_spark.config.main_job import Spark
 from ddbp_spark.pipeline.runtime.launch import start
@@ -22,6 +23,16 @@ def spark(tmp_path_factory):
         "spark.sql.ui.explainMode": "simple",
         "spark.sql.maxPlanStringLength": "100",
     }
-    session = start(Spark(master="local[2]", conf=conf), brief=True)
+    # On a new machine, two test processes would download Delta's JARs over each other.
+    with FileLock(tmp_path_factory.getbasetemp().parent / "spark.lock"):
+        session = start(Spark(master="local[2]", conf=conf), brief=True)
     yield session
     session.stop()
+
+
+@pytest.fixture(scope="module")
+def compiled(spark):
+    """For tests with enough rows that generating code pays."""
+    spark.conf.set("spark.sql.codegen.factoryMode", "FALLBACK")
+    yield
+    spark.conf.set("spark.sql.codegen.factoryMode", "NO_CODEGEN")

@@ -7,7 +7,7 @@ from tests.support import ROOT, needs_data, stored
 
 
 @needs_data
-def test_real_hotel_bookings(spark, tmp_path):
+def test_real_hotel_bookings(spark, compiled, tmp_path):
     result = ddbp_spark.run(
         ddbp_spark.load_config(ROOT / "conf" / "hotel.yaml", [f"output={tmp_path}"]), spark
     )

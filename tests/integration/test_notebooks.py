@@ -17,7 +17,7 @@ def execute(spark, name, **widgets):
     return shown
 
 
-def test_quick_start(spark, tmp_path):
+def test_quick_start(spark, compiled, tmp_path):
     report, prices, quoted = execute(spark, "quick_start.py", folder=str(tmp_path))
     assert "Curves and heat maps" in report
     assert prices.count() > 0

@@ -1,3 +1,3 @@
-from tests.integration.conftest import spark
+from tests.integration.conftest import compiled, spark
 
-__all__ = ["spark"]
+__all__ = ["compiled", "spark"]

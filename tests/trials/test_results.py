@@ -12,7 +12,7 @@ from ddbp_spark.simulation import network
 from ddbp_spark.simulation.topaloglu import read_problems
 from tests.support import AS_OF, DATA, ROOT, config_for, needs_data, stored
 
-pytestmark = needs_data
+pytestmark = [needs_data, pytest.mark.usefixtures("compiled")]
 # Each missed aim has a floor beside it, at the figure in docs/results.md. Reaching the aim fails
 # here too, so that the aim becomes the floor.
 missed_aim = pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")

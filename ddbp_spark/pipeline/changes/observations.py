@@ -100,7 +100,7 @@ def find_observation_changes(
     )
     then = then.where(on_differing_date).select(*KEYS, F.col("fingerprint").alias("before"))
     both = now.where(on_differing_date).join(then, KEYS, "full")
-    changed = cache.keep(both.where(~F.col("fingerprint").eqNullSafe(F.col("before"))))
+    changed = cache.keep_flat(both.where(~F.col("fingerprint").eqNullSafe(F.col("before"))))
     # A departure that is gone has no fingerprint now: its date is listed, but it is not counted.
     to_observe = by_day(changed, F.count("fingerprint"))
     count = sum(to_observe.values())

@@ -47,7 +47,7 @@ class ChangePlan:
         cache: Cache,
     ) -> ObservationChanges:
         """Those of the departures that Algorithm 1 must see. All are in `scope`."""
-        fingerprinted = cache.keep(with_fingerprints(departures, recipe))
+        fingerprinted = cache.keep_flat(with_fingerprints(departures, recipe))
         everything = AllDepartures(fingerprinted, fingerprinted.count(), work)
         if not (self.tables and self.config.incremental and self.tables.exists(OBSERVATIONS)):
             return everything

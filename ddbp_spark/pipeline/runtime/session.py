@@ -37,6 +37,23 @@ class Cache:
             self._frames.append(frame.persist())
         return frame
 
+    def keep_flat(self, frame: DataFrame) -> DataFrame:
+        """`keep` a small frame, and hide its plan from the queries that are built on it.
+
+        Spark analyses a cached frame's whole plan again at each later step, which for a few
+        joins takes longer than the work. Unlike a checkpoint, this survives a lost executor.
+        """
+        frame = self.keep(frame)
+        try:
+            plan, session = frame._jdf, frame.sparkSession._jsparkSession
+            rows = plan.queryExecution().toRdd()
+            return DataFrame(
+                session.internalCreateDataFrame(rows, plan.schema(), False), frame.sparkSession
+            )
+        except (PySparkException, AttributeError, Py4JError):
+            # Spark Connect hides the JVM. A fault of the frame's own shows again when it is used.
+            return frame
+
     def release(self) -> None:
         while self._frames:
             with suppress(PySparkException, Py4JError):

@@ -65,6 +65,7 @@ class Tables:
         self.spark, self.output = spark, output
         self._in_catalog = is_catalog_schema(output)
         self._checked: set[str] = set()
+        self._versions: dict[str, int] = {}  # the latest that is known, until our next commit
 
     def location(self, name: str) -> str:
         return f"{self.output}.{name}" if self._in_catalog else f"{self.output.rstrip('/')}/{name}"
@@ -126,6 +127,7 @@ class Tables:
         # Over Spark Connect, strings from a UDF would be stored with a collation.
         strings = [column for column, dtype in frame.dtypes if dtype.startswith("string")]
         frame = frame.withColumns({column: F.col(column).cast("string") for column in strings})
+        self._versions.pop(name, None)
         options = {"userMetadata": json.dumps(note)} if note else {}
         if not self.exists(name):
             if self._in_catalog and not self.spark.catalog.databaseExists(self.output):
@@ -166,7 +168,10 @@ class Tables:
         ).collect()
 
     def version(self, name: str) -> int | None:
-        return self.commits(name)[0].version if self.exists(name) else None
+        """The table's latest version, or None if it does not exist."""
+        if name not in self._versions and self.exists(name):
+            self._versions[name] = self.commits(name)[0].version
+        return self._versions.get(name)
 
     def keep_old_versions(self, name: str) -> None:
         """Have Delta keep all of the table's versions readable, until `vacuum` removes them."""
@@ -178,6 +183,7 @@ class Tables:
         if days is not None:
             # RETAIN cannot be below the table's retention, short of reconfiguring the session.
             self._set_properties(name, {_FILE_RETENTION: f"interval {days} days"})
+        self._versions.pop(name, None)
         try:
             self.spark.sql(f"VACUUM {self._sql_name(name)}").collect()
         finally:
@@ -189,5 +195,6 @@ class Tables:
         return {row.key: row.value for row in rows}
 
     def _set_properties(self, name: str, properties: dict[str, str]) -> None:
+        self._versions.pop(name, None)
         pairs = ", ".join(f"'{key}' = '{value}'" for key, value in properties.items())
         self.spark.sql(f"ALTER TABLE {self._sql_name(name)} SET TBLPROPERTIES ({pairs})").collect()

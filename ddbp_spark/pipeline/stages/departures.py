@@ -56,7 +56,7 @@ def list_departures(
     # A capacity of zero in the schedule is a departure that did not run.
     frame = frame.where(capacity.isNull() | (capacity > 0))
     sold_out = F.coalesce("at_departure", F.lit(0)) >= capacity
-    return cache.keep(frame.withColumns({"sold_out": sold_out, "sales_have_begun": has_begun}))
+    return cache.keep_flat(frame.withColumns({"sold_out": sold_out, "sales_have_begun": has_begun}))
 
 
 def with_covariates_as_json(departures: DataFrame, config: Config) -> DataFrame:

@@ -47,7 +47,7 @@ def read_accepted(tables: Tables, config: Config, cache: Cache) -> Accepted | No
     stored = with_columns(stored, {n: F.lit(None).cast(_LATER_COLUMNS[n]) for n in sorted(absent)})
     by_resource = in_scope(tables.snapshot(OBSERVATIONS), config).groupBy("resource")
     ends = by_resource.agg((F.max(day_number()) + 1).alias("next_day"))
-    departures = cache.keep(stored.join(F.broadcast(ends), "resource", "left"))
+    departures = cache.keep_flat(stored.join(F.broadcast(ends), "resource", "left"))
     observed = departures.where((day_number() < F.col("next_day")) & F.col("left_out").isNull())
     sold_by_day = by_day(observed, F.sum("sold"))
     return Accepted(departures, sold_by_day) if sold_by_day else None

@@ -36,7 +36,7 @@ def guard_feed(job: Context, history: History) -> None:
 def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Finding], set[str]]:
     """The findings, and all the resources that tonight's feed or the accepted one has."""
     as_of = int(day_numbers([config.as_of])[0])
-    sides = cache.keep(_side_by_side(history, config))
+    sides = cache.keep_flat(_side_by_side(history, config))
     presence = sides.groupBy("resource").agg(F.count_distinct("is_tonight").alias("sides"))
     resources = {row.resource: row.sides for row in presence.collect()}
 
@@ -55,7 +55,7 @@ def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Fin
     on_one_side = {name for name, sides_with_it in resources.items() if sides_with_it == 1}
     apart = on_one_side | {str(each.resource) for each in findings}
     if len(resources) - len(apart) > 1:
-        total = _total(Scope().holding(apart).inside(sides))
+        total = _total(Scope().holding(apart).inside(sides), as_of)
         findings += [replace(each, resource=None) for each in _judge(total, as_of, config.guards)]
     return findings, set(resources)
 
@@ -94,16 +94,27 @@ def _side(departures: DataFrame, is_tonight: bool, as_of: Column, reprorated: Co
     )
 
 
-def _total(sides: DataFrame) -> pd.DataFrame:
-    """The resources summed by day, as if they were one."""
-    ends = sides.groupBy("resource").agg(F.max("as_of").alias("own_as_of"))
-    as_of = ends.select(F.max("own_as_of")).collect()[0][0]
+def _total(sides: DataFrame, tonight: int) -> pd.DataFrame:
+    """The resources summed by day, as if they were one, without the changes that each may have."""
+    day, is_tonight, has_sales = F.col("day"), F.col("is_tonight"), F.col("sold") > 0
+    own = sides.groupBy("resource").agg(
+        F.max("as_of").alias("own_as_of"),
+        F.min(F.when(~is_tonight, day)).alias("first_accepted"),
+        F.max(F.when(is_tonight & has_sales, day)).alias("last_tonight"),
+        F.max(F.when(~is_tonight & has_sales, day)).alias("last_accepted"),
+    )
+    as_of = own.select(F.max("own_as_of")).collect()[0][0]
+    is_backfill = day < F.col("first_accepted")
     # Dates that are settled for the others are new for a resource that was held.
-    in_step = ~F.col("day").between(F.col("own_as_of"), as_of - 1)
-    by_day = sides.join(F.broadcast(ends), "resource").where(in_step).groupBy("is_tonight", "day")
+    is_out_of_step = day.between(F.col("own_as_of"), as_of - 1)
+    # A route that was called off had a future, and has none tonight.
+    is_called_off = (F.col("last_accepted") >= tonight) & (F.col("last_tonight") < tonight)
+    is_lost_future = (day >= as_of) & F.coalesce(is_called_off, F.lit(False))
+    rows = sides.join(F.broadcast(own), "resource")
+    rows = rows.where(~(is_backfill | is_out_of_step | is_lost_future))
     # An amount that is unknown for one resource is unknown for the sum.
     sums = (F.when(F.count(n) == F.count("*"), F.sum(n)).alias(n) for n in _TOTALS)
-    total = by_day.agg(*sums).toArrow().to_pandas()
+    total = rows.groupBy("is_tonight", "day").agg(*sums).toArrow().to_pandas()
     # Proration only moves revenue between resources, so their sum can still be compared.
     return total.assign(resource="", doubled=False, as_of=as_of, reprorated=False)
 

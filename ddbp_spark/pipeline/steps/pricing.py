@@ -31,7 +31,7 @@ def price_future(job: Context, model: Estimator, departures: DataFrame) -> Price
     check_override_dimensions(config, dimensions)
     with progress.stage("Pricing"):
         future = future_departures(departures, job.schedule, config, dimensions)
-        future = job.cache.keep(job.scope.inside(future))
+        future = job.cache.keep_flat(job.scope.inside(future))
         known = with_history | job.holds.resources
         counts = check_future(future, config, known, may_be_empty=_can_go_off_sale(job))
         rows = job.cache.keep(price(future, model, config))

@@ -103,4 +103,4 @@ def _describe(job: Context, challenger: Challenger) -> None:
             "of the most similar resources."
         )
     if job.config.model.warm_start and challenger.champion and not fit.warm_started:
-        result.notes.append("The champion has other resources, DCPs or features: no warm start.")
+        result.notes.append("The champion no longer suits the data: no warm start.")
