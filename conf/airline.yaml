@@ -19,6 +19,8 @@ schedule:
     capacity: seats                 # may differ by departure
 sellout_correction: true            # restore the demand that full flights turned away
 proration: displacement             # a leg is worth the fare less the other legs' bid prices
+exclude:                            # no guide to the future
+  - {start: 2020-03-10, end: 2021-06-30, note: Pandemic}
 model:
   warm_start: true                  # start from the champion's weights
 publish:

@@ -61,7 +61,7 @@ def high_fares(feed: Feed, limits: Guards, trusted: Tally) -> Finding | None:
         return bool(is_evidence and fare > times * dearest)
 
     suspects = judged & (now.fare > times * usual) & (now.fare != feed.before.fare)
-    rows = list(filter(is_unlike, np.flatnonzero(suspects)))
+    rows = [row for row in np.flatnonzero(suspects).tolist() if is_unlike(row)]
     return _fare_finding(feed, np.array(rows), usual) if rows else None
 
 

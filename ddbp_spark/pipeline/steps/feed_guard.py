@@ -114,9 +114,8 @@ def _total(sides: DataFrame, tonight: int) -> pd.DataFrame:
     rows = rows.where(~(is_backfill | is_out_of_step | is_lost_future))
     # An amount that is unknown for one resource is unknown for the sum.
     sums = (F.when(F.count(n) == F.count("*"), F.sum(n)).alias(n) for n in _TOTALS)
-    total = rows.groupBy("is_tonight", "day").agg(*sums).toArrow().to_pandas()
-    # Proration only moves revenue between resources, so their sum can still be compared.
-    return total.assign(resource="", doubled=False, as_of=as_of, reprorated=False)
+    by_day = rows.groupBy("is_tonight", "day").agg(*sums, F.max("reprorated").alias("reprorated"))
+    return by_day.toArrow().to_pandas().assign(resource="", doubled=False, as_of=as_of)
 
 
 def _judge_bucket(rows: pd.DataFrame, as_of: int, limits: Guards) -> pd.DataFrame:
