@@ -1,65 +1,84 @@
-"""Judges tonight's prices against the live ones, on the departures that both have.
+"""Judges tonight's prices against earlier ones for the same departures.
 
-A departure's `level` is the sum of its bid prices at tonight's lead time: the revenue that it
+A departure's level is the sum of its bid prices at tonight's lead time: the revenue that it
 still expects. It is taken after feedback, and before any override, which is the analyst's word.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 
 from ddbp_spark.guards.findings import Finding
 
+# How a resource's prices are judged.
+STEADY = "steady"  # against the live prices, or else those that the live model would give
+YOUNG = "young"  # likewise, but it is still finding its level
+NEW_METHOD = "new method"  # likewise, but the model was learnt in another way
+FIRST = "first"  # it was never on sale, so against its own prices without feedback
+# A mistyped unit or alpha moves prices by more than these factors, and real change by less.
+_LOOSE_FACTORS = {YOUNG: 10.0, NEW_METHOD: 10.0, FIRST: 4.0}
+_NEW_METHOD_TOTAL_FACTOR = 4.0
 # Settings that move prices on purpose. `feedback` is not among them: with the right alpha it
 # changes the shape of the prices, and leaves their level.
 _METHOD = (
-    *("proration", "sellout_correction", "exclude", "dcps", "covariates."),
+    *("proration", "sellout_correction", "exclude", "runs_daily", "dcps", "covariates."),
     *("model.kind", "model.trend", "model.half_life_days"),
 )
-# A new method may move any one resource, and all of them by a lot, but not by a unit's worth.
-_NEW_METHOD_FACTOR = 4.0
 # Less than this share of a fare per departure is no move, however small the prices were.
 _NEGLIGIBLE_FARES = 0.1
+_ROUTE = 2  # resources: its two directions
 _REMEDY = "Check what changed in the config, such as feedback.alpha, and in the feed."
 
 
-def is_same_method(then: Mapping[str, str], now: Mapping[str, str]) -> bool:
-    """Whether two models were learnt in the same way, by their runs' parameters."""
+def is_new_method(then: Mapping[str, str], now: Mapping[str, str]) -> bool:
+    """Whether a model was learnt in another way than an earlier one, by their runs' parameters.
 
-    def method(parameters: Mapping[str, str]) -> dict[str, str]:
-        return {k: v for k, v in parameters.items() if k.startswith(_METHOD) and v != "[]"}
+    A change of `feedback` earns no leeway, so it must not hide behind one of method.
+    """
 
-    return not (then and now) or method(then) == method(now)
+    def differ(prefixes: tuple[str, ...]) -> bool:
+        keys = (key for key in then.keys() | now.keys() if key.startswith(prefixes))
+        return any(then.get(key, "[]") != now.get(key, "[]") for key in keys)
+
+    return bool(then and now) and differ(_METHOD) and not differ(("feedback.",))
 
 
-def check_prices(levels: pd.DataFrame, young: Collection[str], change: float) -> list[Finding]:
+def check_prices(levels: pd.DataFrame, change: float) -> list[Finding]:
     """The resources whose level rose by over the share `change`, or fell by as large a factor.
 
-    `levels` is indexed by resource. It has the summed levels `live` and `now`, the number of
-    `departures` behind them, a typical `fare`, and whether both came of the `same_method`.
-    `young` resources are still finding their level, and are not judged.
+    `levels` is indexed by resource. It has the summed levels `earlier` and `now`, the number of
+    `departures` behind them, a typical `fare`, and the `basis` on which the resource is judged.
     """
     levels = levels.assign(negligible=_NEGLIGIBLE_FARES * levels["fare"] * levels["departures"])
-    is_steady = levels["same_method"] & ~levels.index.isin(list(young))
     findings = [
-        Finding("prices", str(resource), _describe(row), _REMEDY)
-        for resource, row in levels[is_steady].iterrows()
-        if _has_moved(row, 1 + change)
+        Finding("prices", str(resource), _describe(row, row["basis"]), _REMEDY)
+        for resource, row in levels.iterrows()
+        if _has_moved(row, max(_LOOSE_FACTORS.get(row["basis"], 1), 1 + change))
     ]
-    new_method = levels.loc[~levels["same_method"], ["live", "now", "departures", "negligible"]]
-    if _has_moved(new_method.sum(), max(_NEW_METHOD_FACTOR, 1 + change)):
-        findings.append(Finding("prices", None, _describe(new_method.sum()), _REMEDY))
+    others = levels.drop(index=[each.resource for each in findings])
+    amounts = ["earlier", "now", "departures", "negligible"]
+    total = others.loc[others["basis"] == NEW_METHOD, amounts].sum()
+    if _has_moved(total, max(_NEW_METHOD_TOTAL_FACTOR, 1 + change)):
+        findings.append(Finding("prices", None, _describe(total, NEW_METHOD), _REMEDY))
     return findings
 
 
+def check_off_sale(off_sale: int, on_sale: int, max_share: float) -> list[Finding]:
+    """A route may be called off. Many at once are likelier a schedule that is cut short."""
+    if off_sale <= max(_ROUTE, max_share * on_sale):
+        return []
+    detail = f"{on_sale - off_sale:,} resources would stay on sale, against {on_sale:,} now"
+    return [Finding("off sale", None, detail, "Look at the schedule's future rows.")]
+
+
 def _has_moved(level: pd.Series, factor: float) -> bool:
-    low, high = sorted((level["live"], level["now"]))
+    low, high = sorted((level["earlier"], level["now"]))
     return bool(high > low * factor and high - low > level["negligible"])
 
 
-def _describe(level: pd.Series) -> str:
-    now, live = (level[name] / level["departures"] for name in ("now", "live"))
+def _describe(level: pd.Series, basis: str) -> str:
+    now, earlier = (level[name] / level["departures"] for name in ("now", "earlier"))
     return (
         f"the bid prices of {level['departures']:,.0f} departures would add up to {now:,.2f} each, "
-        f"against {live:,.2f} in the live table"
+        f"against {earlier:,.2f} {'without feedback' if basis == FIRST else 'so far'}"
     )

@@ -3,33 +3,32 @@
 from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.feed_guard import guard_feed
-from ddbp_spark.pipeline.steps.history import read_history
-from ddbp_spark.pipeline.steps.holding import conclude, stop_if_held
+from ddbp_spark.pipeline.steps.history import History, read_history
+from ddbp_spark.pipeline.steps.holding import again_if_it_holds_more, conclude, stop_if_held
 from ddbp_spark.pipeline.steps.observing import Observed, observe_history, store_history
 from ddbp_spark.pipeline.steps.price_guard import guard_prices, guard_unpublished_model
-from ddbp_spark.pipeline.steps.pricing import price_future
+from ddbp_spark.pipeline.steps.pricing import Priced, price_future
 from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
 from ddbp_spark.pipeline.steps.reporting import write_report
-from ddbp_spark.pipeline.steps.training import register_challenger, train_challenger
+from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, train_challenger
 
 
 def run(job: Context) -> None:
     job.warm_up()
-    observed = _observed(job)
-    challenger = train_challenger(job, observed.observations)
-    priced = price_future(job, challenger.model, observed.departures)
-    guard_prices(job, priced)
+    history = _guarded_history(job)
+    observed, challenger, priced = again_if_it_holds_more(job, lambda: _work_out(job, history))
     version = None if job.dry_run else register_challenger(job, challenger)
-    conclude(job)
+    conclude(job, priced)
     if version:
-        store_history(job, observed)
+        # The history goes last: the others read from its tables, whose old versions Delta may hide.
         challenger.pooled.store()
         earlier_prices = publish_prices(job, version, priced)
+        store_history(job, observed)
         write_report(job, earlier_prices, challenger.fit.losses)
 
 
 def observe(job: Context) -> None:
-    observed = _observed(job)
+    observed = observe_history(job, _guarded_history(job))
     conclude(job)
     store_history(job, observed)
 
@@ -48,13 +47,21 @@ def publish(job: Context, number: str | None) -> None:
     version = version_to_publish(job, number)
     priced = price_future(job, version.estimator, job.tables.read(DEPARTURES))
     guard_prices(job, priced, version)
-    conclude(job)
+    conclude(job, priced)
     write_report(job, publish_prices(job, version, priced))
 
 
-def _observed(job: Context) -> Observed:
+def _guarded_history(job: Context) -> History:
     history = read_history(job.spark, job.plan, job.schedule, job.cache)
     job.check_stores()
     guard_feed(job, history)
     stop_if_held(job)
-    return observe_history(job, history)
+    return history
+
+
+def _work_out(job: Context, history: History) -> tuple[Observed, Challenger, Priced]:
+    observed = observe_history(job, history)
+    challenger = train_challenger(job, observed.observations)
+    priced = price_future(job, challenger.model, observed.departures)
+    guard_prices(job, priced)
+    return observed, challenger, priced

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ddbp_spark.core.arrays import Array
-from ddbp_spark.errors import DataError
 from ddbp_spark.prices.table import PriceTable
 
 _TAKEN = ("quantity", "weight", "volume")
+_REMAINING = ("remaining_capacity", "remaining_volume")
 
 
 def leg_totals_in_turn(
@@ -24,16 +24,20 @@ def leg_totals_in_turn(
     So the rows of a request on a leg add up to the price of one row with their summed amounts.
     From the first row that does not fit, they are infinite. The arrays are by row, and `amounts`
     is as for `PriceTable.leg_totals`. A row whose `request` is None is a request of its own.
+    Rows that differ in what remains were counted down by the caller, and are priced as they are.
     """
     totals = prices.leg_totals(resource, departure, amounts)  # which also checks each row
     keys = pd.DataFrame({"request": request, "resource": resource, "departure": departure})
+    keys = keys.assign(**{name: amounts[name] for name in _REMAINING if name in amounts})
     shared = np.flatnonzero(keys["request"].notna() & keys.duplicated(keep=False))
     if not len(shared):
         return totals
     keys = keys.iloc[shared]
-    leg = keys.groupby(list(keys)).ngroup().to_numpy()
+    leg = keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
     rows = pd.DataFrame({name: values[shared] for name, values in amounts.items()})
-    _check_agreement(keys, rows, leg)
+    rows["lead_time"] = rows.groupby(leg)["lead_time"].transform(
+        "max"
+    )  # the dearer, if they differ
 
     taken = [name for name in _TAKEN if name in rows]
     rows[taken] = rows.groupby(leg)[taken].cumsum()
@@ -44,18 +48,3 @@ def leg_totals_in_turn(
     totals[shared] = np.inf
     totals[shared[has_room]] = np.maximum(through_row[has_room] - before_row[has_room], 0.0)
     return totals
-
-
-def _check_agreement(keys: pd.DataFrame, rows: pd.DataFrame, leg: Array) -> None:
-    names = ["lead_time", "remaining_capacity"]
-    if "volume" in rows and "remaining_volume" in rows:
-        names.append("remaining_volume")
-    for name in names:
-        differs = rows[name].groupby(leg).transform("nunique").to_numpy() > 1
-        if differs.any():
-            request, resource, departure = keys.iloc[differs.argmax()]
-            raise DataError(
-                f"The rows of the request {request} for {resource} on "
-                f"{pd.Timestamp(departure).date()} differ in {name}. Give each the value from "
-                "before the request, or give separate requests their own request_id."
-            )

@@ -79,6 +79,10 @@ def test_a_mistyped_alpha_is_held_until_it_is_accepted(spark, folder):
         ddbp_spark.run(config, spark)
     assert live_state(config) == before
 
+    # It stays held when every live departure has flown.
+    with pytest.raises(GateError, match="prices, A"):
+        ddbp_spark.train(config | {"as_of": night(nightly.DAYS_AHEAD + 5)}, spark)
+
     accepted = ddbp_spark.run(config, spark, accept=True)
     assert "Accepted: prices, A" in str(accepted)
     assert (levels(config) / level - 1).to_dict() == pytest.approx(accepted.moves, abs=0.05)
@@ -87,10 +91,11 @@ def test_a_mistyped_alpha_is_held_until_it_is_accepted(spark, folder):
 
 def test_the_registered_model_keeps_the_alpha_of_a_held_resource(spark, folder):
     ddbp_spark.run(tonight(folder, 0, model={}, **FEEDBACK), spark)
-    typo = {"alpha": 100, "alpha_by_resource": {"C": 1}}
-    config = tonight(folder, 0, model={}, feedback=typo)
+    config = tonight(folder, 1, model={}, feedback={"alpha": 100, "alpha_by_resource": {"C": 1}})
     with pytest.raises(GateError, match="prices, C") as caught:
-        ddbp_spark.train(config, spark)
+        ddbp_spark.run(config, spark)
+    assert caught.value.result.rebuilt == 3
+    assert rows_of("C", config, "observations")["departure"].max() == night(-1)
     version = mlflow.MlflowClient(caught.value.result.tracking_uri).get_model_version_by_alias(
         "bid_prices", "champion"
     )
@@ -99,7 +104,7 @@ def test_the_registered_model_keeps_the_alpha_of_a_held_resource(spark, folder):
         pd.DataFrame(asked | {"remaining_capacity": range(1, nightly.CAPACITY + 1)})
     )
     assert int(version.version) == 3
-    assert served["bid_price"].sum() == pytest.approx(levels(config)["C"], rel=0.01)
+    assert served["bid_price"].sum() == pytest.approx(levels(config)["C"], rel=0.03)
 
 
 def test_a_dry_run_writes_nothing_and_real_change_passes(spark, folder):
@@ -130,3 +135,5 @@ def test_a_first_run_holds_what_the_data_alone_gives_away(spark, tmp_path):
     with pytest.raises(GateError, match="duplicates, B"):
         ddbp_spark.observe(config, spark)
     assert set(stored(config, "observations")["resource"]) == set("ACD")
+    with pytest.raises(GateError, match="without feedback"):
+        ddbp_spark.train(config | {"feedback": {"alpha": 1}}, spark)

@@ -79,6 +79,17 @@ def test_a_rolling_source_keeps_the_history_that_has_left_it(spark, folder):
         ddbp_spark.observe(config | {"dcps": [10, 0]}, spark)
 
 
+def test_a_rolling_source_keeps_the_dates_on_which_a_thin_route_sold_nothing(spark, tmp_path):
+    for number in (0, 1):
+        frame = export(number)
+        is_odd = frame["departure"].map(lambda date: (date - AS_OF).days % 2 == 1)
+        frame = frame[~(is_odd & (frame["resource"] == "B"))]
+        frame = frame[frame["departure"] >= night(number - 60)]
+        config = tonight(tmp_path, number, frame, bookings={"rolling": True}, runs_daily=True)
+        ddbp_spark.observe(config, spark)
+    assert observed(config)["B"].index.tolist() == [night(day) for day in range(-60, 1)]
+
+
 def test_a_pinned_as_of_is_pointed_out_once_the_data_has_moved_on(spark, tmp_path):
     notes = str(ddbp_spark.check(tonight(tmp_path, 0, export(10)), spark))
     assert f"as_of is pinned to {AS_OF}, but bookings go on until {night(9)}" in notes

@@ -38,13 +38,14 @@ def versions(config):
 def test_a_rollback_honours_resources_after_any_pause(spark, config, three_nights):
     ddbp_spark.rollback(config | {"resources": ["B"]}, spark)
     assert (versions(config), champion(config)) == ("3233", "3")
-    ddbp_spark.rollback(config | {"resources": ["A", "B"]}, spark)
-    assert (versions(config), champion(config)) == ("2133", "3")
+    for expected in ("2233", "1133"):
+        ddbp_spark.rollback(config | {"resources": ["A", "B"]}, spark)
+        assert (versions(config), champion(config)) == (expected, "3")
     with pytest.raises(DataError, match="no earlier publication"):
         ddbp_spark.rollback(config | {"resources": ["B"]}, spark)
 
     ddbp_spark.rollback(config, spark)
-    assert (versions(config), champion(config)) == ("2122", "2")
+    assert (versions(config), champion(config)) == ("1122", "2")
     ddbp_spark.rollback(config, spark)
     assert champion(config) == "1"
     pd.testing.assert_frame_equal(stored(config, "bid_prices"), three_nights[1][0])

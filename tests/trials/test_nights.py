@@ -66,9 +66,20 @@ def kill_a_run(config, folder, rng):
     stage = rng.choice(["Training", "Storing", "Storing", "Publishing"])
     job = launch(config, folder)
     assert any(line.startswith(stage) for line in job.stderr)
-    time.sleep(rng.uniform(0, 4))
+    time.sleep(rng.uniform(0, 2))
     kill_tree(job.pid)
-    job.wait()
+    assert job.wait() != 0, "the run ended before it was killed"
+
+
+def assert_only_whole_departures(config):
+    """Each stored departure has what it earned in the end, with no gap in a resource's dates."""
+    table = stored(config, "observations").query("lead_time == 20 and resource != 'new'")
+    found = table.set_index(["resource", "departure"])["prices"].map(sum)
+    standing = export(200).query("cancelled_at.isna()")
+    earned = standing.groupby(["resource", "departure"])["price"].sum()
+    assert found.tolist() == pytest.approx(earned[found.index].tolist())
+    for _, dates in table.groupby("resource")["departure"]:
+        assert (dates.max() - dates.min()).days + 1 == len(dates) >= 60
 
 
 def test_thirty_nights(spark, tmp_path):
@@ -85,6 +96,8 @@ def test_thirty_nights(spark, tmp_path):
 
         if event == "kill":
             kill_a_run(config, tmp_path, rng)
+            assert levels(config).tolist() == pytest.approx(before.tolist(), rel=0.1)
+            assert stored(config, "bid_prices")["model_version"].nunique() <= 2
         if event in cases.keys() - {"clean", "thin new route", "stale", "cut", "early schedule"}:
             with pytest.raises(GateError):
                 ddbp_spark.run(config, spark)
@@ -96,6 +109,7 @@ def test_thirty_nights(spark, tmp_path):
             assert champion(config) == max(stored(config, "bid_prices")["model_version"], key=int)
             assert int(champion(config)) < int(published[-1])
 
+        assert_only_whole_departures(config)
         if before is not None:
             move = (levels(config) / before.reindex(levels(config).index).fillna(before.mean())) - 1
             print(f"night {number}, {event}: the largest move is {move.abs().max():.1%}")

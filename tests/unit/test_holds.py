@@ -3,7 +3,15 @@ import pytest
 
 from ddbp_spark.guards.findings import Finding
 from ddbp_spark.guards.holds import Holds
-from ddbp_spark.guards.prices import check_prices, is_same_method
+from ddbp_spark.guards.prices import (
+    FIRST,
+    NEW_METHOD,
+    STEADY,
+    YOUNG,
+    check_off_sale,
+    check_prices,
+    is_new_method,
+)
 
 
 def holds_with(at_fault, resources, share=0.25, accept=False):
@@ -43,29 +51,38 @@ def test_the_message_of_many_findings_stays_short():
     assert len(lines) == 7
 
 
-def judged(now, live=1000.0, same_method=True, young=()):
-    columns = {"live": live, "now": now, "departures": 10, "fare": 50, "same_method": same_method}
-    levels = pd.DataFrame(columns, index=list("ABC"))
-    return [each.resource for each in check_prices(levels, young, 0.4)]
+def judged(now, earlier=1000.0, basis=STEADY):
+    columns = {"earlier": earlier, "now": now, "departures": 10, "fare": 50, "basis": basis}
+    return [each.resource for each in check_prices(pd.DataFrame(columns, list("ABC")), 0.4)]
 
 
 def test_prices_are_held_for_a_large_move_either_way():
     assert judged([1390, 720, 1000]) == []
     assert judged([1410, 710, 0]) == ["A", "B", "C"]
-    assert judged([1410, 710, 0], young=["B"]) == ["A", "C"]
 
 
 def test_a_move_of_next_to_no_money_is_none():
-    assert judged([40, 0, 1000], live=[0, 40, 0]) == ["C"]
+    assert judged([40, 0, 1000], earlier=[0, 40, 0]) == ["C"]
 
 
-def test_a_new_method_may_move_each_resource_but_not_all_by_a_units_worth():
-    assert judged([100, 5000, 1000], same_method=False) == []
-    assert judged([60, 60, 60], same_method=False) == [None]
+@pytest.mark.parametrize("basis", [YOUNG, NEW_METHOD, FIRST])
+def test_no_leeway_covers_a_mistyped_alpha(basis):
+    assert judged([60, 3000, 400], basis=basis) == ["A"]
 
 
-def test_feedback_is_no_change_of_method_and_proration_is():
+def test_a_new_method_may_move_one_resource_further_than_all():
+    assert judged([200, 1000, 1000], basis=NEW_METHOD) == []
+    assert judged([200, 200, 200], basis=NEW_METHOD) == [None]
+
+
+def test_proration_is_a_change_of_method_unless_feedback_changes_with_it():
     then = {"proration": "equal", "feedback.alpha": "100", "as_of": "2026-01-01"}
-    assert is_same_method(then, then | {"feedback.alpha": "1", "as_of": "2", "exclude": "[]"})
-    assert not is_same_method(then, then | {"proration": "distance"})
-    assert is_same_method({}, then)
+    assert is_new_method(then, then | {"proration": "distance"})
+    assert not is_new_method(then, then | {"as_of": "2026-01-02", "exclude": "[]"})
+    assert not is_new_method(then, then | {"proration": "distance", "feedback.alpha": "1"})
+    assert not is_new_method({}, then)
+
+
+def test_a_route_may_go_off_sale_but_not_most_of_a_network():
+    found = [bool(check_off_sale(*each, 0.25)) for each in ((2, 2), (3, 4), (25, 100), (26, 100))]
+    assert found == [False, True, False, True]

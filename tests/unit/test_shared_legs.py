@@ -53,11 +53,13 @@ def test_pieces_that_fill_the_hold_exactly_fit_despite_rounding():
     assert totals(CARGO, ["a", "a"], **pieces) == pytest.approx([10, 20])
 
 
-@pytest.mark.parametrize("name", ["lead_time", "remaining_capacity", "remaining_volume"])
-def test_rows_that_disagree_about_their_leg_are_refused(name):
-    amounts = {"weight": 1, "volume": 1, "remaining_volume": 3, name: [3, 2]}
-    with pytest.raises(DataError, match=f"request a for 0012 on 2026-05-01 differ in {name}"):
-        totals(CARGO, ["a", "a"], **amounts)
+def test_rows_that_the_caller_counted_down_are_priced_as_they_are():
+    counted_down = totals(SEATS, ["a", "a"], remaining_capacity=[3, 2])
+    assert list(counted_down) == list(totals(SEATS, ["a", "a"], remaining_capacity=[3, 3]))
+
+
+def test_rows_that_differ_in_lead_time_still_share_the_last_seat():
+    assert totals(SEATS, ["a", "a"], remaining_capacity=1, lead_time=[3, 2])[1] == float("inf")
 
 
 def test_a_negative_quantity_cannot_hide_in_a_sum():

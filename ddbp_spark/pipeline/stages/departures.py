@@ -1,6 +1,7 @@
 """Which departures there are, past and future, with the capacity and covariates of each."""
 
 import datetime as dt
+from collections.abc import Mapping
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -31,26 +32,27 @@ def list_departures(
     config: Config,
     dimensions: list[str],
     cache: Cache,
+    earlier_sales: Mapping[str, dt.date],
 ) -> DataFrame:
     """The past departures, and the future ones that have bookings.
 
     Each has the totals of `booked`, its capacities, its covariates, `sold_out`, and whether the
     resource's `sales_have_begun` by then. Past ones with no bookings count too: leaving them out
-    would inflate every bid price.
+    would inflate every bid price. `earlier_sales` has resources' first dates with bookings, from
+    history that has left a rolling source.
     """
     past = is_past(config)
-    known = booked.drop("day")
+    known, first_sales = booked.drop("day"), F.broadcast(_first_sales(booked, earlier_sales))
     if schedule is not None:
         known = _with_schedule(known, schedule).where(past | F.col("ever_booked").isNotNull())
         known = cache.keep(known)
     known = _with_all_columns(in_scope(known, config), config)
     if config.runs_daily:
-        known = known.join(_daily_dates(known.where(past), config), KEYS, "full")
+        known = known.join(_daily_dates(known.where(past), first_sales, config), KEYS, "full")
     # Future departures are filled in when they are published, from the config of that day.
     frame = _filled(known.where(past), known, config, schedule).unionByName(known.where(~past))
     frame = frame.withColumns({name: F.coalesce(name, F.lit(0)) for name in _TOTALS})
-    first_sales = booked.groupBy("resource").agg(F.min("departure").alias("first_sale"))
-    frame = frame.join(F.broadcast(first_sales), "resource", "left")
+    frame = frame.join(first_sales, "resource", "left")
     has_begun = F.coalesce(F.col("departure") >= F.col("first_sale"), F.lit(False))
     capacity = F.col(CAPACITY_OF[dimensions[0]])
     # A capacity of zero in the schedule is a departure that did not run.
@@ -132,12 +134,25 @@ def by_dimension(departures: DataFrame, dimensions: list[str]) -> DataFrame:
     return departures.select(*others, F.inline(F.array(*kinds)))
 
 
-def _daily_dates(past: DataFrame, config: Config) -> DataFrame:
-    """Every date from the first to the last departure of each resource that runs daily."""
+def _first_sales(booked: DataFrame, earlier_sales: Mapping[str, dt.date]) -> DataFrame:
+    """Each resource's `first_sale`: its first date in the source on which it was on sale."""
+    dates = booked.select(KEYS)
+    if earlier_sales:
+        # It was on sale before the source begins, so its dates without bookings count from there.
+        source_begins = booked.select(F.min("departure")).collect()[0][0] or dt.date.max
+        since = [max(first, source_begins) for first in earlier_sales.values()]
+        table = pa.table([pa.array([*earlier_sales]), pa.array(since)], KEYS)
+        dates = dates.union(booked.sparkSession.createDataFrame(table))
+    return dates.groupBy("resource").agg(F.min("departure").alias("first_sale"))
+
+
+def _daily_dates(past: DataFrame, first_sales: DataFrame, config: Config) -> DataFrame:
+    """Every date from the first sale to the last departure of each resource that runs daily."""
     if isinstance(config.runs_daily, list):
         past = past.where(F.col("resource").isin(config.runs_daily))
-    dates = F.explode(F.sequence(F.min("departure"), F.max("departure"))).alias("departure")
-    return past.groupBy("resource").agg(dates)
+    ends = past.groupBy("resource").agg(F.max("departure").alias("last"))
+    spans = ends.join(first_sales, "resource", "inner").where(F.col("first_sale") <= F.col("last"))
+    return spans.select("resource", F.explode(F.sequence("first_sale", "last")).alias("departure"))
 
 
 def _covariates_from_json(config: Config) -> list[Column]:

@@ -9,7 +9,7 @@ LEVEL_KEYS = ["resource", "dimension", "departure", "capacity", "time_unit"]
 
 
 def price_levels(prices: DataFrame, as_of: dt.date) -> DataFrame:
-    """For rows of `bid_prices`, each departure's `level`, `model_version` and `new_resource`.
+    """For rows of `bid_prices`, each departure's LEVEL_KEYS and `level`.
 
     The level is the sum of its bid prices before overrides, at the lead time of `as_of`. It is
     NULL where the rows do not tell. Departures before `as_of` are left out.
@@ -27,7 +27,7 @@ def price_levels(prices: DataFrame, as_of: dt.date) -> DataFrame:
     )
     lead_time, tonight = F.col("lead_time"), F.col("tonight")
     at_departure = F.struct(F.lit(-1).alias("lead_time"), F.lit(0.0).alias("total"))
-    around = rows.groupBy(*LEVEL_KEYS, "tonight", "model_version", "new_resource").agg(
+    around = rows.groupBy(*LEVEL_KEYS, "tonight").agg(
         F.coalesce(F.max(F.when(lead_time < tonight, F.col("row"))), at_departure).alias("below"),
         F.min(F.when(lead_time >= tonight, F.col("row"))).alias("above"),
     )
@@ -35,4 +35,4 @@ def price_levels(prices: DataFrame, as_of: dt.date) -> DataFrame:
     below, above = F.col("below"), F.col("above")
     weight = (tonight - below.lead_time) / (above.lead_time - below.lead_time)
     level = below.total + weight * (above.total - below.total)
-    return around.select(*LEVEL_KEYS, "model_version", "new_resource", level.alias("level"))
+    return around.select(*LEVEL_KEYS, level.alias("level"))

@@ -83,6 +83,7 @@ def _booked(
         F.sum(amount).alias("ever_booked"),  # the cancelled ones too
         F.round(F.sum(F.when(stands, revenue)), 2).alias("revenue"),
         F.min(lead_time).alias("last_booking_lead_time"),
+        F.min(unit_price).alias("lowest_price"),
         F.max(unit_price).alias("highest_price"),
         F.avg(F.log(unit_price)).alias("log_price"),
         F.coalesce(*varying, F.lit(None).cast("string")).alias("varying"),

@@ -1,5 +1,6 @@
 """The history as the last accepted run stored it."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame
@@ -11,6 +12,7 @@ from ddbp_spark.pipeline.runtime.parts import by_day
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.columns import in_scope
+from ddbp_spark.pipeline.stages.leave_out import BEFORE_FIRST_SALE
 
 # Columns of `departures` that the first release did not write.
 _LATER_COLUMNS = {
@@ -28,6 +30,7 @@ class Accepted:
     # last observed one, or NULL if it has none.
     departures: DataFrame
     sold_by_day: dict[int, float]  # of the observed departures; never empty
+    first_sales: dict[str, dt.date]  # each resource's first departure with a booking
 
     @property
     def first_day(self) -> int:
@@ -47,7 +50,16 @@ def read_accepted(tables: Tables, config: Config, cache: Cache) -> Accepted | No
     stored = with_columns(stored, {n: F.lit(None).cast(_LATER_COLUMNS[n]) for n in sorted(absent)})
     by_resource = in_scope(tables.snapshot(OBSERVATIONS), config).groupBy("resource")
     ends = by_resource.agg((F.max(day_number()) + 1).alias("next_day"))
-    departures = cache.keep_flat(stored.join(F.broadcast(ends), "resource", "left"))
+    booked = stored.where(F.col("last_booking_lead_time").isNotNull())
+    starts = booked.groupBy("resource").agg(F.min("departure").alias("first_sale"))
+    bounds = cache.keep_flat(ends.join(starts, "resource", "full"))
+    departures = stored.join(F.broadcast(bounds), "resource", "left")
+    # The first release observed the dates before a resource's first sale, as zeros.
+    is_early = F.coalesce(F.col("departure") < F.col("first_sale"), F.lit(True))
+    left_out = F.coalesce("left_out", F.when(is_early, BEFORE_FIRST_SALE))
+    departures = cache.keep_flat(departures.withColumn("left_out", left_out))
+
     observed = departures.where((day_number() < F.col("next_day")) & F.col("left_out").isNull())
     sold_by_day = by_day(observed, F.sum("sold"))
-    return Accepted(departures, sold_by_day) if sold_by_day else None
+    first_sales = dict(map(tuple, bounds.select("resource", "first_sale").dropna().collect()))
+    return Accepted(departures, sold_by_day, first_sales) if sold_by_day else None

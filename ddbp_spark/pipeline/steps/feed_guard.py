@@ -4,7 +4,7 @@ from dataclasses import asdict, fields, replace
 from functools import partial
 
 import pandas as pd
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
@@ -37,60 +37,71 @@ def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Fin
     """The findings, and all the resources that tonight's feed or the accepted one has."""
     as_of = int(day_numbers([config.as_of])[0])
     sides = cache.keep_flat(_side_by_side(history, config))
-    presence = sides.groupBy("resource").agg(F.count_distinct("is_tonight").alias("sides"))
-    resources = {row.resource: row.sides for row in presence.collect()}
+    last_booked = F.max(F.when(F.col("is_tonight"), F.col("last_booked"))).alias("last_booked")
+    seen = sides.groupBy("resource").agg(F.count_distinct("is_tonight").alias("sides"), last_booked)
+    resources = seen.collect()
+    exported = min(
+        max((int(row.last_booked) for row in resources if row.last_booked), default=0), as_of - 1
+    )
+    judge = partial(_judge, as_of=as_of, exported=exported, limits=config.guards)
 
     size = sum(row.listed for row in history.resources)
     buckets = partition_count(sides.sparkSession, size, _DEPARTURES_PER_BUCKET)
     bucketed = sides.withColumn("bucket", F.pmod(F.xxhash64("resource"), F.lit(buckets)))
-    judge = partial(_judge_bucket, as_of=as_of, limits=config.guards)
-    found = (
-        bucketed.repartition(buckets, "bucket")
-        .groupBy("bucket")
-        .applyInPandas(lambda rows: judge(rows), ", ".join(f"`{name}` string" for name in _FINDING))
-    )
+    grouped = bucketed.repartition(buckets, "bucket").groupBy("bucket")
+    schema = ", ".join(f"`{name}` string" for name in _FINDING)
+    found = grouped.applyInPandas(lambda rows: _as_frame(judge(rows)), schema)
     findings = [Finding(*row) for row in sorted(found.collect())]
 
     # A fault can be too faint to show in any one resource, and plain in their sum.
-    on_one_side = {name for name, sides_with_it in resources.items() if sides_with_it == 1}
+    on_one_side = {row.resource for row in resources if row.sides == 1}
     apart = on_one_side | {str(each.resource) for each in findings}
     if len(resources) - len(apart) > 1:
         total = _total(Scope().holding(apart).inside(sides), as_of)
-        findings += [replace(each, resource=None) for each in _judge(total, as_of, config.guards)]
-    return findings, set(resources)
+        findings += [replace(each, resource=None) for each in judge(total)]
+    return findings, {row.resource for row in resources}
 
 
 def _side_by_side(history: History, config: Config) -> DataFrame:
     """A row per departure and side, for the departures that can be compared."""
-    sides = _side(history.departures, True, F.lit(None).cast("int"), F.lit(False))
+    unknown = F.lit(None).cast("int")
+    tonight = {"is_tonight": F.lit(True), "as_of": unknown, "reprorated": F.lit(False)}
+    sides = _side(history.departures.withColumns(tonight), config)
     if accepted := history.accepted:
-        as_of = F.coalesce("next_day", F.lit(accepted.last_day + 1))
-        reprorated = F.coalesce(F.col("proration") != config.proration, F.lit(False))
-        sides = sides.unionByName(_side(accepted.departures, False, as_of, reprorated))
+        then = {
+            "is_tonight": F.lit(False),
+            "as_of": F.coalesce("next_day", F.lit(accepted.last_day + 1)),
+            "reprorated": F.coalesce(F.col("proration") != config.proration, F.lit(False)),
+            "lowest_price": unknown,
+        }
+        sides = sides.unionByName(_side(accepted.departures.withColumns(then), config))
 
     left_out, day, window = F.col("left_out"), F.col("day"), history.window
-    # A date before a resource's first sale is no date of its own on that side. The other side's
-    # sales on it were lost, or have been added.
+    # A date before a resource's first sale is no date on that side. The other side's sales on it
+    # were lost, or have been added.
     sides = sides.where(~left_out.eqNullSafe(BEFORE_FIRST_SALE) & ~is_excluded(config))
     # A date that came after the last run's export was still on sale in it, and is new tonight.
-    is_partial = left_out.isNotNull() & (F.col("is_tonight") | (left_out != AFTER_EXPORT))
-    is_partial |= day.between(window.dropped.start, window.dropped.stop - 1)
-    if window.coverage.last_whole is not None:
-        is_partial |= day > window.coverage.last_whole
-    on_either_side = F.max(is_partial).over(Window.partitionBy("resource", "day"))
-    comparable = sides.withColumn("is_partial", on_either_side).where(~F.col("is_partial"))
-    return comparable.drop("departure", "left_out", "is_partial")
+    was_on_sale = ~F.col("is_tonight") & left_out.eqNullSafe(AFTER_EXPORT)
+    is_partial = left_out.isNotNull() & ~was_on_sale
+    has_left_the_source = day.between(window.dropped.start, window.dropped.stop - 1)
+    is_stale = (
+        F.lit(False) if window.coverage.last_whole is None else day > window.coverage.last_whole
+    )
+    on_either_side = Window.partitionBy("resource", "day")
+    unfit = F.max(is_partial | has_left_the_source | is_stale).over(on_either_side)
+    comparable = sides.withColumn("unfit", unfit).where(~F.col("unfit"))
+    return comparable.drop("departure", "left_out", "unfit")
 
 
-def _side(departures: DataFrame, is_tonight: bool, as_of: Column, reprorated: Column) -> DataFrame:
+def _side(departures: DataFrame, config: Config) -> DataFrame:
+    """The columns that `check_feed` takes, and those that tell which rows it gets."""
+    lead_days = F.floor(F.col("last_booking_lead_time") / config.units_per_day)
     return departures.select(
-        *("resource", "departure", "left_out"),
+        *("resource", "departure", "left_out", "is_tonight", "as_of", "reprorated"),
         day_number().alias("day"),
-        *(F.col(name).cast("double") for name in _TOTALS),
+        *(F.col(name).cast("double") for name in (*_TOTALS, "lowest_price")),
+        (day_number() - lead_days).cast("double").alias("last_booked"),
         F.coalesce("doubled", F.lit(False)).alias("doubled"),
-        F.lit(is_tonight).alias("is_tonight"),
-        as_of.alias("as_of"),
-        reprorated.alias("reprorated"),
     )
 
 
@@ -114,19 +125,23 @@ def _total(sides: DataFrame, tonight: int) -> pd.DataFrame:
     rows = rows.where(~(is_backfill | is_out_of_step | is_lost_future))
     # An amount that is unknown for one resource is unknown for the sum.
     sums = (F.when(F.count(n) == F.count("*"), F.sum(n)).alias(n) for n in _TOTALS)
-    by_day = rows.groupBy("is_tonight", "day").agg(*sums, F.max("reprorated").alias("reprorated"))
+    extremes = [F.max(name).alias(name) for name in ("reprorated", "last_booked")]
+    extremes.append(F.min("lowest_price").alias("lowest_price"))
+    by_day = rows.groupBy("is_tonight", "day").agg(*sums, *extremes)
     return by_day.toArrow().to_pandas().assign(resource="", doubled=False, as_of=as_of)
 
 
-def _judge_bucket(rows: pd.DataFrame, as_of: int, limits: Guards) -> pd.DataFrame:
-    return pd.DataFrame([asdict(each) for each in _judge(rows, as_of, limits)], columns=_FINDING)
+def _as_frame(findings: list[Finding]) -> pd.DataFrame:
+    return pd.DataFrame([asdict(each) for each in findings], columns=_FINDING)
 
 
-def _judge(rows: pd.DataFrame, as_of: int, limits: Guards) -> list[Finding]:
+def _judge(rows: pd.DataFrame, as_of: int, exported: int, limits: Guards) -> list[Finding]:
     rows = rows.sort_values(["resource", "day"])
     findings = []
     for reprorated, own in rows.groupby(rows.groupby("resource")["reprorated"].transform("any")):
         tonight = own[own["is_tonight"]].drop(columns="as_of")
         before = own[~own["is_tonight"]].astype({"as_of": int})
-        findings += check_feed(tonight, before, as_of, limits, compare_fares=not reprorated)
+        findings += check_feed(
+            tonight, before, as_of, limits, compare_fares=not reprorated, exported=exported
+        )
     return findings

@@ -62,11 +62,13 @@ def history_of(
 ) -> History:
     """List and check the departures of bookings that have been read."""
     summary, dimensions = bookings.summary, bookings.dimensions
-    listed = list_departures(summary.booked, schedule, config, dimensions, cache)
+    known = accepted.first_sales if accepted else {}
+    earlier_sales = known if config.bookings.rolling else {}
+    listed = list_departures(summary.booked, schedule, config, dimensions, cache, earlier_sales)
     window = find_window(summary, listed, accepted, config)
     departures = leave_out(listed, window.coverage, config)
     resources = summarise_resources(departures.where(is_past(config)), config, dimensions)
-    check_history(resources, config, dimensions)
+    check_history(resources, config, dimensions, known)
     notes = (
         bookings.notes + window.notes(config) + history_notes(resources, config, window.coverage)
     )

@@ -1,7 +1,23 @@
-"""Tells of a hold: in the error, the result and MLflow."""
+"""Acts on the guards' findings, and tells of them in the error, the result and MLflow."""
+
+from collections.abc import Callable
+from typing import TypeVar
 
 from ddbp_spark.errors import GateError
 from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.pricing import Priced
+
+T = TypeVar("T")
+
+
+def again_if_it_holds_more(job: Context, work: Callable[[], T]) -> T:
+    """Do the work, and once more if it held some resources: the model must not learn from them."""
+    held, notes = job.holds.resources, list(job.result.notes)
+    outcome = work()
+    if job.holds.resources == held or job.holds.stop_the_run:
+        return outcome
+    job.result.notes = notes
+    return work()
 
 
 def stop_if_held(job: Context) -> None:
@@ -9,7 +25,6 @@ def stop_if_held(job: Context) -> None:
     if not job.holds.stop_the_run:
         return
     result, remedy = job.result, _remedy(job)
-    result.published = None
     if result.gate:
         result.gate = "not promoted, as the run is held"
     if result.model_version:
@@ -23,10 +38,13 @@ def stop_if_held(job: Context) -> None:
     raise _error(job, heading, remedy)
 
 
-def conclude(job: Context) -> None:
+def conclude(job: Context, priced: Priced | None = None) -> None:
     """After the last guard: raise GateError if the whole command is held, or note what is."""
     stop_if_held(job)
     holds = job.holds
+    if priced:
+        counts = priced.departures.items()
+        job.result.published = sum(count for name, count in counts if job.scope.covers(name))
     _record(job, "partly held" if holds.resources else "accepted" if holds.findings else "passed")
 
 

@@ -1,13 +1,19 @@
-"""Puts tonight's prices beside the live ones, and has `guards.prices` judge them."""
+"""Puts tonight's prices beside earlier ones, and has `guards.prices` judge them."""
+
+from collections.abc import Collection
+from dataclasses import replace
 
 import pandas as pd
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.errors import ConfigError, DataError, a_few
-from ddbp_spark.guards.prices import check_prices, is_same_method
+from ddbp_spark.guards import prices
 from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES
 from ddbp_spark.pipeline.stages.levels import LEVEL_KEYS, price_levels
+from ddbp_spark.pipeline.stages.price import price
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.pricing import Priced, price_future
 from ddbp_spark.registry.parameters import as_parameters
@@ -19,66 +25,107 @@ def guard_prices(job: Context, priced: Priced, version: Version | None = None) -
 
     `version` is the model behind `priced`, unless that was trained with tonight's config.
     """
+    guards, parts, on_sale = job.config.guards, [], set()
     if job.tables.exists(BID_PRICES):
-        _compare(job, priced, version)
-    job.result.published = sum(n for name, n in priced.departures.items() if job.scope.covers(name))
+        live = job.scope.inside(job.tables.read(BID_PRICES))
+        labels = _labels(live)
+        on_sale = set(labels.index)
+        _guard_off_sale(job, on_sale, priced)
+        levels = _against_live_prices(job, priced, live, labels)
+        parts.append(levels.assign(basis=_bases(job, priced, version, labels.loc[levels.index])))
+        job.result.moves = (levels["now"] / levels["earlier"] - 1)[levels["earlier"] > 0].to_dict()
+    if priced.model.feedback and (first := priced.departures.keys() - on_sale):
+        plain = replace(priced.model, feedback=None)
+        parts.append(_against_model(job, priced, plain, first).assign(basis=prices.FIRST))
+    if parts := [each for each in parts if len(each)]:
+        levels = pd.concat(parts)
+        levels["fare"] = _fares(priced.model, levels.index)
+        job.holds.add(prices.check_prices(levels, guards.price_change), priced.departures)
 
 
 def guard_unpublished_model(job: Context, model: Estimator) -> None:
     """Judge the prices that a model would give. The registry serves it before it is published."""
-    if not job.tables.exists(BID_PRICES):
-        return
     try:
         priced = price_future(job, model, job.tables.read(DEPARTURES))
     except (ConfigError, DataError) as error:
         job.result.notes.append(f"The model's prices are left for `publish` to judge: {error}")
     else:
-        _compare(job, priced, None)
+        guard_prices(job, priced)
 
 
-def _compare(job: Context, priced: Priced, version: Version | None) -> None:
-    levels = _levels(job, priced)
-    if off_sale := sorted(set(levels.index) - priced.departures.keys()):
+def _labels(live: DataFrame) -> pd.DataFrame:
+    """By resource: the `model_version` of its live prices, and whether it was a `new_resource`."""
+    latest = (F.max(name).alias(name) for name in ("model_version", "new_resource"))
+    return live.groupBy("resource").agg(*latest).toArrow().to_pandas().set_index("resource")
+
+
+def _guard_off_sale(job: Context, on_sale: set[str], priced: Priced) -> None:
+    if off_sale := sorted(on_sale - priced.departures.keys()):
         job.result.notes.append(f"{a_few(off_sale)}: no future departure is left, so off sale.")
-    levels = levels[levels["departures"] > 0]
-    if levels.empty:
-        job.result.notes.append("No live price is comparable, so tonight's were not judged.")
-        return
+        share = job.config.guards.max_held_share
+        job.holds.add(prices.check_off_sale(len(off_sale), len(on_sale), share))
 
-    registry = job.registry
+
+def _against_live_prices(
+    job: Context, priced: Priced, live: DataFrame, labels: pd.DataFrame
+) -> pd.DataFrame:
+    """After a long pause or hold, or at a new capacity, the live model stands in for its prices."""
+    parts = [_summed_levels(job, live, priced.rows)]
+    unmatched = labels[labels.index.isin([*priced.departures]) & ~labels.index.isin(parts[0].index)]
+    for number, own in unmatched.groupby("model_version"):
+        try:
+            model = job.registry.version(str(number)).estimator
+        except ConfigError:  # it was deleted
+            model = None
+        if model is None or model.buckets.keys() != priced.model.buckets.keys():
+            job.result.notes.append(f"{a_few([*own.index])}: no earlier prices to compare with.")
+        else:
+            parts.append(_against_model(job, priced, model, own.index))
+    return pd.concat([each for each in parts if len(each)] or parts)
+
+
+def _against_model(
+    job: Context, priced: Priced, model: Estimator, resources: Collection[str]
+) -> pd.DataFrame:
+    future = Scope(only=sorted(resources)).inside(priced.future)
+    return _summed_levels(job, price(future, model, job.config), priced.rows)
+
+
+def _summed_levels(job: Context, earlier: DataFrame, tonight: DataFrame) -> pd.DataFrame:
+    """By resource: the levels `earlier` and `now`, summed over the `departures` that have both."""
+    then, now = (
+        price_levels(rows, job.config.as_of).withColumnRenamed("level", name).dropna()
+        for name, rows in (("earlier", earlier), ("now", tonight))
+    )
+    sums = then.join(now, LEVEL_KEYS, "inner").groupBy("resource")
+    found = sums.agg(
+        F.sum("earlier").alias("earlier"),
+        F.sum("now").alias("now"),
+        F.count_distinct("departure").alias("departures"),
+    )
+    return found.toArrow().to_pandas().set_index("resource").sort_index()
+
+
+def _bases(
+    job: Context, priced: Priced, version: Version | None, labels: pd.DataFrame
+) -> list[str]:
+    """How each resource of `labels` is to be judged."""
+    registry, young = job.registry, set(priced.model.young_resources)
     tonight = registry.parameters_of(version.number) if version else as_parameters(job.config)
-    same = {
-        number: is_same_method(registry.parameters_of(number), tonight)
-        for number in set(levels["model_version"])
+    is_new_method = {
+        number: prices.is_new_method(registry.parameters_of(number), tonight)
+        for number in set(labels["model_version"])
     }
-    levels = levels.assign(
-        same_method=levels["model_version"].map(same), fare=_fares(priced.model, levels.index)
-    )
-    young = {*priced.model.young_resources, *levels.index[levels["new_resource"]]}
-    job.holds.add(check_prices(levels, young, job.config.guards.price_change), priced.departures)
-    moved = levels[levels["live"] > 0]
-    job.result.moves = (moved["now"] / moved["live"] - 1).to_dict()
 
+    def basis(resource: str, model_version: str, new_resource: bool) -> str:
+        if new_resource or resource in young:
+            return prices.YOUNG
+        return prices.NEW_METHOD if is_new_method[model_version] else prices.STEADY
 
-def _levels(job: Context, priced: Priced) -> pd.DataFrame:
-    """For each resource that is on sale now, its levels summed over the comparable departures."""
-    as_of = job.config.as_of
-    live = price_levels(job.scope.inside(job.tables.read(BID_PRICES)), as_of)
-    unlabelled = priced.rows.withColumn("model_version", F.lit(""))
-    tonight = price_levels(unlabelled, as_of).select(*LEVEL_KEYS, F.col("level").alias("now"))
-    both = live.join(tonight, LEVEL_KEYS, "left")
-    is_comparable = F.col("level").isNotNull() & F.col("now").isNotNull()
-    by_resource = both.groupBy("resource").agg(
-        F.sum(F.when(is_comparable, F.col("level"))).alias("live"),
-        F.sum(F.when(is_comparable, F.col("now"))).alias("now"),
-        F.count_distinct(F.when(is_comparable, F.col("departure"))).alias("departures"),
-        F.max("model_version").alias("model_version"),
-        F.max("new_resource").alias("new_resource"),
-    )
-    return by_resource.toArrow().to_pandas().set_index("resource").sort_index()
+    return [basis(*row) for row in labels.itertuples()]
 
 
 def _fares(model: Estimator, resources: pd.Index) -> pd.Series:
     """Each resource's fare level. For cargo it is the lower of its two rates."""
-    names = [resource for resource, _ in model.scaling.series]
+    names = pd.Index([resource for resource, _ in model.scaling.series])
     return pd.Series(model.scaling.fare_level).groupby(names).min().reindex(resources).fillna(0)

@@ -19,6 +19,7 @@ from ddbp_spark.pipeline.steps.context import Context
 @dataclass(frozen=True)
 class Priced:
     model: Estimator
+    future: DataFrame  # as `future_departures` gives them
     rows: DataFrame  # of `bid_prices`, but for the labels of the publication
     departures: dict[str, int]  # how many each resource has
 
@@ -41,7 +42,7 @@ def price_future(job: Context, model: Estimator, departures: DataFrame) -> Price
             f"{a_few(new)}: no history in the model, so priced from the most similar "
             "resources, and flagged as `new_resource`."
         )
-    return Priced(model, rows, counts)
+    return Priced(model, future, rows, counts)
 
 
 def _can_go_off_sale(job: Context) -> bool:

@@ -1,7 +1,7 @@
 """Which publications stand, as the notes on the commits of the bid_prices table tell it.
 
 Each resource has a stack of them. A publication goes on the stack of every resource that it
-covers, and a rollback takes the top one off.
+covers, and a rollback takes it off again.
 """
 
 import datetime as dt
@@ -23,6 +23,7 @@ _MOST_COMMITS = 1000
 class Publication:
     version: int  # of the table
     model_version: str | None  # None where Delta dropped the note, as on a table's first commit
+    names_its_resources: bool  # the first release's notes do not, and are taken to cover all
 
 
 Stacks = dict[str | None, list[Publication]]  # by resource, oldest first
@@ -33,8 +34,8 @@ def publication_note(version: Version, as_of: dt.date, scope: Scope) -> dict[str
     return labels | _scope_note(scope)
 
 
-def rollback_note(scope: Scope) -> dict[str, Any]:
-    return {"rollback": True} | _scope_note(scope)
+def rollback_note(undone: Publication, scope: Scope) -> dict[str, Any]:
+    return {"rollback": undone.version} | _scope_note(scope)
 
 
 def standing_publications(tables: Tables, also: list[str] | None = None) -> Stacks:
@@ -50,10 +51,10 @@ def standing_publications(tables: Tables, also: list[str] | None = None) -> Stac
             if commit.operation == "RESTORE":  # by hand, or the first release's rollback
                 restored = int(commit.operationParameters.get("version") or commit.version)
                 stack[:] = [each for each in stack if each.version <= restored]
-            elif note.get("rollback"):
-                del stack[-1:]
+            elif "rollback" in note:
+                stack[:] = [each for each in stack if each.version < note["rollback"]]
             elif "run_id" in note or commit.operation.startswith("CREATE"):
-                stack.append(Publication(commit.version, note.get("model_version")))
+                stack.append(Publication(commit.version, note.get("model_version"), "only" in note))
     return stacks
 
 

@@ -1,5 +1,7 @@
 """A history's figures by resource, and what makes it unusable."""
 
+from collections.abc import Collection
+
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
@@ -50,7 +52,10 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
     return sorted(summary.limit(MAX_RESOURCES + 1).collect(), key=lambda row: row.resource)
 
 
-def check_history(resources: list[Row], config: Config, dimensions: list[str]) -> None:
+def check_history(
+    resources: list[Row], config: Config, dimensions: list[str], known: Collection[str]
+) -> None:
+    """Raise DataError for all that is wrong. A `known` resource that is absent is for the guards."""
     if not any(row.observed > row.empty for row in resources):
         raise DataError(
             f"No usable booking departs before as_of ({config.as_of}), so there is no history. "
@@ -66,7 +71,7 @@ def check_history(resources: list[Row], config: Config, dimensions: list[str]) -
             f"There are over {MAX_RESOURCES:,} resources. Check bookings.columns.resource: "
             "it should not hold the date or the booking."
         )
-    names = {row.resource for row in resources}
+    names = {row.resource for row in resources} | set(known)
     daily = config.runs_daily if isinstance(config.runs_daily, list) else []
     # With a schedule, a resource may be new.
     listed = [] if config.schedule else config.resources or daily

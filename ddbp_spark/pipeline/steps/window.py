@@ -46,7 +46,11 @@ class Window:
                 f"departures whole only from {first} on. To learn from earlier ones, export by "
                 "departure date."
             )
-            if (config.as_of - first).days < _FEW_WHOLE_DAYS and not self.dropped:
+            whole_days, cut_days = (
+                (config.as_of - first).days,
+                coverage.first_whole - coverage.first_booked,
+            )
+            if whole_days < min(_FEW_WHOLE_DAYS, cut_days):
                 notes.append(
                     "The export is little longer than the booking window, if at all. Even the "
                     "departures that are left may lack early bookings, and the prices be too low."
