@@ -65,7 +65,7 @@ def _latest_publication(tables: Tables, stacks: Stacks, named: list[str] | None)
 
 def _priced_any(tables: Tables, publication: Publication, named: list[str]) -> bool:
     rows = Scope(only=named).inside(tables.read(BID_PRICES, publication.version))
-    return not rows.where(F.col("model_version") == publication.model_version).isEmpty()
+    return not rows.where(F.col("model_version") == model_of(publication, tables)).isEmpty()
 
 
 def _scope_of(publication: Publication, stacks: Stacks, named: list[str] | None) -> Scope:

@@ -55,7 +55,7 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
 def check_history(
     resources: list[Row], config: Config, dimensions: list[str], known: Collection[str]
 ) -> None:
-    """Raise DataError for all that is wrong. A `known` resource that is absent is for the guards."""
+    """Raise DataError for all that is wrong. An absent `known` resource is for the guards."""
     if not any(row.observed > row.empty for row in resources):
         raise DataError(
             f"No usable booking departs before as_of ({config.as_of}), so there is no history. "
