@@ -15,6 +15,7 @@ from ddbp_spark.core.matrix import BidPriceMatrix, make_monotone
 from ddbp_spark.model import knots
 from ddbp_spark.model.cold_start import Profiles, most_similar
 from ddbp_spark.model.examples import UNITS
+from ddbp_spark.model.fade import Fade
 from ddbp_spark.model.features import Features
 from ddbp_spark.model.feedback import FeedbackSettings, apply_feedback
 from ddbp_spark.model.kinds.base import Kind, Query
@@ -34,6 +35,7 @@ class Estimator:
     dcps: list[int]  # descending
     scaling: Scaling
     features: Features
+    fade: Fade
     profiles: Profiles
     weights: Kind
     output_activation: str = "softplus"  # stored for every kind, though only `paper` reads it
@@ -114,9 +116,29 @@ class Estimator:
         if known.any():
             own = self._own_curves(departures[known], series[known], positions[known])
             curves[known] = own_share[known, None, None] * own
-        borrowed = self._borrowed_curves(departures[leaning], series[leaning], positions[leaning])
-        curves[leaning] += (1 - own_share[leaning, None, None]) * borrowed
+        borrowed = self.borrowed_curves(departures[leaning], series[leaning], positions[leaning])
+        fare_factor = np.where(known, self.scaling.fare_factor[series], 1.0)
+        curves[leaning] += ((1 - own_share) * fare_factor)[leaning, None, None] * borrowed
         return curves
+
+    def borrowed_curves(
+        self, departures: pd.DataFrame, own_series: Array, positions: Array
+    ) -> Array:
+        """For new and young resources: a blend of their likes, stretched to their capacity."""
+        covariates = self.features.encode_covariates(departures)
+        if not self.weights.uses_features:
+            # Such a model is served without covariates, and must still give the table's prices.
+            known = own_series >= 0
+            covariates[known] = self.profiles.means[own_series[known]]
+        blend = np.zeros((len(departures), len(self.dcps), positions.shape[1]))
+        neighbours, shares = most_similar(departures, covariates, self.scaling, self.profiles)
+        for series, share in zip(neighbours, shares, strict=True):
+            their_capacity = self.scaling.typical_capacity[series]
+            stretch = their_capacity / departures["capacity"].to_numpy(float)
+            as_theirs = departures.assign(capacity=their_capacity)
+            borrowed = self._own_curves(as_theirs, series, positions * stretch[:, None])
+            blend += share[:, None, None] * borrowed
+        return blend
 
     def for_gate(self) -> "Estimator":
         """The model as it is without the departures from `trained_before` on."""
@@ -135,6 +157,7 @@ class Estimator:
         encoded = np.empty((len(series), 0))
         if self.weights.uses_features:
             encoded = self.features.encode(departures, typical_capacity)
+            encoded = self.fade.applied(encoded, series, departures["day"].to_numpy())
         query = Query(
             dcps=self.dcps,
             series=series,
@@ -145,22 +168,3 @@ class Estimator:
             output_activation=self.output_activation,
         )
         return self.weights.curves(query)
-
-    def _borrowed_curves(
-        self, departures: pd.DataFrame, own_series: Array, positions: Array
-    ) -> Array:
-        """For new and young resources: a blend of their likes, stretched to their capacity."""
-        covariates = self.features.encode_covariates(departures)
-        if not self.weights.uses_features:
-            # Such a model is served without covariates, and must still give the table's prices.
-            known = own_series >= 0
-            covariates[known] = self.profiles.means[own_series[known]]
-        blend = np.zeros((len(departures), len(self.dcps), positions.shape[1]))
-        neighbours, shares = most_similar(departures, covariates, self.scaling, self.profiles)
-        for series, share in zip(neighbours, shares, strict=True):
-            their_capacity = self.scaling.typical_capacity[series]
-            stretch = their_capacity / departures["capacity"].to_numpy(float)
-            as_theirs = departures.assign(capacity=their_capacity)
-            borrowed = self._own_curves(as_theirs, series, positions * stretch[:, None])
-            blend += share[:, None, None] * borrowed
-        return blend

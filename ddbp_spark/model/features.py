@@ -31,12 +31,7 @@ class Features:
     numeric: dict[str, Summary] = field(default_factory=dict)
     categorical: dict[str, dict[str, float]] = field(default_factory=dict)  # share of each level
     time_of_day: bool = False
-    # How far the trends and the season are believed after the history: below 1 in its first year.
-    # The rest of the belief goes to a fade from the recent level to the average one, and each of
-    # those is given as a row of `calendar`.
-    calendar_trust: float = 1.0
-    recent_calendar: list[float] = field(default_factory=list)
-    average_calendar: list[float] = field(default_factory=list)
+    bend: bool = False  # whether the one harmonic only bends the trend of a short history
 
     @property
     def covariates(self) -> list[str]:
@@ -51,7 +46,7 @@ class Features:
     @property
     def names(self) -> list[str]:
         """The features that are encoded, in words."""
-        season = f"season ({self.harmonics} harmonics)" if self.calendar_trust else "bend"
+        season = "bend" if self.bend else f"season ({self.harmonics} harmonics)"
         built_in = {
             "weekday": self.weekday,
             season: self.harmonics,
@@ -62,8 +57,7 @@ class Features:
 
     def covariates_only(self) -> "Features":
         """This encoding with nothing in `names` but the user's covariates."""
-        plain = replace(self, weekday=False, harmonics=0, trend=False, capacity=None)
-        return replace(plain, calendar_trust=1.0, recent_calendar=[], average_calendar=[])
+        return replace(self, weekday=False, harmonics=0, bend=False, trend=False, capacity=None)
 
     def calendar(self, departures: pd.DataFrame) -> Array:
         """`(departure, column)`: the two trends and the season, at face value.
@@ -86,13 +80,7 @@ class Features:
         `typical_capacity` is `(departure,)`.
         """
         day = departures["day"].to_numpy()
-        calendar = self.calendar(departures)
-        if self.calendar_trust < 1:
-            later = day > self.last_day
-            calendar[later] += (1 - self.calendar_trust) * (
-                self._fade(day[later]) - calendar[later]
-            )
-        columns = [calendar]
+        columns = [self.calendar(departures)]
         if self.weekday:
             columns.append(np.eye(7)[day % 7] - 1 / 7)
         if self.capacity:
@@ -115,17 +103,6 @@ class Features:
             turns = given[TIME_OF_DAY].to_numpy(float) / 24
             columns.append(np.nan_to_num(_waves(turns, _TIME_OF_DAY_HARMONICS)))
         return np.hstack(columns)
-
-    def _fade(self, day: Array) -> Array:
-        """`(departure, column)`: a calendar that passes from the recent level to the average one.
-
-        The recent level may be a season's. A yearly wave's correlation with itself falls as a
-        cosine, and after a quarter of a year it says nothing more.
-        """
-        turns = np.minimum((day - self.last_day) / YEAR, 1 / 4)
-        recent, average = np.array(self.recent_calendar), np.array(self.average_calendar)
-        fading: Array = average + np.outer(np.cos(2 * np.pi * turns), recent - average)
-        return fading
 
 
 def parse_covariates(departures: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import SERIES, UNITS, Examples, Pooling
 from ddbp_spark.model.feature_selection import choose_features
 from ddbp_spark.model.features import Features
-from ddbp_spark.model.first_year import first_year_notes
+from ddbp_spark.model.first_year import first_year_notes, measure_fade
 from ddbp_spark.model.kinds import KINDS
 from ddbp_spark.model.kinds.base import Kind, TrainingSet
 from ddbp_spark.model.kinds.mean import Mean
@@ -22,7 +22,7 @@ from ddbp_spark.model.scaling import Scaling
 from ddbp_spark.model.splits import TRAIN, VALIDATION
 from ddbp_spark.model.storage import arrays_of
 from ddbp_spark.model.warm_start import can_start_from
-from ddbp_spark.model.youth import own_shares
+from ddbp_spark.model.youth import fare_factors, own_shares
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,10 @@ def fit(
     scaling = Scaling.measure(examples, own_share)
     importance = _importance(examples.cells, scaling, settings.half_life_days)
     covariates = covariates or Covariates()
-    features = choose_features(examples, scaling, importance, covariates, settings.trend)
+    features = choose_features(examples, scaling, covariates, settings.trend)
     if not kind.uses_features:
         features = features.covariates_only()
+    fade = measure_fade(examples, scaling, features, importance, settings.trend)
 
     start = None
     if champion is not None and can_start_from(champion, kind, examples, scaling, features):
@@ -74,18 +75,20 @@ def fit(
         dcps=examples.dcps,
         scaling=scaling,
         features=features,
+        fade=fade,
         profiles=Profiles.measure(examples.cells, features, scaling),
         weights=trained.final,
         output_activation=settings.output_activation,
         trained_before=pooling.holdout_from,
     )
+    estimator = _with_fare_factors(estimator, examples)
     if not all(np.isfinite(values).all() for values in arrays_of(estimator).values()):
         raise DataError("Training gave weights that are not numbers. Lower model.learning_rate.")
 
     # The champion has already seen the validation dates, so a warm start is scored on the rest.
     last_seen = TRAIN if start is None else VALIDATION
     error, baseline = _errors(replace(estimator, weights=trained.validated), examples, last_seen)
-    notes = first_year_notes(features)
+    notes = first_year_notes(fade, scaling)
     return Fit(estimator, error, baseline, trained.losses, start is not None, notes)
 
 
@@ -108,6 +111,18 @@ def _with_splits_mended(examples: Examples, own_share: Array) -> Examples:
         | (own_share[series] < 1)
     )
     return replace(examples, cells=cells.assign(split=np.where(to_train, TRAIN, split)))
+
+
+def _with_fare_factors(model: Estimator, examples: Examples) -> Estimator:
+    """The model, with each young series' fares measured against what it borrows."""
+    scaling = model.scaling
+    if not scaling.is_young.any():
+        return model
+    young = examples.take(np.flatnonzero(scaling.is_young[model.series_of(examples.cells)]))
+    borrowed = model.borrowed_curves(young.cells, model.series_of(young.cells), young.positions)
+    fare_factor = np.ones(len(scaling.series))
+    fare_factor[scaling.is_young] = fare_factors(young, borrowed)
+    return replace(model, scaling=replace(scaling, fare_factor=fare_factor))
 
 
 def _training_set(

@@ -26,23 +26,21 @@ class Scaling:
     # (series,): how much of its prices comes from its own history. Below 1 the series is young,
     # and the rest comes from its likes.
     own_share: Array
+    fare_factor: Array  # (series,): takes the prices that a young series borrows to its own fares
 
     @classmethod
     def measure(cls, examples: Examples, own_share: Array) -> "Scaling":
         """The scaling of the examples' series. The held-out dates enter no average."""
-        cells, widths = examples.cells, examples.widths
-        # Weighted by itself, the mean fare does not count the units that went unsold.
-        fares = examples.targets[:, 0].astype(float)  # (cell, knot), at the earliest DCP
+        cells = examples.cells
         by_series = SeriesAverage(cells)
-        revenue = by_series.of((fares * widths).sum(axis=1))
-        squares = by_series.of((fares**2 * widths).sum(axis=1))
         names = cells[SERIES].drop_duplicates().sort_values(SERIES)
         return cls(
             series=list(names.itertuples(index=False, name=None)),
-            fare_level=np.divide(squares, revenue, np.ones_like(revenue), where=revenue > 0),
+            fare_level=fare_levels(examples),
             typical_capacity=by_series.of(cells["capacity"].to_numpy(float)).round(9),
             capacity_varies=bool(cells.groupby(SERIES)["capacity"].nunique().max() > 1),
             own_share=own_share,
+            fare_factor=np.ones(len(names)),
         )
 
     @cached_property
@@ -62,6 +60,19 @@ class Scaling:
     @cached_property
     def _index(self) -> pd.MultiIndex:
         return pd.MultiIndex.from_tuples(self.series)
+
+
+def fare_levels(examples: Examples) -> Array:
+    """`(series,)`: the mean fare, or 1 where nothing was earned.
+
+    It is weighted by itself, and so does not count the units that went unsold.
+    """
+    fares = examples.targets[:, 0].astype(float)  # (cell, knot), at the earliest DCP
+    by_series = SeriesAverage(examples.cells)
+    revenue = by_series.of((fares * examples.widths).sum(axis=1))
+    squares = by_series.of((fares**2 * examples.widths).sum(axis=1))
+    levels: Array = np.divide(squares, revenue, np.ones_like(revenue), where=revenue > 0)
+    return levels
 
 
 class SeriesAverage:

@@ -15,6 +15,7 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import DataError
 from ddbp_spark.model.cold_start import Profiles
 from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.model.fade import Fade
 from ddbp_spark.model.features import Features
 from ddbp_spark.model.kinds import KINDS
 from ddbp_spark.model.scaling import Scaling
@@ -47,17 +48,28 @@ def load(folder: Path) -> Estimator:
         )
     with np.load(folder / _WEIGHTS, allow_pickle=False) as stored:
         arrays = dict(stored)
+    count = len(description["series"])
     scaling = Scaling(
         series=[(resource, dimension) for resource, dimension in description["series"]],
         fare_level=arrays["fare_level"],
         typical_capacity=arrays["capacity"],
         capacity_varies=bool(arrays["capacity_varies"]),
-        own_share=arrays.get("own_share", np.ones(len(description["series"]))),
+        own_share=arrays.get("own_share", np.ones(count)),
+        fare_factor=arrays.get("fare_factor", np.ones(count)),
     )
+    fade = Fade.none(count)
+    if "calendar_trust" in arrays:
+        fade = Fade(
+            trust=arrays["calendar_trust"],
+            last_day=arrays["last_day"],
+            recent=arrays["recent_calendar"],
+            average=arrays["average_calendar"],
+        )
     return Estimator(
         dcps=description["dcps"],
         scaling=scaling,
         features=Features(**description["features"]),
+        fade=fade,
         profiles=Profiles(means=arrays["profile"], relevance=arrays["relevance"]),
         weights=KINDS[description["kind"]].from_arrays(arrays),
         output_activation=description["output_activation"],
@@ -82,6 +94,11 @@ def arrays_of(estimator: Estimator) -> dict[str, Array]:
         "capacity": estimator.scaling.typical_capacity,
         "capacity_varies": np.array(estimator.scaling.capacity_varies),
         "own_share": estimator.scaling.own_share,
+        "fare_factor": estimator.scaling.fare_factor,
+        "calendar_trust": estimator.fade.trust,
+        "last_day": estimator.fade.last_day,
+        "recent_calendar": estimator.fade.recent,
+        "average_calendar": estimator.fade.average,
         "profile": estimator.profiles.means,
         "relevance": estimator.profiles.relevance,
     }

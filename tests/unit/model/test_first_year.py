@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.unit.model.histories import fitted, frame, matrix
+from tests.unit.model.histories import fitted, frame, joined, matrix
 
 pytestmark = pytest.mark.usefixtures("brief_training")
 
@@ -31,6 +31,42 @@ def test_next_january_is_not_priced_as_august():
     assert top_fare(found, 257) == pytest.approx(fares[-1], rel=0.06)
     assert top_fare(found, NEXT_JANUARY) == pytest.approx(fares.mean(), rel=0.06)
     assert "under a year" in found.notes[0]
+
+
+def beside_another(days, fares, other_days, other_fares):
+    """The fit of B and A, each with its fares on its days, and B's top fare as a function."""
+    departures = joined(frame(other_days, "A", 5), frame(days, "B", 5))
+    found = fitted(departures, np.append(other_fares, fares), demand=60, max_epochs=8)
+    return found, lambda day: matrix(found.estimator, [day], "B", 5)[0, 0]
+
+
+def test_a_late_joiner_does_not_fade_to_months_in_which_it_did_not_run():
+    days = np.arange(-100, 200)
+    _, price = beside_another(days[-60:], [100] * 60, days, seasonal(days))
+    assert [price(day) for day in (207, 291, 382)] == pytest.approx([100] * 3, rel=0.05)
+
+
+@pytest.mark.parametrize("other_days", [range(-160, 220), range(-500, -80)], ids=["old", "retired"])
+def test_another_resources_year_does_not_price_january_as_august(other_days):
+    fares = seasonal(np.arange(220))
+    found, price = beside_another(range(220), fares, other_days, [100] * len(other_days))
+    assert price(220) > 115
+    assert price(NEXT_JANUARY) == pytest.approx(fares.mean(), rel=0.06)
+    assert found.notes[0].startswith("B: the history is under a year")
+
+
+def test_a_late_joiner_keeps_a_season_that_an_older_resource_has_shown():
+    days = np.arange(-300, 220)
+    found, price = beside_another(days[-100:], seasonal(days[-100:]), days, seasonal(days))
+    assert price(NEXT_JANUARY) < seasonal(days[-100:]).min()  # lower than it has ever been
+    assert found.notes[0].startswith("B: ")
+
+
+def test_nothing_fades_where_each_resource_has_a_year():
+    days = np.arange(730)
+    found, _ = beside_another(days[-366::14], seasonal(days[-366::14]), days, seasonal(days))
+    assert not found.estimator.fade.fades.any()
+    assert found.notes == []
 
 
 def test_a_steady_trend_holds_for_the_next_weeks_and_then_keeps_its_average():

@@ -23,7 +23,10 @@ FORMAT_1 = Path(__file__).parents[2] / "stored" / "format_1"
 RELEASED = FORMAT_1 / "model" / "artifacts" / "estimator"
 FORMAT_2 = FORMAT_1.with_name("format_2")
 # The names in format 2, with two hidden layers for `paper`.
-SHARED_ARRAYS = "fare_level capacity capacity_varies own_share profile relevance"
+SHARED_ARRAYS = (
+    "fare_level capacity capacity_varies own_share fare_factor profile relevance "
+    "calendar_trust last_day recent_calendar average_calendar"
+)
 OWN_ARRAYS = {
     "monotone": "height sharpness bookings embedding hidden output slopes own_slopes units",
     "paper": "embedding kernel0 kernel1 bias1 kernel2 bias2",
@@ -128,7 +131,8 @@ def test_the_model_of_format_2_gives_the_prices_that_it_gave():
 
 def test_format_1_keeps_its_trend_and_has_no_young_resource():
     released = storage.load(RELEASED)
-    assert (released.young_resources, released.features.calendar_trust) == ([], 1)
+    assert released.young_resources == []
+    assert not released.fade.fades.any()
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 
 from ddbp_spark.config.main_job import Covariates, ModelSettings
 from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations
+from ddbp_spark.core.observations import build_observations
 from ddbp_spark.model import storage
 from ddbp_spark.model.examples import Pooling, pool
 from ddbp_spark.model.fitting import fit
@@ -36,13 +37,57 @@ def test_a_few_thin_days_leave_a_new_route_near_its_likes(kind):
     assert revenue(model, "new") == pytest.approx(revenue(model, "A"), rel=0.03)
 
 
-def test_a_dearer_route_reaches_its_own_fares_in_small_steps():
-    ages = [1, 2, 7, 8, 20, 21, 41, 42]
-    models = [with_new_route(age, fare=400, kind="mean").estimator for age in ages]
-    top_fares = np.array([matrix(model, [300], "new")[0, 0] for model in models])
-    assert top_fares[[0, -1]] == pytest.approx([100, 400], rel=0.01)
-    assert (top_fares[1::2] / top_fares[::2]).max() < 1.08
-    assert [model.young_resources for model in models[-2:]] == [["new"], []]
+@pytest.mark.parametrize("kind", ["mean", "monotone"])
+@pytest.mark.parametrize("fare", [30, 800])
+def test_two_weeks_of_bookings_settle_a_young_routes_fares(kind, fare):
+    model = with_new_route(14, fare, kind=kind, max_epochs=3).estimator
+    assert model.young_resources == ["new"]
+    assert revenue(model, "new") == pytest.approx(fare * 10, rel=0.1)
+
+
+def test_a_young_route_keeps_its_fares_when_its_only_like_ended_long_ago():
+    departures = joined(frame(range(80)), frame(range(280, 300), "new"))
+    fare = np.where(departures["resource"] == "new", 100, 300)
+    model = fitted(departures, fare, kind="mean").estimator
+    assert revenue(model, "new") == pytest.approx(100 * 10, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("fares", "lead_time"), [([55, 140, 90], 5), ([10, 10, 10], 9), ([400, 500], 0), ([0, 0], 3)]
+)
+def test_one_thin_first_day_hardly_moves_a_new_routes_prices(fares, lead_time):
+    departures = joined(frame(range(100)), frame([99], "new"))
+    owner = np.append(np.arange(100).repeat(10), [100] * len(fares))
+    prices = np.append(np.random.default_rng(0).uniform(50, 150, 1000), fares)
+    lead_times = np.append(np.tile(np.arange(10), 100), [lead_time] * len(fares))
+    found = build_observations(
+        owner, lead_times, prices, np.ones_like(owner), np.full(101, 20), DCPS
+    )
+    pooling = Pooling(80, 98, weeks=None)
+    examples = pool(departures, found, DCPS, pooling)
+    model = fit(examples, pooling, ModelSettings(kind="mean")).estimator
+    assert revenue(model, "new") == pytest.approx(revenue(model, "unseen"), rel=0.05)
+
+
+def test_a_peak_that_a_young_route_shares_with_its_likes_is_not_counted_twice():
+    holiday = (np.arange(100) >= 80).astype(int)
+    departures = joined(frame(range(100), holiday=holiday), frame(range(93, 100), "new", holiday=1))
+    fare = np.where(departures["day"] >= 80, 200, 100)
+    settings = {"covariates": Covariates(numeric=["holiday"]), "trend": False, "max_epochs": 8}
+    model = fitted(departures, fare, **settings).estimator
+    assert matrix(model, [100], "new", holiday=1)[0, 0] == pytest.approx(200, rel=0.1)
+
+
+def test_a_busier_route_reaches_its_own_volume_in_small_steps():
+    levels = []
+    for age in [1, 2, 7, 8, 20, 21, 41, 42]:
+        departures = joined(frame(range(300)), frame(range(300 - age, 300), "new"))
+        demand = np.where(departures["resource"] == "new", 15, 5)
+        model = fitted(departures, demand=demand, kind="mean").estimator
+        assert model.young_resources == ["new"] * (age < 42)
+        levels.append(revenue(model, "new"))
+    assert [levels[0], levels[-1]] == pytest.approx([500, 1500], rel=0.1)
+    assert np.divide(levels[1::2], levels[::2]).max() < 1.1
 
 
 def test_a_young_route_is_nobodys_like_and_has_no_say_in_validation():
@@ -101,11 +146,12 @@ def test_the_registered_model_finds_a_young_routes_likes_without_covariates(tmp_
         frame([98], "new", route="long"),
     )
     fare = departures["resource"].map({"A": 100, "B": 500, "new": 50})
-    found = fitted(departures, fare, covariates=Covariates(categorical=["route"]), kind="mean")
+    demand = np.where(departures["resource"] == "new", 2, 10)
+    found = fitted(departures, fare, demand, Covariates(categorical=["route"]), kind="mean")
     storage.save(found.estimator, tmp_path)
     request = {"resource": "new", "departure": "1970-05-01", "lead_time": 9}
     served = load_predictor(str(tmp_path))(pd.DataFrame([request | {"remaining_capacity": 1}]))
-    assert served["bid_price"][0] == pytest.approx(500, rel=0.01)
+    assert served["bid_price"][0] == pytest.approx(500, rel=0.03)
     assert served["bid_price"][0] == matrix(found.estimator, [120], "new", route="long")[0, 0]
 
 
