@@ -8,6 +8,7 @@ FEW_BOOKINGS = 3  # so many rows may be corrected by hand, or be given away
 MANY_BOOKINGS = 20  # where so many are expected, chance gives none twice in a billion
 RUN_OF_DEPARTURES = 3  # one or two in a row may be called off, or be sold to one party
 SETTLING_DAYS = 3  # no-shows and refunds can wait over a weekend to be entered
+WEEK_DAYS = 7
 MONTH_DAYS = 28  # whole weeks, so that weekdays balance
 YEAR_DAYS = 364
 RECENT_DEPARTURES = 28  # counted, not dated, so that a weekly or seasonal resource has as many
@@ -15,6 +16,10 @@ RECENT_DEPARTURES = 28  # counted, not dated, so that a weekly or seasonal resou
 # The thresholds are for a whole settled history. These multiply them.
 MONTH_LEEWAY = 2  # corrections bunch in one month, which is only part of what a price rests on
 UNSETTLED_LEEWAY = 3  # cancellations and no-shows are still to come
+
+# Part of a date's rows in cents gives less than a full `fare_jump`. With more evidence, this share
+# of one is a finding: five times by default, where a peak triples.
+PARTIAL_JUMP = 1 / 4
 
 # A fare of zero counts as this share of the usual one, so that a `fare_jump` can allow it.
 _ZERO_FARE = 1e-3

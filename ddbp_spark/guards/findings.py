@@ -9,6 +9,7 @@ FARE_LEVEL = "fare level"
 CANCELLED_SHARE = "cancelled share"
 VANISHED = "vanished"
 DUPLICATES = "duplicates"
+FRESHNESS = "freshness"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """History against the last accepted run: what has departed should hardly change.
 
-Only dates that had bookings then are compared, so a backfill is no change.
+Only dates within the accepted history are compared, so a backfill is no change.
 """
 
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from ddbp_spark.guards.evidence import (
     FEW_BOOKINGS,
     MONTH_DAYS,
     MONTH_LEEWAY,
+    RUN_OF_DEPARTURES,
     UNSETTLED_LEEWAY,
     is_far_below,
     middle,
@@ -64,6 +65,28 @@ def volume(feed: Feed, limits: Guards) -> Finding | None:
                 "Look for rows that the export has lost or repeated, or for a changed filter.",
             )
     return None
+
+
+def empty_dates(feed: Feed, limits: Guards) -> Finding | None:
+    """Departures with no sales that are no longer listed, or newly so: each counts as a zero."""
+    now, before = feed.now, feed.before
+    # Dates before the first sale are no history, and a source that rolls on moves that day.
+    has_begun = np.logical_or.accumulate((now.sold > 0) & (before.sold > 0))
+    history = feed.was_settled & has_begun
+    rows = np.flatnonzero(history & (now.listed != before.listed) & (now.sold + before.sold == 0))
+    accepted = np.count_nonzero(history & before.listed)
+    added = now.listed[rows].sum() - before.listed[rows].sum()
+    if abs(added) <= RUN_OF_DEPARTURES:
+        return None
+    if abs(accepted / (accepted + added) - 1) <= limits.volume_change:
+        return None
+    return feed.finding(
+        VOLUME,
+        f"{_subject(feed, rows)} include {now.listed[rows].sum()} that sold nothing, against "
+        f"{before.listed[rows].sum()} in the last accepted run, which moves the mean departure "
+        f"by {accepted / (accepted + added) - 1:+.0%}",
+        "Look for past dates that the schedule has lost or gained, or for a changed runs_daily.",
+    )
 
 
 def fare_level(feed: Feed, limits: Guards) -> Finding | None:

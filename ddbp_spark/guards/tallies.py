@@ -22,6 +22,15 @@ class Tally(NamedTuple):
     fare: np.ndarray  # revenue per unit sold
     doubled: np.ndarray
     booked: np.ndarray  # whether anything was booked, even if it was then cancelled
+    lowest_price: np.ndarray  # the lowest positive unit price, or zero if it is not known
+    last_booked: np.ndarray  # the day of the latest booking, or NaN (never zero) if there is none
+
+
+class Exported(NamedTuple):
+    """The latest booking day of any resource, in tonight's export and in the accepted one."""
+
+    now: int
+    before: int
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,9 @@ class Feed:
     as_of: int
     last_as_of: int  # that of the last accepted run
     before_is_whole: bool  # False if it lacks `cancelled` and `doubled`, and `bookings` is a guess
-    export_had_future: bool  # for any resource
+    export_had_future: bool  # in the accepted run, for any resource
+    export_has_future: bool  # then or tonight
+    exported: Exported | None
 
     @property
     def was_past(self) -> np.ndarray:
@@ -59,7 +70,9 @@ class Feed:
         return Finding(check, self.resource, detail, remedy)
 
 
-def by_resource(now: pd.DataFrame, before: pd.DataFrame, as_of: int) -> Iterator[Feed]:
+def by_resource(
+    now: pd.DataFrame, before: pd.DataFrame, as_of: int, exported: int | None
+) -> Iterator[Feed]:
     """Align the frames of `check_feed`. All resources at once, since pandas is slow per call."""
     frames = [frame for frame in (now, before) if len(frame)]
     if not frames:
@@ -78,6 +91,8 @@ def by_resource(now: pd.DataFrame, before: pd.DataFrame, as_of: int) -> Iterator
         last_as_of[owner] = np.minimum(before["as_of"].to_numpy(np.int64), as_of)
         is_whole[owner[before["bookings"].isna().to_numpy()]] = False
     had_future = bool((accepted.booked & (day >= last_as_of[codes[first]])).any())
+    has_future = had_future or bool((tonight.booked & (day >= as_of)).any())
+    reach = [np.nan_to_num(each.last_booked).max() for each in (tonight, accepted)]
 
     for code, name in enumerate(names):
         rows = slice(starts[code], starts[code + 1])
@@ -85,7 +100,17 @@ def by_resource(now: pd.DataFrame, before: pd.DataFrame, as_of: int) -> Iterator
         if not is_whole[code]:
             old = old._replace(bookings=old.sold * bookings_per_unit(new))
         last, whole = int(last_as_of[code]), bool(is_whole[code])
-        yield Feed(name, day[rows], new, old, as_of, last, whole, had_future)
+        edges = None if exported is None else _exported(exported, reach, as_of - last)
+        yield Feed(name, day[rows], new, old, as_of, last, whole, had_future, has_future, edges)
+
+
+def _exported(exported: int, reach: list[float], days_since_accepted: int) -> Exported:
+    """`reach` has the latest booking day in each frame, which may hold only some resources."""
+    tonight, accepted = reach
+    if tonight >= exported:
+        return Exported(exported, int(accepted))
+    # The freshest resources are elsewhere, so take the accepted export to have been as fresh.
+    return Exported(exported, max(int(accepted), exported - days_since_accepted))
 
 
 def bookings_per_unit(*tallies: Tally) -> float:
@@ -95,14 +120,19 @@ def bookings_per_unit(*tallies: Tally) -> float:
 
 
 def _tally(frame: pd.DataFrame, place: np.ndarray, size: int) -> Tally:
-    def spread(column: str) -> np.ndarray:
-        values = np.zeros(size)
+    def spread(column: str, unknown: float = 0.0) -> np.ndarray:
+        values = np.full(size, unknown)
         if len(frame):
-            values[place] = frame[column].to_numpy(float, na_value=0)
+            values[place] = frame[column].to_numpy(float, na_value=unknown)
         return values
 
     listed = np.zeros(size, bool)
     listed[place] = True
     sold, cancelled, revenue = spread("sold"), spread("cancelled"), spread("revenue")
     fare, doubled, booked = ratio(revenue, sold), spread("doubled") > 0, sold + cancelled > 0
-    return Tally(listed, spread("bookings"), sold, cancelled, revenue, fare, doubled, booked)
+    bookings, lowest, last = (
+        spread("bookings"),
+        spread("lowest_price"),
+        spread("last_booked", np.nan),
+    )
+    return Tally(listed, bookings, sold, cancelled, revenue, fare, doubled, booked, lowest, last)

@@ -6,6 +6,7 @@ from ddbp_spark.config.guards import Guards
 from ddbp_spark.guards.evidence import (
     FEW_BOOKINGS,
     MANY_BOOKINGS,
+    PARTIAL_JUMP,
     RECENT_DEPARTURES,
     RUN_OF_DEPARTURES,
     is_far_below,
@@ -13,7 +14,7 @@ from ddbp_spark.guards.evidence import (
     runs,
 )
 from ddbp_spark.guards.findings import FARE_LEVEL, Finding, amount, dates, money
-from ddbp_spark.guards.tallies import Feed
+from ddbp_spark.guards.tallies import Feed, bookings_per_unit
 
 
 def all_zero(feed: Feed) -> Finding | None:
@@ -41,9 +42,12 @@ def step(feed: Feed, limits: Guards, unseen: np.ndarray) -> Finding | None:
     latest = sold[feed.is_past[sold]][-1:]
 
     def is_high_step(run: np.ndarray) -> bool:
-        # One dear departure is an outlier, unless it is the latest, where a step would begin.
+        # One dear departure is an outlier, unless all its fares are dear, or it is the latest,
+        # where a step would begin.
         has_begun = np.isin(latest, run).any() and now.bookings[run].sum() > FEW_BOOKINGS
-        return bool(run.size >= RUN_OF_DEPARTURES or has_begun)
+        return bool(
+            run.size >= RUN_OF_DEPARTURES or has_begun or _is_wholly_dear(feed, limits, run, usual)
+        )
 
     def is_low_step(run: np.ndarray) -> bool:
         # Free bookings are common, but not as a large part of all.
@@ -63,3 +67,14 @@ def step(feed: Feed, limits: Guards, unseen: np.ndarray) -> Finding | None:
         f"{money(usual)} on its other dates",
         "Look for a change in the unit or currency of the price column between these dates.",
     )
+
+
+def _is_wholly_dear(feed: Feed, limits: Guards, run: np.ndarray, usual: float) -> bool:
+    """Whether departures in `run` have more dear bookings than typos explain, and no others."""
+    now, lowest = feed.now, feed.now.lowest_price
+    # Where fares are widely spread, the cheapest in cents is little above the usual fare.
+    jump_of_cheapest = max(limits.fare_jump * middle(lowest[lowest > 0]), usual)
+    dear = run[lowest[run] > min(PARTIAL_JUMP * limits.fare_jump * usual, jump_of_cheapest)]
+    # The other bookings beside a typo may be free ones.
+    paid_at_most = now.revenue[dear] / lowest[dear] * bookings_per_unit(now)
+    return bool(np.minimum(now.bookings[dear], paid_at_most).sum() > FEW_BOOKINGS)

@@ -9,7 +9,7 @@ import pytest
 from ddbp_spark.config.guards import Guards
 from ddbp_spark.guards.feed import check_feed
 from tests.support import DATA, needs_data
-from tests.unit.guards.exports import total
+from tests.unit.guards.exports import exported, total
 
 pytestmark = needs_data
 
@@ -65,6 +65,11 @@ def departures(legs, as_of):
     def summed(weights):
         return np.bincount(cell, weights, HOTELS.size * DAYS)
 
+    def extreme(pick, values, where):
+        found = np.full(HOTELS.size * DAYS, np.nan)
+        pick.at(found, cell[where], values.to_numpy(float)[where])
+        return found
+
     sold, is_odd = summed(stands), np.bincount(kind, stands).astype(int) & 1
     frame = pd.DataFrame(
         {
@@ -75,6 +80,8 @@ def departures(legs, as_of):
             "cancelled": summed(made & ~stands),
             "revenue": summed(stands * legs.price.to_numpy()).round(2),
             "doubled": (sold > 0) & (summed(is_odd[kind]) == 0),
+            "last_booked": extreme(np.fmax, legs.booked_on, made),
+            "lowest_price": extreme(np.fmin, legs.price, stands & (legs.price.to_numpy() > 0)),
             "as_of": as_of,
         }
     )
@@ -87,26 +94,38 @@ def exports(legs):
 
 
 def findings(now, before, as_of):
-    by_hotel = check_feed(now, before, as_of, Guards())
-    return by_hotel or check_feed(total(now), total(before), as_of, Guards())
+    by_hotel = check_feed(now, before, as_of, Guards(), exported=exported(now))
+    return by_hotel or check_feed(
+        total(now), total(before), as_of, Guards(), exported=exported(now)
+    )
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("every", [1, 9, 40])
-def test_a_year_of_true_exports_is_hardly_ever_held(exports, variant, every):
+def test_a_year_of_true_exports_is_never_held(exports, variant, every):
     frames = [(as_of, VARIANTS[variant](exports[as_of])) for as_of in list(exports)[::every]]
     holds = [
         (as_of, found)
         for (_, before), (as_of, now) in pairwise(frames)
         if (found := findings(now, before, as_of))
     ]
-    assert len(holds) <= 2, holds
+    assert holds == []
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_first_run_passes(exports, variant):
     for as_of in NIGHTS[::30]:
-        assert check_feed(VARIANTS[variant](exports[as_of]), pd.DataFrame(), as_of, Guards()) == []
+        now = VARIANTS[variant](exports[as_of])
+        assert check_feed(now, pd.DataFrame(), as_of, Guards(), exported=exported(now)) == []
+
+
+@pytest.mark.parametrize("hotel", HOTELS)
+@pytest.mark.parametrize("as_of", NIGHTS[10::90])
+def test_a_hotel_whose_export_froze_ten_days_ago_is_found(exports, as_of, hotel):
+    before = exports[as_of - 10]
+    now = pd.concat([before[before.resource == hotel], exports[as_of].query("resource != @hotel")])
+    found = findings(now, before, as_of)
+    assert [(each.resource, each.check) for each in found] == [(hotel, "freshness")]
 
 
 def accidents(legs, as_of):

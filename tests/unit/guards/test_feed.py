@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from ddbp_spark.config.guards import Guards
 from ddbp_spark.guards.feed import check_feed
-from tests.unit.guards.exports import TODAY, bookings, departures, export, total
+from tests.unit.guards.exports import TODAY, bookings, departures, export, exported, total
 
 OFF = Guards(
     volume_change=1e6, fare_change=1e6, cancelled_change=1, fare_jump=1e6, duplicate_bookings=10**9
@@ -27,7 +27,8 @@ def night(rows, spoil=unchanged, *, as_of=TODAY, gap=1, future=True, daily=False
 
 
 def checks(now, before, as_of, limits=None, **options):
-    return {each.check for each in check_feed(now, before, as_of, limits or Guards(), **options)}
+    found = check_feed(now, before, as_of, limits or Guards(), exported=exported(now), **options)
+    return {each.check for each in found}
 
 
 def first_run(rows):
@@ -210,6 +211,7 @@ def test_a_backfill_passes_unless_it_is_spoilt(daily):
     for spoil, expected in [
         (unchanged, set()),
         (priced(100, old), {"fare level"}),
+        (priced(100, f"day == {TODAY - 100}"), {"fare level"}),
         (twice(old), {"duplicates"}),
     ]:
         assert checks(night(rows, spoil, daily=daily)[0], before, TODAY) == expected
@@ -252,17 +254,53 @@ def test_a_run_after_a_pause_of_forty_days_passes(future):
     assert checks(*night(bookings(100, cancelling=0.3), gap=40, future=future)) == set()
 
 
-@pytest.mark.parametrize(("future", "daily"), [(True, True), (True, False), (False, False)])
+@pytest.mark.parametrize("future", [True, False])
 @pytest.mark.parametrize("resumes", [5, 99])
-def test_a_route_may_end_or_take_a_break(future, daily, resumes):
+def test_a_route_may_end_or_take_a_break(future, resumes):
     rows = without(f"{TODAY} <= day < {TODAY + resumes}")(USUAL)
     rows = pd.concat([rows, bookings(resource="B")])
-    assert held_nights(rows, 8, future=future, daily=daily) == {}
+    assert held_nights(rows, 8, future=future) == {}
 
 
-def test_scheduled_dates_with_no_rows_are_found_on_the_third_night_and_once_only():
-    rows = without(FUTURE)(USUAL)
-    assert held_nights(rows, 6, future=False, daily=True) == {3: {"volume"}}
+@pytest.mark.parametrize("future", [True, False])
+def test_scheduled_dates_with_no_rows_are_found_on_the_third_night_and_once_only(future):
+    rows = pd.concat([without(FUTURE)(USUAL), bookings(resource="B")])
+    found = held_nights(rows, 10, future=future, daily=True)
+    assert [n for n, names in found.items() if "volume" in names] == [3]
+
+
+@pytest.mark.parametrize("daily", [True, False])
+@pytest.mark.parametrize("pause", [9, 25])
+def test_nine_in_ten_new_rows_lost_in_a_pause_are_found(pause, daily):
+    def spoil(rows):
+        return rows[(rows.day < TODAY) | (rows.index % 10 == 0)]
+
+    rows = bookings(60, 20)
+    frames = night(rows, spoil, as_of=TODAY + pause, gap=pause, future=False, daily=daily)
+    assert checks(*frames) == {"volume"}
+    assert checks(*frames, OFF) == set()
+
+
+def test_nine_in_ten_rows_lost_night_after_night_are_found_after_a_week_and_once_only():
+    rows = made_up(np.linspace(80, 120, 30), 60).assign(day=lambda rows: rows.day + 25)
+    rows = rows[(rows.day < TODAY) | (rows.index % 10 == 0)]
+    assert held_nights(rows, 25, future=False) == {7: {"volume"}}
+
+
+def test_a_steep_low_season_that_came_last_year_too_passes():
+    rows = bookings(400, lambda day: np.where((day - TODAY) % 364 < 30, 2, 20))
+    assert checks(*night(rows, as_of=TODAY + 25, gap=25, future=False)) == set()
+
+
+def test_empty_dates_that_leave_or_join_the_schedule_are_found_unless_they_are_few():
+    rows = without("day % 4 == 0")(made_up([80, 100, 120], 60))
+    (listed, was_listed, _), (unlisted, was_unlisted, _) = night(rows, daily=True), night(rows)
+    (finding,) = check_feed(unlisted, was_listed, TODAY, Guards())
+    assert (finding.check, finding.detail[-4:]) == ("volume", "+33%")
+    assert "runs_daily" in finding.remedy
+    assert checks(unlisted, was_listed, TODAY, OFF) == set()
+    assert checks(listed, was_unlisted, TODAY) == {"volume"}
+    assert checks(listed.drop(listed.query("sold == 0").index[:4]), was_listed, TODAY) == set()
 
 
 def test_a_break_that_came_last_year_too_passes():
@@ -340,6 +378,8 @@ def test_a_loss_too_faint_in_each_resource_shows_in_the_total():
         (priced(100, f"day > {TODAY - 10}"), "fare level"),
         (priced(100, f"day < {TODAY - 10}"), "fare level"),
         (priced(100, YESTERDAY), "fare level"),
+        (priced(100, f"day == {TODAY - 10}"), "fare level"),
+        (priced(100, f"{TODAY - 10} <= day <= {TODAY - 9}"), "fare level"),
         (priced(0, f"day > {TODAY - 10}"), "fare level"),
         (twice(), "duplicates"),
     ],
@@ -350,6 +390,14 @@ def test_a_first_run_is_judged_by_itself_and_once_only(spoil, check):
     accepted = departures(export(rows, TODAY), TODAY)
     assert checks(accepted, accepted, TODAY) == set()
     assert checks(*night(rows, as_of=TODAY + 1)) == set()
+
+
+@pytest.mark.parametrize("others", [200, 0])
+def test_one_mistyped_fare_passes_a_first_run(others):
+    rows = made_up([200.0] * 20, 60)
+    on_the_date = rows.index[rows.day == TODAY - 10]
+    rows.loc[on_the_date, "price"] = [90_000] + [others] * 19
+    assert first_run(rows) == []
 
 
 def test_a_new_resource_is_judged_as_on_a_first_run():
