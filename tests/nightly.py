@@ -53,7 +53,7 @@ def export(number=0):
 
 
 def booked_on(frame):
-    return frame["departure"] - frame["lead_time"].map(dt.timedelta)
+    return (pd.to_datetime(frame["departure"]) - pd.to_timedelta(frame["lead_time"], "D")).dt.date
 
 
 def tonight(folder, number=0, frame=None, **settings):

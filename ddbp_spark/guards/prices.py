@@ -21,7 +21,7 @@ _NEW_METHOD_TOTAL_FACTOR = 4.0
 # Settings that move prices on purpose. `feedback` is not among them: with the right alpha it
 # changes the shape of the prices, and leaves their level.
 _METHOD = (
-    *("proration", "sellout_correction", "exclude", "runs_daily", "dcps", "covariates."),
+    *("proration", "sellout_correction", "exclude", "runs_daily", "dcps", "covariates"),
     *("model.kind", "model.trend", "model.half_life_days"),
 )
 # Less than this share of a fare per departure is no move, however small the prices were.
@@ -30,17 +30,22 @@ _ROUTE = 2  # resources: its two directions
 _REMEDY = "Check what changed in the config, such as feedback.alpha, and in the feed."
 
 
-def is_new_method(then: Mapping[str, str], now: Mapping[str, str]) -> bool:
-    """Whether a model was learnt in another way than an earlier one, by their runs' parameters.
+def basis_of(then: Mapping[str, str], now: Mapping[str, str], is_young: bool) -> str:
+    """How to judge a resource that is on sale, by the parameters of its model's run and tonight's.
 
-    A change of `feedback` earns no leeway, so it must not hide behind one of method.
+    `then` is empty if that run is gone. A change of `feedback` cancels any leeway.
     """
 
-    def differ(prefixes: tuple[str, ...]) -> bool:
-        keys = (key for key in then.keys() | now.keys() if key.startswith(prefixes))
-        return any(then.get(key, "[]") != now.get(key, "[]") for key in keys)
+    def differ(*settings: str) -> bool:
+        keys = (key for key in then.keys() | now.keys() if {key, key.split(".")[0]} & set(settings))
+        # An empty list is the default of the settings that the first release lacked.
+        return bool(then and now) and any(then.get(key, "[]") != now.get(key, "[]") for key in keys)
 
-    return bool(then and now) and differ(_METHOD) and not differ(("feedback.",))
+    if differ("feedback"):
+        return STEADY
+    if is_young:
+        return YOUNG
+    return NEW_METHOD if differ(*_METHOD) else STEADY
 
 
 def check_prices(levels: pd.DataFrame, change: float) -> list[Finding]:

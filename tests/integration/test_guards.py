@@ -75,7 +75,7 @@ def test_one_resource_is_held_and_the_others_are_published(spark, folder):
 def test_a_mistyped_alpha_is_held_until_it_is_accepted(spark, folder):
     config = tonight(folder, 1, model={}, feedback={"alpha": 1})
     before, level = live_state(config), levels(config)
-    with pytest.raises(GateError, match=r"prices, A: .* would add up to .* against 1,4\d\d"):
+    with pytest.raises(GateError, match=r"prices, A: .* would add up to .* against 8\d\d"):
         ddbp_spark.run(config, spark)
     assert live_state(config) == before
 

@@ -85,7 +85,7 @@ def test_pooling_only_the_changed_cells_equals_pooling_them_all(spark, tmp_path,
     config = config_for(tmp_path, frame, as_of=ago(1), model={})
 
     def pooled(remembered_in):
-        plan = ChangePlan(ddbp_spark.load_config(config), remembered_in)
+        plan = ChangePlan(ddbp_spark.load_config(config | {"as_of": AS_OF}), remembered_in)
         with Cache() as cache:
             found = pool_observations(tables.read(OBSERVATIONS), plan, cache)
             found.store()

@@ -8,9 +8,9 @@ from ddbp_spark.guards.prices import (
     NEW_METHOD,
     STEADY,
     YOUNG,
+    basis_of,
     check_off_sale,
     check_prices,
-    is_new_method,
 )
 
 
@@ -77,10 +77,15 @@ def test_a_new_method_may_move_one_resource_further_than_all():
 
 def test_proration_is_a_change_of_method_unless_feedback_changes_with_it():
     then = {"proration": "equal", "feedback.alpha": "100", "as_of": "2026-01-01"}
-    assert is_new_method(then, then | {"proration": "distance"})
-    assert not is_new_method(then, then | {"as_of": "2026-01-02", "exclude": "[]"})
-    assert not is_new_method(then, then | {"proration": "distance", "feedback.alpha": "1"})
-    assert not is_new_method({}, then)
+    assert basis_of(then, then | {"proration": "distance"}, False) == NEW_METHOD
+    assert basis_of(then, then | {"covariates.numeric": '["x"]'}, False) == NEW_METHOD
+    assert (
+        basis_of(then | {"dcps_used": "[7]"}, then | {"as_of": "", "exclude": "[]"}, False)
+        == STEADY
+    )
+    assert basis_of(then, then, True) == YOUNG
+    assert basis_of(then, then | {"proration": "distance", "feedback.alpha": "1"}, True) == STEADY
+    assert basis_of({}, then, False) == STEADY
 
 
 def test_a_route_may_go_off_sale_but_not_most_of_a_network():

@@ -63,8 +63,8 @@ class AllDates:
     def merge(self, fresh: Summary, cache: Cache) -> Summary:
         """The summary of every date, given that of the selected rows."""
         if self.memo:  # each part is read again, to be stored
-            return fresh.each(cache.keep)
-        return fresh._replace(booked=cache.keep(fresh.booked))
+            return fresh.each(cache.keep_flat)
+        return fresh._replace(booked=cache.keep_flat(fresh.booked))
 
     def store(self, summary: Summary) -> None:
         """Remember the merged summary for the next run."""
@@ -96,7 +96,7 @@ class StaleDates:
     def merge(self, fresh: Summary, cache: Cache) -> Summary:
         # The selection also has rows of linked dates, which may lack the rest of their itinerary.
         is_stale = day_in(self.stale)
-        fresh = fresh.each(lambda part: cache.keep(part.where(is_stale)))
+        fresh = fresh.each(lambda part: cache.keep_flat(part.where(is_stale)))
         pairs = zip(self.remembered, fresh, strict=True)
         return Summary(*(old.where(~is_stale).unionByName(new) for old, new in pairs))
 

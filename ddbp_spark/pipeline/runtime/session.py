@@ -1,8 +1,9 @@
 """The caller's SparkSession or our own, and what differs between kinds of session."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import copy as shallow_copy
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
@@ -18,6 +19,18 @@ def cores(spark: SparkSession) -> int:
         return spark.sparkContext.defaultParallelism
     except (PySparkException, AttributeError):  # Spark Connect does not say
         return 8
+
+
+def with_settings(spark: SparkSession, settings: Mapping[str, int]) -> SparkSession:
+    """A copy of the session with those settings, or the session itself if it cannot be copied."""
+    try:
+        copy = shallow_copy(spark)
+        copy._jsparkSession = spark._jsparkSession.cloneSession()  # with the caller's own settings
+    except (PySparkException, AttributeError, Py4JError):  # Spark Connect hides the JVM
+        return spark
+    for key, value in settings.items():
+        copy._jsparkSession.conf().set(key, str(value))
+    return copy
 
 
 class Cache:

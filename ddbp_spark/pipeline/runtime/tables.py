@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.locations import is_catalog_schema, local_path
 from ddbp_spark.errors import ConfigError, DataError, SetupError
 from ddbp_spark.pipeline.runtime.columns import quoted
+from ddbp_spark.pipeline.runtime.session import cores, with_settings
 from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
 
 OBSERVATIONS, DEPARTURES = "observations", "departures"
@@ -182,10 +183,12 @@ class Tables:
         """Delete the files that the table has not used for `days`, or for its own retention."""
         if days is not None:
             # RETAIN cannot be below the table's retention, short of reconfiguring the session.
-            self._set_properties(name, {_FILE_RETENTION: f"interval {days} days"})
+            self._set_properties(name, _KEEP_ALL | {_FILE_RETENTION: f"interval {days} days"})
         self._versions.pop(name, None)
         try:
-            self.spark.sql(f"VACUUM {self._sql_name(name)}").collect()
+            # Delta would list the files in 10,000 tasks, which takes minutes on one machine.
+            tasks = {"spark.sql.sources.parallelPartitionDiscovery.parallelism": cores(self.spark)}
+            with_settings(self.spark, tasks).sql(f"VACUUM {self._sql_name(name)}").collect()
         finally:
             if days is not None:
                 self.keep_old_versions(name)

@@ -114,7 +114,10 @@ def _total(sides: DataFrame, tonight: int) -> pd.DataFrame:
         F.max(F.when(is_tonight & has_sales, day)).alias("last_tonight"),
         F.max(F.when(~is_tonight & has_sales, day)).alias("last_accepted"),
     )
-    as_of = own.select(F.max("own_as_of")).collect()[0][0]
+    as_of, last_sale = own.select(F.max("own_as_of"), F.max("last_tonight")).collect()[0]
+    if last_sale is not None and last_sale >= as_of:
+        # A route that has ended would make the others' new dates look thin.
+        own = own.where(F.col("last_tonight") >= as_of)
     is_backfill = day < F.col("first_accepted")
     # Dates that are settled for the others are new for a resource that was held.
     is_out_of_step = day.between(F.col("own_as_of"), as_of - 1)

@@ -112,17 +112,11 @@ def _bases(
     """How each resource of `labels` is to be judged."""
     registry, young = job.registry, set(priced.model.young_resources)
     tonight = registry.parameters_of(version.number) if version else as_parameters(job.config)
-    is_new_method = {
-        number: prices.is_new_method(registry.parameters_of(number), tonight)
-        for number in set(labels["model_version"])
-    }
-
-    def basis(resource: str, model_version: str, new_resource: bool) -> str:
-        if new_resource or resource in young:
-            return prices.YOUNG
-        return prices.NEW_METHOD if is_new_method[model_version] else prices.STEADY
-
-    return [basis(*row) for row in labels.itertuples()]
+    parameters = {number: registry.parameters_of(number) for number in set(labels["model_version"])}
+    return [
+        prices.basis_of(parameters[model_version], tonight, new_resource or resource in young)
+        for resource, model_version, new_resource in labels.itertuples()
+    ]
 
 
 def _fares(model: Estimator, resources: pd.Index) -> pd.Series:
