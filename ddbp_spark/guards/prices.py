@@ -1,7 +1,8 @@
 """Judges tonight's prices against earlier ones for the same departures.
 
-A departure's level is the sum of its bid prices at tonight's lead time: the revenue that it
-still expects. It is taken after feedback, and before any override, which is the analyst's word.
+A departure's level is the sum of its bid prices at tonight's lead time: without feedback, the
+revenue that it still expects. It is taken after feedback, and before any override, which is the
+analyst's word.
 """
 
 from collections.abc import Mapping
@@ -14,15 +15,18 @@ from ddbp_spark.guards.findings import Finding
 STEADY = "steady"  # against the live prices, or else those that the live model would give
 YOUNG = "young"  # likewise, but it is still finding its level
 NEW_METHOD = "new method"  # likewise, but the model was learnt in another way
-FIRST = "first"  # it was never on sale, so against its own prices without feedback
-# A mistyped unit or alpha moves prices by more than these factors, and real change by less.
-_LOOSE_FACTORS = {YOUNG: 10.0, NEW_METHOD: 10.0, FIRST: 4.0}
+NEW_FEEDBACK = "new feedback"  # against prices without feedback, as it never had any with
+# A mistyped unit moves prices by more than these factors, and real change by less.
+_LOOSE_FACTORS = {YOUNG: 10.0, NEW_METHOD: 10.0}
 _NEW_METHOD_TOTAL_FACTOR = 4.0
-# Settings that move prices on purpose. `feedback` is not among them: with the right alpha it
-# changes the shape of the prices, and leaves their level.
+# Feedback raises the level, as it prices the last units for a high demand. Only an alpha that is
+# far too small lowers it by this factor.
+_NEW_FEEDBACK_FALL = 3.0
+# Settings that move prices on purpose. An alpha is not among them: any that is near the truth
+# gives about the same level.
 _METHOD = (
     *("proration", "sellout_correction", "exclude", "runs_daily", "dcps", "covariates"),
-    *("model.kind", "model.trend", "model.half_life_days"),
+    *("model.kind", "model.trend", "model.half_life_days", "feedback.shock"),
 )
 # Less than this share of a fare per departure is no move, however small the prices were.
 _NEGLIGIBLE_FARES = 0.1
@@ -33,16 +37,17 @@ _REMEDY = "Check what changed in the config, such as feedback.alpha, and in the 
 def basis_of(then: Mapping[str, str], now: Mapping[str, str], is_young: bool) -> str:
     """How to judge a resource that is on sale, by the parameters of its model's run and tonight's.
 
-    `then` is empty if that run is gone. A change of `feedback` cancels any leeway.
+    `then` is empty if that run is gone. A change of alpha cancels any leeway.
     """
 
     def differ(*settings: str) -> bool:
-        keys = (key for key in then.keys() | now.keys() if {key, key.split(".")[0]} & set(settings))
+        keys = then.keys() | now.keys()
+        own = (key for key in keys for each in settings if f"{key}.".startswith(f"{each}."))
         # An empty list is the default of the settings that the first release lacked.
-        return bool(then and now) and any(then.get(key, "[]") != now.get(key, "[]") for key in keys)
+        return bool(then and now) and any(then.get(key, "[]") != now.get(key, "[]") for key in own)
 
-    if differ("feedback"):
-        return STEADY
+    if "feedback.alpha" in now and differ("feedback.alpha", "feedback.alpha_by_resource"):
+        return STEADY if "feedback.alpha" in then else NEW_FEEDBACK
     if is_young:
         return YOUNG
     return NEW_METHOD if differ(*_METHOD) else STEADY
@@ -58,7 +63,7 @@ def check_prices(levels: pd.DataFrame, change: float) -> list[Finding]:
     findings = [
         Finding("prices", str(resource), _describe(row, row["basis"]), _REMEDY)
         for resource, row in levels.iterrows()
-        if _has_moved(row, max(_LOOSE_FACTORS.get(row["basis"], 1), 1 + change))
+        if _is_suspect(row, change)
     ]
     others = levels.drop(index=[each.resource for each in findings])
     amounts = ["earlier", "now", "departures", "negligible"]
@@ -76,6 +81,13 @@ def check_off_sale(off_sale: int, on_sale: int, max_share: float) -> list[Findin
     return [Finding("off sale", None, detail, "Look at the schedule's future rows.")]
 
 
+def _is_suspect(level: pd.Series, change: float) -> bool:
+    if level["basis"] == NEW_FEEDBACK:
+        has_fallen = level["now"] < level["earlier"]
+        return has_fallen and _has_moved(level, max(_NEW_FEEDBACK_FALL, 1 + change))
+    return _has_moved(level, max(_LOOSE_FACTORS.get(level["basis"], 1), 1 + change))
+
+
 def _has_moved(level: pd.Series, factor: float) -> bool:
     low, high = sorted((level["earlier"], level["now"]))
     return bool(high > low * factor and high - low > level["negligible"])
@@ -85,5 +97,5 @@ def _describe(level: pd.Series, basis: str) -> str:
     now, earlier = (level[name] / level["departures"] for name in ("now", "earlier"))
     return (
         f"the bid prices of {level['departures']:,.0f} departures would add up to {now:,.2f} each, "
-        f"against {earlier:,.2f} {'without feedback' if basis == FIRST else 'so far'}"
+        f"against {earlier:,.2f} {'without feedback' if basis == NEW_FEEDBACK else 'so far'}"
     )

@@ -4,7 +4,7 @@ import pytest
 from ddbp_spark.guards.findings import Finding
 from ddbp_spark.guards.holds import Holds
 from ddbp_spark.guards.prices import (
-    FIRST,
+    NEW_FEEDBACK,
     NEW_METHOD,
     STEADY,
     YOUNG,
@@ -65,7 +65,7 @@ def test_a_move_of_next_to_no_money_is_none():
     assert judged([40, 0, 1000], earlier=[0, 40, 0]) == ["C"]
 
 
-@pytest.mark.parametrize("basis", [YOUNG, NEW_METHOD, FIRST])
+@pytest.mark.parametrize("basis", [YOUNG, NEW_METHOD, NEW_FEEDBACK])
 def test_no_leeway_covers_a_mistyped_alpha(basis):
     assert judged([60, 3000, 400], basis=basis) == ["A"]
 
@@ -85,6 +85,10 @@ def test_proration_is_a_change_of_method_unless_feedback_changes_with_it():
     )
     assert basis_of(then, then, True) == YOUNG
     assert basis_of(then, then | {"proration": "distance", "feedback.alpha": "1"}, True) == STEADY
+    without = {"proration": "equal"}
+    assert basis_of(without, then, False) == NEW_FEEDBACK
+    assert basis_of(then | {"feedback.shock": "0.25"}, without, False) == NEW_METHOD
+    assert basis_of(then, then | {"feedback.alpha_by_resource.C": "1"}, True) == STEADY
     assert basis_of({}, then, False) == STEADY
 
 

@@ -36,7 +36,7 @@ def guard_prices(job: Context, priced: Priced, version: Version | None = None) -
         job.result.moves = (levels["now"] / levels["earlier"] - 1)[levels["earlier"] > 0].to_dict()
     if priced.model.feedback and (first := priced.departures.keys() - on_sale):
         plain = replace(priced.model, feedback=None)
-        parts.append(_against_model(job, priced, plain, first).assign(basis=prices.FIRST))
+        parts.append(_against_model(job, priced, plain, first).assign(basis=prices.NEW_FEEDBACK))
     if parts := [each for each in parts if len(each)]:
         levels = pd.concat(parts)
         levels["fare"] = _fares(priced.model, levels.index)
