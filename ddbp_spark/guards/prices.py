@@ -19,13 +19,13 @@ NEW_FEEDBACK = "new feedback"  # against prices without feedback, as it never ha
 # A mistyped unit moves prices by more than these factors, and real change by less.
 _LOOSE_FACTORS = {YOUNG: 10.0, NEW_METHOD: 10.0}
 _NEW_METHOD_TOTAL_FACTOR = 4.0
-# Feedback raises the level, as it prices the last units for a high demand. Only an alpha that is
-# far too small lowers it by this factor.
-_NEW_FEEDBACK_FALL = 3.0
+# Feedback raises the level, the more so the larger its `shock`, as it prices the last units for
+# a high demand. An alpha that is a hundred times too small lowers it.
+_NEW_FEEDBACK_RISE, _NEW_FEEDBACK_FALL = 20.0, 3.0
 # Settings that move prices on purpose. An alpha is not among them: any that is near the truth
 # gives about the same level.
 _METHOD = (
-    *("proration", "sellout_correction", "exclude", "runs_daily", "dcps", "covariates"),
+    *("proration", "sellout_correction", "dcps", "covariates"),
     *("model.kind", "model.trend", "model.half_life_days", "feedback.shock"),
 )
 # Less than this share of a fare per departure is no move, however small the prices were.
@@ -43,13 +43,13 @@ def basis_of(then: Mapping[str, str], now: Mapping[str, str], is_young: bool) ->
     def differ(*settings: str) -> bool:
         keys = then.keys() | now.keys()
         own = (key for key in keys for each in settings if f"{key}.".startswith(f"{each}."))
-        # An empty list is the default of the settings that the first release lacked.
-        return bool(then and now) and any(then.get(key, "[]") != now.get(key, "[]") for key in own)
+        return bool(then and now) and any(then.get(key) != now.get(key) for key in own)
 
     if "feedback.alpha" in now and differ("feedback.alpha", "feedback.alpha_by_resource"):
         return STEADY if "feedback.alpha" in then else NEW_FEEDBACK
     if is_young:
         return YOUNG
+    # Turning feedback off counts too, since it removes `feedback.shock`.
     return NEW_METHOD if differ(*_METHOD) else STEADY
 
 
@@ -82,10 +82,10 @@ def check_off_sale(off_sale: int, on_sale: int, max_share: float) -> list[Findin
 
 
 def _is_suspect(level: pd.Series, change: float) -> bool:
+    leeway = _LOOSE_FACTORS.get(level["basis"], 1)
     if level["basis"] == NEW_FEEDBACK:
-        has_fallen = level["now"] < level["earlier"]
-        return has_fallen and _has_moved(level, max(_NEW_FEEDBACK_FALL, 1 + change))
-    return _has_moved(level, max(_LOOSE_FACTORS.get(level["basis"], 1), 1 + change))
+        leeway = _NEW_FEEDBACK_FALL if level["now"] < level["earlier"] else _NEW_FEEDBACK_RISE
+    return _has_moved(level, max(leeway, 1 + change))
 
 
 def _has_moved(level: pd.Series, factor: float) -> bool:

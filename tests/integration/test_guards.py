@@ -1,6 +1,7 @@
 """Accidents are held, and real change passes. Each test starts from a copy of one good night."""
 
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import mlflow
@@ -137,3 +138,19 @@ def test_a_first_run_holds_what_the_data_alone_gives_away(spark, tmp_path):
     assert set(stored(config, "observations")["resource"]) == set("ACD")
     with pytest.raises(GateError, match="without feedback"):
         ddbp_spark.train(config | {"feedback": {"alpha": 1}}, spark)
+
+
+def test_with_displacement_a_mended_resource_catches_up_while_another_is_held(spark, tmp_path):
+    def observe(number, *doubled):
+        frame = export(number)
+        for name in doubled:
+            frame = nightly.loaded_twice(frame, name)
+        config = tonight(tmp_path, number, frame, proration="displacement", guards=half)
+        with pytest.raises(GateError) if doubled else nullcontext():
+            ddbp_spark.observe(config, spark)
+        return stored(config, "observations").groupby("resource")["departure"].nunique().tolist()
+
+    half = {"max_held_share": 0.5}
+    observe(0)
+    assert observe(9, "B", "C") == [99, 90, 90, 99]
+    assert observe(10, "C") == [100, 100, 90, 100]

@@ -70,7 +70,8 @@ def test_dates_that_a_cut_by_booking_date_thins_are_dropped_with_a_note(spark, f
 def test_a_rolling_source_keeps_the_history_that_has_left_it(spark, folder):
     for number, in_window in ((1, lambda frame: frame["departure"]), (3, booked_on)):
         frame = export(number)
-        frame = frame[in_window(frame) >= night(number - 60)]
+        stray = frame[frame["departure"] == night(-66)][:1]
+        frame = pd.concat([frame[in_window(frame) >= night(number - 60)], stray])
         config = tonight(folder, number, frame, bookings={"rolling": True}, dcps=None)
         ddbp_spark.observe(config, spark)
         assert_whole(config, -90, number - 1)

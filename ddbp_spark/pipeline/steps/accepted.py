@@ -31,6 +31,7 @@ class Accepted:
     departures: DataFrame
     sold_by_day: dict[int, float]  # of the observed departures; never empty
     first_sales: dict[str, dt.date]  # each resource's first departure with a booking
+    next_days: dict[str, int]  # each observed resource's `next_day`
 
     @property
     def first_day(self) -> int:
@@ -61,5 +62,9 @@ def read_accepted(tables: Tables, config: Config, cache: Cache) -> Accepted | No
 
     observed = departures.where((day_number() < F.col("next_day")) & F.col("left_out").isNull())
     sold_by_day = by_day(observed, F.sum("sold"))
-    first_sales = dict(map(tuple, bounds.select("resource", "first_sale").dropna().collect()))
-    return Accepted(departures, sold_by_day, first_sales) if sold_by_day else None
+    if not sold_by_day:
+        return None
+    rows = bounds.collect()
+    first_sales = {row.resource: row.first_sale for row in rows if row.first_sale is not None}
+    next_days = {row.resource: row.next_day for row in rows if row.next_day is not None}
+    return Accepted(departures, sold_by_day, first_sales, next_days)

@@ -105,7 +105,7 @@ def _side(departures: DataFrame, config: Config) -> DataFrame:
     )
 
 
-def _total(sides: DataFrame, tonight: int) -> pd.DataFrame:
+def _total(sides: DataFrame, as_of: int) -> pd.DataFrame:
     """The resources summed by day, as if they were one, without the changes that each may have."""
     day, is_tonight, has_sales = F.col("day"), F.col("is_tonight"), F.col("sold") > 0
     own = sides.groupBy("resource").agg(
@@ -114,16 +114,16 @@ def _total(sides: DataFrame, tonight: int) -> pd.DataFrame:
         F.max(F.when(is_tonight & has_sales, day)).alias("last_tonight"),
         F.max(F.when(~is_tonight & has_sales, day)).alias("last_accepted"),
     )
-    as_of, last_sale = own.select(F.max("own_as_of"), F.max("last_tonight")).collect()[0]
-    if last_sale is not None and last_sale >= as_of:
+    accepted_as_of, last_sale = own.select(F.max("own_as_of"), F.max("last_tonight")).collect()[0]
+    if last_sale is not None and last_sale >= accepted_as_of:
         # A route that has ended would make the others' new dates look thin.
-        own = own.where(F.col("last_tonight") >= as_of)
+        own = own.where(F.col("last_tonight") >= accepted_as_of)
     is_backfill = day < F.col("first_accepted")
     # Dates that are settled for the others are new for a resource that was held.
-    is_out_of_step = day.between(F.col("own_as_of"), as_of - 1)
-    # A route that was called off had a future, and has none tonight.
-    is_called_off = (F.col("last_accepted") >= tonight) & (F.col("last_tonight") < tonight)
-    is_lost_future = (day >= as_of) & F.coalesce(is_called_off, F.lit(False))
+    is_out_of_step = day.between(F.col("own_as_of"), accepted_as_of - 1)
+    # A route that was called off had a future, and has none now.
+    is_called_off = (F.col("last_accepted") >= as_of) & (F.col("last_tonight") < as_of)
+    is_lost_future = (day >= accepted_as_of) & F.coalesce(is_called_off, F.lit(False))
     rows = sides.join(F.broadcast(own), "resource")
     rows = rows.where(~(is_backfill | is_out_of_step | is_lost_future))
     # An amount that is unknown for one resource is unknown for the sum.
@@ -131,7 +131,7 @@ def _total(sides: DataFrame, tonight: int) -> pd.DataFrame:
     extremes = [F.max(name).alias(name) for name in ("reprorated", "last_booked")]
     extremes.append(F.min("lowest_price").alias("lowest_price"))
     by_day = rows.groupBy("is_tonight", "day").agg(*sums, *extremes)
-    return by_day.toArrow().to_pandas().assign(resource="", doubled=False, as_of=as_of)
+    return by_day.toArrow().to_pandas().assign(resource="", doubled=False, as_of=accepted_as_of)
 
 
 def _as_frame(findings: list[Finding]) -> pd.DataFrame:

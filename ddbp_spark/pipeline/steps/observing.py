@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 
 from ddbp_spark import progress
 from ddbp_spark.errors import ConfigError
+from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.changes.observations import ObservationChanges
 from ddbp_spark.pipeline.runtime.parts import in_few_files
 from ddbp_spark.pipeline.runtime.scope import Scope
@@ -69,9 +70,15 @@ def store_history(job: Context, observed: Observed) -> None:
 
 def _scope(job: Context, history: History) -> Scope:
     kept_days = history.window.kept_days(job.config)
-    if job.holds.resources and job.config.links_departures and history.accepted:
+    if job.holds.resources and job.config.links_departures and (accepted := history.accepted):
         # A held resource's bookings would reach the others' demand, so they only gain new dates.
-        kept_days += (range(history.accepted.first_day, history.accepted.last_day + 1),)
+        # Those begin earlier for one that was itself held until tonight.
+        first_new = accepted.last_day + 1
+        for row in history.resources:
+            next_day = accepted.next_days.get(row.resource, first_new)
+            if job.scope.covers(row.resource) and day_numbers([row.last])[0] >= next_day:
+                first_new = min(first_new, next_day)
+        kept_days += (range(accepted.first_day, first_new),)
     return replace(job.scope, kept_days=kept_days)
 
 

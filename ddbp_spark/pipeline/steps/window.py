@@ -16,6 +16,7 @@ from ddbp_spark.pipeline.stages.summarise import Summary
 from ddbp_spark.pipeline.steps.accepted import Accepted
 
 _FEW_WHOLE_DAYS = 60
+_STRAY_SHARE = 0.2  # of a date's sales; a source with more of them still holds that date
 
 
 @dataclass(frozen=True)
@@ -89,17 +90,30 @@ def find_window(
     if accepted is None or not sold_by_day:
         return Window(coverage)
 
-    first_whole = max(first_day, coverage.first_whole or first_day)
+    begins = _past_strays(sold_by_day, stored) if config.bookings.rolling else first_day
+    first_whole = max(begins, coverage.first_whole or begins)
     dropped = range(0)
     if first_whole > accepted.first_day:
         # The first dates also lack the later nights and legs of bookings that began before them.
-        first_whole = max(first_whole, first_day + _usual_reach(summary.fates))
-        dropped = range(accepted.first_day, min(first_whole, accepted.last_day + 1))
+        first_whole = max(first_whole, begins + _usual_reach(summary.fates))
+        dropped = range(min(accepted.first_day, first_day), min(first_whole, accepted.last_day + 1))
     regressed = range(0)
     if coverage.last_whole is not None:
         lost = [day for day, sold in stored.items() if sold > sold_by_day.get(day, 0)]
         regressed = range(coverage.last_whole + 1, max(lost, default=coverage.last_whole) + 1)
     return Window(coverage, dropped, regressed)
+
+
+def _past_strays(sold_by_day: dict[int, float], stored: dict[int, float]) -> int:
+    """The day on which a rolling source really begins, whatever stray rows lie before it.
+
+    Up to that day it has next to none of the stored sales, and those must not be overwritten.
+    """
+    days = sorted(stored)
+    lacking = np.cumsum([stored[day] * _STRAY_SHARE - sold_by_day.get(day, 0) for day in days])
+    if lacking.max() <= 0:
+        return min(sold_by_day)
+    return max(days[int(lacking.argmax())] + 1, min(sold_by_day))
 
 
 def _coverage(curve: DataFrame, listed_days: list[int], as_of: int, config: Config) -> Coverage:
