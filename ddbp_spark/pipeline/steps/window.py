@@ -111,9 +111,11 @@ def _past_strays(sold_by_day: dict[int, float], stored: dict[int, float]) -> int
     """
     days = sorted(stored)
     lacking = np.cumsum([stored[day] * _STRAY_SHARE - sold_by_day.get(day, 0) for day in days])
-    if lacking.max() <= 0:
+    last_lacking = int(lacking.argmax())
+    # If every date lacks its sales, the feed has lost them, which is for the guards to find.
+    if lacking[last_lacking] <= 0 or last_lacking == len(days) - 1:
         return min(sold_by_day)
-    return max(days[int(lacking.argmax())] + 1, min(sold_by_day))
+    return max(days[last_lacking] + 1, min(sold_by_day))
 
 
 def _coverage(curve: DataFrame, listed_days: list[int], as_of: int, config: Config) -> Coverage:
