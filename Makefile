@@ -52,7 +52,7 @@ oldest: $(READY)
 	$(BIN)/uv pip install --python .venv-oldest --compile-bytecode \
 		-c tests/trials/oldest.txt -e ".[spark,dev]"
 	.venv-oldest/bin/pytest tests/integration/test_job.py tests/integration/test_observe.py \
-		tests/integration/test_compatibility.py
+		tests/integration/test_compatibility.py tests/integration/test_upkeep.py
 
 # uv is several times faster than pip, but does not read pip's settings, such as a mirror.
 $(READY): pyproject.toml constraints.txt

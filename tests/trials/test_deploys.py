@@ -11,6 +11,7 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark.pipeline.runtime.delta_jars import delta_package
+from tests.nightly import let_time_pass
 from tests.support import ROOT, bookings, config_for, ddbp, free_port, saved, serving, stored
 
 UV = Path(sys.executable).with_name("uv")
@@ -108,7 +109,7 @@ def test_the_main_job_over_spark_connect(tmp_path):
     frame.to_csv(tmp_path / "b.csv", index=False)
     config = config_for(
         tmp_path,
-        bookings={"source": str(tmp_path / "b.csv")},
+        bookings={"source": str(tmp_path / "b.csv"), "rolling": True},
         model={},
         sellout_correction=True,
         proration="displacement",
@@ -116,10 +117,18 @@ def test_the_main_job_over_spark_connect(tmp_path):
     with serving(
         command, port, cwd=tmp_path, env=os.environ | LOOPBACK | {"PYSPARK_PYTHON": sys.executable}
     ):
-        for _ in range(2):
-            job = [sys.executable, "-m", "ddbp_spark", "run", saved(config, tmp_path)]
+
+        def models_after(name):
+            job = [sys.executable, "-m", "ddbp_spark", name, saved(config, tmp_path)]
             succeed(job, tmp_path, SPARK_REMOTE=f"sc://127.0.0.1:{port}")
-    assert set(stored(config, "bid_prices")["model_version"]) == {"2"}
+            return set(stored(config, "bid_prices")["model_version"])
+
+        models_after("run")
+        # After a pause, the window has moved on by a date, and a fare was corrected.
+        let_time_pass(tmp_path / "out", 9)
+        frame.loc[0, "price"] += 1
+        frame[frame["departure"] > frame["departure"].min()].to_csv(tmp_path / "b.csv", index=False)
+        assert (models_after("run"), models_after("rollback")) == ({"2"}, {"1"})
     assert stored(config, "observations")["departure"].nunique() == 40
 
 
