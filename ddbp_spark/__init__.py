@@ -39,7 +39,7 @@ else:
         return getattr(importlib.import_module(f"{__name__}.{module}"), name)
 
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "BidPrices",
     "ConfigError",
