@@ -1,6 +1,7 @@
 """The caller's SparkSession or our own, and what differs between kinds of session."""
 
 import os
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import copy as shallow_copy
@@ -53,24 +54,37 @@ class Cache:
     def keep_flat(self, frame: DataFrame) -> DataFrame:
         """`keep` a small frame, and hide its plan from the queries that are built on it.
 
-        Spark analyses a cached frame's whole plan again at each later step, which for a few
-        joins takes longer than the work. Unlike a checkpoint, this survives a lost executor.
+        Spark analyses a cached frame's whole plan again at each later step. For a few joins that
+        takes longer than the work, and each use of the frame repeats the plan in the next one.
         """
-        frame = self.keep(frame)
         try:
-            plan, session = frame._jdf, frame.sparkSession._jsparkSession
+            session = frame.sparkSession._jsparkSession
+        except (PySparkException, AttributeError):  # Spark Connect hides the JVM
+            with suppress(PySparkException):  # and serverless compute has no checkpoints
+                return _checkpointed(frame)
+            return self.keep(frame)
+        plan = self.keep(frame)._jdf
+        with suppress(Py4JError):  # another build of Spark may lack these methods
             rows = plan.queryExecution().toRdd()
-            return DataFrame(
-                session.internalCreateDataFrame(rows, plan.schema(), False), frame.sparkSession
-            )
-        except (PySparkException, AttributeError, Py4JError):
-            # Spark Connect hides the JVM. A fault of the frame's own shows again when it is used.
-            return frame
+            flat = session.internalCreateDataFrame(rows, plan.schema(), False)
+            return DataFrame(flat, frame.sparkSession)
+        return frame
 
     def release(self) -> None:
         while self._frames:
             with suppress(PySparkException, Py4JError):
                 self._frames.pop().unpersist()
+
+
+def _checkpointed(frame: DataFrame) -> DataFrame:
+    """The rows, held by the executors. If one of those is lost, the run fails."""
+    # By way of a view, since Spark Connect's client refuses to checkpoint a deeply nested plan.
+    spark, name = frame.sparkSession, f"ddbp_{uuid.uuid4().hex}"
+    frame.createTempView(name)
+    try:
+        return spark.table(name).localCheckpoint()
+    finally:
+        spark.catalog.dropTempView(name)
 
 
 @contextmanager
