@@ -4,8 +4,9 @@ import datetime as dt
 import zoneinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from ddbp_spark.config.date_format import spark_pattern
 from ddbp_spark.config.guards import Guards
 from ddbp_spark.config.section import Section
 from ddbp_spark.core import limits
@@ -42,6 +43,7 @@ class BookingColumns(DepartureColumns):
     booked_at: Text | None = None
     price: Text | None = None
     nights: Text | None = None
+    check_out: Text | None = None
     booking_id: Text | None = None
     quantity: Text | None = None
     distance: Text | None = None
@@ -52,9 +54,11 @@ class BookingColumns(DepartureColumns):
     currency: Text | None = None
 
     @model_validator(mode="after")
-    def _one_booking_time(self) -> Self:
+    def _one_of_each_pair(self) -> Self:
         if self.lead_time and self.booked_at:
             raise ValueError("map lead_time or booked_at, not both")
+        if self.nights and self.check_out:
+            raise ValueError("map nights or check_out, not both")
         return self
 
 
@@ -63,11 +67,12 @@ class Source(Section):
     format: Literal["csv", "xlsx", "parquet", "json", "delta", "table"] | None = None
     where: Text | None = None
     columns: DepartureColumns = DepartureColumns()
-    date_format: Text | None = None
+    date_format: Annotated[Text, AfterValidator(spark_pattern)] | None = None
     decimal: Literal[".", ","] | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     encoding: Text | None = None
-    sheet: Text | None = None
+    escape: Literal["quote", "backslash"] | None = None
+    sheet: Text | Annotated[list[Text], Field(min_length=1)] | None = None
     timezone: Text | None = None
 
     @field_validator("timezone")
@@ -91,6 +96,8 @@ class Bookings(Source):
     columns: BookingColumns = BookingColumns()
     price_per: PricePer | None = None
     rolling: bool = False
+    refunds: Literal["reject", "net"] = "reject"
+    overlaps: Literal["warn", "later_file"] = "warn"
     max_reject_share: Annotated[float, Field(ge=0, le=1)] = 0.05
 
 
