@@ -22,6 +22,7 @@ from ddbp_spark.pipeline.runtime import columns as shared_columns
 from ddbp_spark.pipeline.runtime.columns import day_in
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import columns
+from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages import prorate, summarise
 from ddbp_spark.pipeline.stages.summarise import Summary
 
@@ -147,6 +148,7 @@ def _rows_on(days: Collection[int], digests: dict[int, Digest]) -> int:
 
 def _digest_days(rows: DataFrame, config: Config) -> dict[int, Digest]:
     """A digest also covers the settings and the code that a summary depends on."""
+    rows = rows.drop(FILE)
     settings = (config.proration, config.time_unit, config.resources, config.covariates)
     reading = (config.bookings.price_per, bool(config.bookings.where), rows.dtypes)
     code = (columns, fingerprints, limits, links, prorate, shared_columns, summarise)

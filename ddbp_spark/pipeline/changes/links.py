@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.pipeline.runtime.columns import day_in
 from ddbp_spark.pipeline.runtime.parts import broadcast_if_small
-from ddbp_spark.pipeline.sources.bookings import NO_DATE
+from ddbp_spark.pipeline.sources.row_checks import NO_DATE
 
 Spans = Mapping[int, range]  # by day: the dates of all itineraries with a row that starts on it
 

@@ -12,7 +12,6 @@ from ddbp_spark.pipeline.sources.columns import covariate_columns
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.pipeline.stages.departures import as_stored, future_departures
 from ddbp_spark.pipeline.stages.price import check_override_dimensions
-from ddbp_spark.pipeline.steps.accounts import check_rejects
 from ddbp_spark.pipeline.steps.bookings import read_bookings
 from ddbp_spark.pipeline.steps.feed_guard import judge_feed
 from ddbp_spark.pipeline.steps.history import history_of
@@ -31,7 +30,7 @@ def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
             scheduled = covariate_columns(config)
         with attempt():
             bookings = read_bookings(spark, ChangePlan(config), cache, scheduled)
-            check_rejects(bookings.rejects, bookings.counts, config)
+            bookings.check_rejects(config)
         if bookings and bookings.counts.read and not schedule_failed:
             with attempt():
                 history = history_of(bookings, schedule, config, cache)

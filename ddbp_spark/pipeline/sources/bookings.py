@@ -1,59 +1,70 @@
-"""Reads the bookings into standard columns, and says what is wrong with each row."""
+"""Reads the bookings into standard columns: a row for each row of the source."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import reduce
 
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.core import limits
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources import values
-from ddbp_spark.pipeline.sources.columns import capacity_problems, departure_fields, field
-from ddbp_spark.pipeline.sources.fields import KEPT, Field, read_fields
-from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW
+from ddbp_spark.pipeline.sources.columns import departure_fields, field
+from ddbp_spark.pipeline.sources.fields import Field, Fields, read_fields
+from ddbp_spark.pipeline.sources.opened import FILE, LINE, ROW
+from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file
+from ddbp_spark.pipeline.sources.refunds import net_refunds
+from ddbp_spark.pipeline.sources.row_checks import checked_rows
 
-NO_DATE = -1_000_000  # the `day` of a row whose departure cannot be read
 # The column that each kind of proration weighs the legs by.
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
+_FIRST_NIGHT_NAMES = ("check_in", "checkin", "arrival")
 
 
 @dataclass(frozen=True)
 class Rows:
-    # The fields; day and last_day, the dates that the row uses; KEPT, PROBLEM, ROW, FILE, LINE.
+    # The fields; day and last_day, the dates that the row uses; KEPT, PROBLEM, ROW, FILE, LINE;
+    # and SET_ASIDE, with a setting that can leave rows out.
     frame: DataFrame
     dimensions: list[str]  # units; or weight, volume or both
     version: str
+    entries: dict[str, str]  # each field that was found, and its column or expression
+    may_overlap: bool  # there are several exports, and each copy of a booking counts
+    notes: list[str]
 
     @property
     def contents(self) -> DataFrame:
-        """The frame without the row as read and its place, which only the rejects need."""
-        return self.frame.drop(ROW, FILE, LINE)
+        """The frame without the row as read and its place, which only the rejects need.
+
+        FILE stays if the exports may overlap.
+        """
+        return self.frame.drop(ROW, LINE, *([] if self.may_overlap else [FILE]))
 
 
 def read_rows(
     spark: SparkSession, config: Config, cache: Cache, scheduled: Collection[str]
 ) -> Rows:
     """`scheduled` names the fields that the schedule gives, so the bookings need not."""
-    fields = read_fields(spark, config.bookings, "bookings", _wanted(config, scheduled), cache)
+    settings, wanted = config.bookings, _wanted(config, scheduled)
+    fields = read_fields(spark, settings, "bookings", wanted, cache, _misleading)
     found = fields.found
-    if not found & {"lead_time", "booked_at"}:
-        raise DataError(
-            f"{config.bookings.source} has no column lead_time or booked_at. "
-            "Set bookings.columns.lead_time or bookings.columns.booked_at."
-        )
     sizes: list[str] = [name for name in ("weight", "volume") if name in found]
-    # The config is checked for cargo if it maps a size. A column of that name needs no entry.
-    if sizes and (mistake := config.cargo_mistake()):
-        raise ConfigError(f"The column {sizes[0]} makes these bookings cargo, and {mistake}.")
-    return Rows(_checked(fields.frame, config, found, sizes), sizes or ["units"], fields.version)
+    _check_fields(fields, config, sizes)
+
+    frame = checked_rows(fields.frame, config, found, sizes)
+    has_several = count_exports(fields.files) > 1
+    if has_several and settings.overlaps == "later_file":
+        frame = keep_later_file(frame)
+    if settings.refunds == "net":
+        frame = net_refunds(frame, config, sizes or ["quantity"])
+    entries = {name: wanted[name].entry for name in sorted(found)}
+    may_overlap = has_several and settings.overlaps == "warn"
+    notes = _notes_on_unmapped(config, found)
+    return Rows(frame, sizes or ["units"], fields.version, entries, may_overlap, notes)
 
 
 def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
     columns = config.bookings.columns
+    has_nights_entry = "nights" in columns.model_fields_set and not columns.check_out
     kinds = {
         "price": "number",
         "booking_id": "id",
@@ -61,7 +72,9 @@ def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
         "cancelled_at": "time",
         **({} if columns.lead_time else {"booked_at": "time"}),
         **({} if columns.booked_at else {"lead_time": "number"}),
-        **dict.fromkeys(("nights", "quantity", "weight", "volume"), "number"),
+        **({} if columns.check_out else {"nights": "number"}),
+        **({} if has_nights_entry else {"check_out": "time"}),
+        **dict.fromkeys(("quantity", "weight", "volume"), "number"),
     }
     needed = {"price"}
     if basis := BASIS.get(config.proration):
@@ -74,81 +87,49 @@ def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
     return {name: each for name, each in own.items() if each} | shared
 
 
-def _checked(
-    frame: DataFrame, config: Config, found: frozenset[str], sizes: list[str]
-) -> DataFrame:
-    """Standard columns, and in PROBLEM the first thing that is wrong with the row itself."""
-    one, departure = F.lit(1), F.col("departure")
-    timed = "lead_time" not in found
-    frame = frame.withColumns(
-        {
-            "lead_time": _before_departure("booked_at", config) if timed else F.col("lead_time"),
-            "cancel_lead": _before_departure("cancelled_at", config)
-            if "cancelled_at" in found
-            else F.lit(None).cast("long"),
-            "nights": F.col("nights") if "nights" in found else one,
-            "quantity": F.col("quantity") if "quantity" in found and not sizes else one,
-        }
-    )
-    lead, price = F.col("lead_time"), F.col("price")
-    needed = ["resource", "departure", "booked_at" if timed else "lead_time", "price"]
-    problems: dict[str, Column] = {
-        f"{name} is missing": F.col(name).isNull()
-        for name in (*needed, "nights", "quantity", *sizes)
-    }
-    late = lead < 0
-    if timed:
-        has_clock = F.pmod(departure, values.DAY) != 0
-        late |= has_clock & (_on_departure_clock("booked_at") > departure)
-    problems |= {
-        "booked after departure": late,
-        "price is negative": price < 0,
-        f"price is above {limits.MAX_PRICE:.0e}": price > limits.MAX_PRICE,
-        "cancelled before it was booked": F.col("cancel_lead") > lead,
-    }
-    ranges = {
-        "lead_time": (0, limits.MAX_LEAD_TIME),
-        "nights": (1, limits.MAX_NIGHTS),
-        "quantity": (1, limits.MAX_QUANTITY),
-    }
-    for name, (low, high) in ranges.items():
-        outside = ~F.col(name).between(low, high) | (F.col(name) % 1 != 0)
-        problems[f"{name} is not a whole number from {low} to {high:,}"] = outside
-    if sizes:
-        empty = reduce(Column.__and__, (F.col(name) == 0 for name in sizes))
-        negative = reduce(Column.__or__, (F.col(name) < 0 for name in sizes))
-        problems[f"{' or '.join(sizes)} is zero or negative"] = empty | negative
-    problems |= capacity_problems(found, whole=not sizes)
+def _misleading(unused: Collection[str], found: Collection[str]) -> set[str]:
+    """The fields that are not taken for their name alone, given the source's other columns.
 
-    # A rejected row keeps its dates where it can: they say what a change to it may touch.
-    day, nights = F.floor(departure / values.DAY), F.col("nights")
-    day = F.when(F.abs(day) < -NO_DATE, day).cast("int")
-    later = F.when(nights.between(*ranges["nights"]), nights - 1).otherwise(0).cast("int")
-    passed = [name for name in found if name not in {*needed, *ranges}]
-    valid = F.col(PROBLEM).isNull()
-    return frame.withColumn(PROBLEM, _first(problems)).select(
-        F.coalesce(day, F.lit(NO_DATE)).alias("day"),
-        (day + later).alias("last_day"),
-        "resource",
-        F.when(valid, F.date_from_unix_date(values.day_of(departure))).alias("departure"),
-        *(F.when(valid, F.col(n)).cast("int").alias(n) for n in (*ranges, "cancel_lead")),
-        "price",
-        *sorted(set(passed) - {"cancelled_at", "booked_at", "quantity"}),
-        *(KEPT, PROBLEM, ROW, FILE, LINE),
-    )
+    Beside an arrival date that is not the `departure`, a row is one night of a longer stay.
+    """
+    is_one_night = any(key.startswith(_FIRST_NIGHT_NAMES) for key in unused)
+    return {"check_out"} if is_one_night or "nights" in found else set()
 
 
-def _first(problems: Mapping[str, Column]) -> Column:
-    return F.coalesce(F.col(PROBLEM), *(F.when(test, text) for text, test in problems.items()))
+def _check_fields(fields: Fields, config: Config, sizes: list[str]) -> None:
+    settings = config.bookings
+    if not fields.found & {"lead_time", "booked_at"}:
+        raise DataError(
+            f"{settings.source} has no column lead_time or booked_at. "
+            "Set bookings.columns.lead_time or bookings.columns.booked_at."
+        )
+    # The config is checked for cargo if it maps a size. A column of that name needs no entry.
+    if sizes and (mistake := config.cargo_mistake()):
+        raise ConfigError(
+            f"The column {sizes[0]} makes these bookings cargo, and {mistake}. If they are "
+            f"not cargo, set bookings.columns.{sizes[0]} to null."
+        )
+    if settings.overlaps == "later_file" and "booking_id" not in fields.found:
+        raise ConfigError(
+            "bookings.overlaps: later_file knows a booking by its id. "
+            "Set bookings.columns.booking_id."
+        )
+    if settings.overlaps == "later_file" and not fields.files:
+        raise ConfigError(
+            f"bookings.overlaps: later_file needs files, and {settings.source} is a table. "
+            "Remove the key, and MERGE each export into the table by its booking_id."
+        )
 
 
-def _on_departure_clock(name: str) -> Column:
-    shift = F.coalesce(F.col("departure_offset") - F.col(f"{name}_offset"), F.lit(0))
-    return F.col(name) + shift
-
-
-def _before_departure(name: str, config: Config) -> Column:
-    moment, departure = _on_departure_clock(name), F.col("departure")
-    if config.time_unit == "hour":
-        return F.floor((departure - moment) / 3600)
-    return F.floor(departure / values.DAY) - F.floor(moment / values.DAY)
+def _notes_on_unmapped(config: Config, found: frozenset[str]) -> list[str]:
+    """Tell of the columns that change every figure, and were taken for their name alone."""
+    columns = config.bookings.columns
+    effects = {"check_out": "makes each row a stay that lasts until then"}
+    if not (columns.weight or columns.volume):
+        effects |= {size: f"makes these bookings cargo, by {size}" for size in ("weight", "volume")}
+    return [
+        f"The column {name} {effect}. If that is meant, set bookings.columns.{name}: {name}. "
+        "If not, set it to null."
+        for name, effect in effects.items()
+        if name in found and not getattr(columns, name)
+    ]

@@ -8,7 +8,7 @@
    dates, and `values` reads them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -23,9 +23,12 @@ from ddbp_spark.pipeline.sources.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW, Opened
 from ddbp_spark.pipeline.sources.parsing import Field, parse_fields
 
-__all__ = ["KEPT", "Field", "Fields", "read_fields"]
+__all__ = ["KEPT", "SET_ASIDE", "Field", "Fields", "read_fields", "set_aside"]
 
 KEPT = "__kept"
+SET_ASIDE = "__set_aside"  # why a row that passed `where` is not KEPT after all
+# From the keys of a source's unused columns and the fields found: those to pass over.
+Misleading = Callable[[Collection[str], Collection[str]], Collection[str]]
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,27 @@ class Fields:
     frame: DataFrame  # the fields found, KEPT by `where`, and ROW, FILE, LINE and PROBLEM
     found: frozenset[str]
     version: str
+    files: list[str]  # none for a table
 
 
 def read_fields(
-    spark: SparkSession, source: Source, key: str, wanted: Mapping[str, Field], cache: Cache
+    spark: SparkSession,
+    source: Source,
+    key: str,
+    wanted: Mapping[str, Field],
+    cache: Cache,
+    misleading: Misleading = lambda unused, found: (),
 ) -> Fields:
-    """The `wanted` fields of each row. One that is not required is left out if it has no column.
+    """The `wanted` fields of each row. One that is not required is left out if it has no column,
+    or if it is `misleading`.
 
     `key` is the config section of the source: bookings or schedule.
     """
-    opened = open_source(spark, source, _expected_keys(source, wanted), cache)
-    fields = {
-        name: field
-        for name, field in wanted.items()
-        if field.required or expressions.is_column(opened, field.entry)
-    }
+    expected = _expected_keys(source, wanted)
+    opened = open_source(spark, source, expected, cache)
+    present = [name for name, each in wanted.items() if expressions.is_column(opened, each.entry)]
+    trusted = set(present) - set(misleading(opened.names.keys() - expected, present))
+    fields = {name: each for name, each in wanted.items() if each.required or name in trusted}
     entries = {field.key: field.entry for field in fields.values()}
     if source.where:
         entries[f"{key}.where"] = source.where
@@ -55,7 +64,17 @@ def read_fields(
 
     mapped = _map_fields(opened, fields, source, key)
     parsed = parse_fields(mapped, fields, F.col(KEPT), source, key)
-    return Fields(parsed, frozenset(fields), opened.version)
+    return Fields(parsed, frozenset(fields), opened.version, opened.files)
+
+
+def set_aside(rows: DataFrame, chosen: Column, why: str) -> DataFrame:
+    """Filter the `chosen` rows out. `why` completes a note that starts with "12 rows"."""
+    chosen = F.coalesce(F.col(KEPT) & chosen, F.lit(False))
+    earlier = F.col(SET_ASIDE) if SET_ASIDE in rows.columns else None
+    changed = {KEPT: F.col(KEPT) & ~chosen, SET_ASIDE: F.when(chosen, why).otherwise(earlier)}
+    if "booking_id" in rows.columns:  # so that the rest of its itinerary does not count as cut
+        changed["booking_id"] = F.when(~chosen, F.col("booking_id"))
+    return rows.withColumns(changed)
 
 
 def _expected_keys(source: Source, wanted: Mapping[str, Field]) -> set[str]:

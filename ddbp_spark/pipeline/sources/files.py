@@ -57,6 +57,7 @@ def open_source(
         is_folder = path is not None and path.is_dir()
         roots = [location] if is_folder else list(files)
         opened = _from_records(spark, formats.pop(), list(map(literal_path, roots)))
+    opened.files = list(files)
     newest = max(file.modified for file in files.values())
     size = sum(file.size for file in files.values())
     opened.version = f"{len(files)} files, {size} bytes, newest at Unix time {newest:.0f}"

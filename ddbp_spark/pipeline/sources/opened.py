@@ -24,6 +24,7 @@ class Opened:
     names: dict[str, str]  # each column's key, and its name as written
     unusable: dict[str, str] = field(default_factory=dict)  # keys, and what is wrong with each
     version: str = ""  # a Delta version, or the files' count, size and age
+    files: list[str] = field(default_factory=list)  # none for a table
 
 
 def literal_path(name: str) -> str:

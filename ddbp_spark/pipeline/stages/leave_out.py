@@ -32,6 +32,11 @@ def is_observed(config: Config) -> Column:
     return is_past(config) & F.col("left_out").isNull()
 
 
+def is_for_training(config: Config) -> Column:
+    """Whether a stored observation counts tonight, whatever config it was made under."""
+    return is_past(config) & ~is_excluded(config)
+
+
 def is_excluded(config: Config) -> Column:
     """Whether a row's resource and departure are in the config's `exclude`."""
     excluded = F.lit(False)

@@ -4,11 +4,12 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.core.limits import MAX_LEGS
+from ddbp_spark.core.limits import MAX_LEGS, MAX_NIGHTS
 from ddbp_spark.pipeline.runtime.parts import partition_count
 from ddbp_spark.pipeline.sources.bookings import BASIS
-from ddbp_spark.pipeline.sources.fields import KEPT
+from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
 from ddbp_spark.pipeline.sources.opened import PROBLEM
+from ddbp_spark.pipeline.sources.overlaps import SAMPLE
 
 _ROWS_PER_PARTITION = 2_500_000
 ITINERARY_PROBLEM = "__itinerary_problem"
@@ -81,7 +82,10 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
     repeated = F.lit(True)
     for name in order:
         repeated &= F.lag(name).over(ordered).eqNullSafe(F.col(name))
-    rows = rows.withColumn("first_copy", kept & ~repeated)
+    # A stay may come as a row a night, and is then one stretch of many rows.
+    same_resource = F.lag("resource").over(ordered).eqNullSafe(F.col("resource"))
+    next_night = (F.lag("last_day").over(ordered) + 1).eqNullSafe(F.col("day"))
+    rows = rows.withColumns({"first_copy": kept & ~repeated, "goes_on": same_resource & next_night})
     counted = F.col("first_copy") if per in ("unit", "leg_unit") else kept
 
     def over(aggregate: Column) -> Column:
@@ -92,6 +96,7 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
             "first_day": over(F.min("first_day")),
             "last_day": over(F.max("last_day")),
             "legs": over(F.count_if("first_copy")),
+            "stretches": over(F.count_if(F.col("first_copy") & ~F.col("goes_on"))),
             "spoilt": over(F.max(kept & F.col(PROBLEM).isNotNull())),
             "cut_by_where": over(F.max(~kept)) if config.bookings.where else F.lit(False),
             "total_weight": over(F.sum(F.when(counted, weight * nights))),
@@ -120,7 +125,11 @@ def _problem(config: Config) -> Column:
     """Why the itinerary cannot be prorated, from its totals. NULL if it can."""
     per, several = config.bookings.price_per or "unit", F.col("legs") > 1
     problem = F.when(F.col("spoilt"), "another leg of its itinerary was rejected")
-    problem = problem.when(F.col("legs") > MAX_LEGS, f"its itinerary has over {MAX_LEGS} legs")
+    problem = problem.when(
+        (F.col("stretches") > MAX_LEGS) | (F.col("legs") > MAX_NIGHTS),
+        f"its itinerary has over {MAX_LEGS} legs or {MAX_NIGHTS:,} nights; "
+        "bookings.columns.booking_id should name one trip or stay, not a customer",
+    )
     if basis := BASIS.get(config.proration):
         problem = problem.when(
             several & (F.col("unweighted") | (F.col("total_weight") <= 0)),
@@ -159,4 +168,4 @@ def to_legs(rows: DataFrame, config: Config) -> DataFrame:
         }
     )
     spent = ("night", "nights", "day", "first_day", "last_day", "booking_id", "currency")
-    return legs.drop(*spent, "cut_by_where", KEPT, PROBLEM, ITINERARY_PROBLEM)
+    return legs.drop(*spent, "cut_by_where", KEPT, SET_ASIDE, SAMPLE, PROBLEM, ITINERARY_PROBLEM)

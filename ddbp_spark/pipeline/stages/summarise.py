@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns, demand_columns
-from ddbp_spark.pipeline.sources.fields import KEPT
+from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, is_cancelled, to_legs
 
@@ -17,7 +17,7 @@ from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, is_cancelled, 
 class Summary(NamedTuple):
     """Each part has a `day`, so that one date's rows can be replaced alone."""
 
-    # Counts of rows by reason, wanted and currency, and the dates that their itineraries span.
+    # Counts of rows by reason, wanted, currency and set_aside, and their itineraries' dates.
     fates: DataFrame
     spoilt: DataFrame  # each itinerary with an ITINERARY_PROBLEM: booking_id and cancelled
     booked: DataFrame  # a row per departure, with its totals, capacities and covariates
@@ -49,12 +49,14 @@ def _fates(rows: DataFrame, config: Config) -> DataFrame:
     reason = F.when(F.col(KEPT), F.coalesce(PROBLEM, ITINERARY_PROBLEM))
     in_scope = F.col("resource").isin(config.resources) if config.resources else F.lit(True)
     currency = F.upper("currency") if "currency" in rows.columns else F.lit(None).cast("string")
+    set_aside = F.col(SET_ASIDE) if SET_ASIDE in rows.columns else F.lit(None).cast("string")
     usable = F.col(KEPT) & reason.isNull()
     return rows.groupBy(
         "day",
         reason.alias("reason"),
         (F.col(KEPT) & in_scope).alias("wanted"),
         F.when(usable, currency).alias("currency"),
+        set_aside.alias("set_aside"),
     ).agg(
         F.count("*").alias("rows"),
         F.count_if(usable & F.col("cut_by_where")).alias("cut"),

@@ -11,9 +11,12 @@ from ddbp_spark.pipeline.changes.fingerprints import leg_checksums
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.bookings import read_rows
+from ddbp_spark.pipeline.sources.opened import FILE
+from ddbp_spark.pipeline.sources.overlaps import overlap_notes, with_sample
 from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
 from ddbp_spark.pipeline.stages.summarise import Summary, summarise
-from ddbp_spark.pipeline.steps.accounts import count_rows, list_rejects
+from ddbp_spark.pipeline.steps.accounts import count_rows
+from ddbp_spark.pipeline.steps.rejects import advice_on, check_rejects, list_rejects
 from ddbp_spark.results import RowCounts
 
 
@@ -25,6 +28,7 @@ class Bookings:
     summary: Summary  # of every date
     counts: RowCounts
     rejects: DataFrame
+    entries: dict[str, str]  # each field that was found, and its column or expression
     notes: list[str]
     # The prorated legs that depart on the given days, or with None on any. Legs of other dates
     # may come with them.
@@ -33,6 +37,10 @@ class Bookings:
     def all_legs(self) -> DataFrame:
         """The prorated legs of every departure date."""
         return self.legs_on(None)
+
+    def check_rejects(self, config: Config) -> None:
+        """Raise DataError if there are no rows, or too many unusable ones."""
+        check_rejects(self.rejects, self.counts, self.entries, config)
 
 
 def read_bookings(
@@ -47,6 +55,9 @@ def read_bookings(
     summary = changes.merge(fresh, cache)
     counts, notes = count_rows(summary.fates, config)
     rejects = list_rejects(source.frame, summary.spoilt, counts)
+    notes += source.notes + advice_on(counts)
+    if source.may_overlap:
+        notes += overlap_notes(prorated, changes.selected.size, "booking_id" in source.entries)
 
     def legs_on(days: Collection[int] | None) -> DataFrame:
         if changes.covers(days):
@@ -55,9 +66,20 @@ def read_bookings(
         return to_legs(_prorated(changes.rows_for(days, summary), config, cache), config)
 
     return Bookings(
-        source.dimensions, source.version, changes, summary, counts, rejects, notes, legs_on
+        dimensions=source.dimensions,
+        version=source.version,
+        changes=changes,
+        summary=summary,
+        counts=counts,
+        rejects=rejects,
+        entries=source.entries,
+        notes=notes,
+        legs_on=legs_on,
     )
 
 
 def _prorated(selection: Selection, config: Config, cache: Cache) -> DataFrame:
-    return cache.keep(prorate(selection.rows, config, selection.size))
+    rows, size = selection
+    if FILE in rows.columns:  # the exports may overlap, and the cached rows tell with no new scan
+        rows = with_sample(rows, size)
+    return cache.keep(prorate(rows, config, size))

@@ -1,5 +1,6 @@
 """Pools observations into examples, and fits the model on them in one process or in several."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +16,7 @@ from ddbp_spark.model.fitting import Fit, fit, needs_torch
 from ddbp_spark.pipeline.changes.cells import CellChanges, observation_checksums
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources.columns import is_past
-from ddbp_spark.pipeline.stages.leave_out import is_excluded
+from ddbp_spark.pipeline.stages.leave_out import is_for_training
 from ddbp_spark.pipeline.stages.pool import lay_out_cells, pool_cells
 
 
@@ -38,7 +38,7 @@ def pool_observations(observations: DataFrame, plan: ChangePlan, cache: Cache) -
 
     Stored observations may be of dates that tonight's config excludes, or has not reached.
     """
-    observations = observations.where(is_past(plan.config) & ~is_excluded(plan.config))
+    observations = observations.where(is_for_training(plan.config))
     layout = lay_out_cells(observations, plan.config.model, observation_checksums())
     changes = plan.cells(observations, layout)
     fresh = None
@@ -49,9 +49,14 @@ def pool_observations(observations: DataFrame, plan: ChangePlan, cache: Cache) -
     return Pooled(examples, layout.pooling, layout.time_unit, changes, cells)
 
 
-def fit_model(pooled: Pooled, config: Config, champion: Estimator | None) -> Fit:
-    """A fitted estimator with the config's units and feedback. `champion` serves a warm start."""
-    _check_alpha_names(pooled, config)
+def fit_model(
+    pooled: Pooled, config: Config, champion: Estimator | None, held: Collection[str] = ()
+) -> Fit:
+    """A fitted estimator with the config's units and feedback. `champion` serves a warm start.
+
+    The resources that a guard `held` may be missing from the examples.
+    """
+    _check_alpha_names(pooled, config, held)
     start = champion if config.model.warm_start else None
     arguments = (pooled.examples, pooled.pooling, config.model, config.covariates, start)
     if config.model.processes > 1 and needs_torch(config.model.kind):
@@ -68,10 +73,10 @@ def fit_model(pooled: Pooled, config: Config, champion: Estimator | None) -> Fit
     return replace(found, estimator=estimator)
 
 
-def _check_alpha_names(pooled: Pooled, config: Config) -> None:
+def _check_alpha_names(pooled: Pooled, config: Config, held: Collection[str]) -> None:
     if config.feedback is None or config.schedule:  # with a schedule, a resource may be new
         return
-    named = config.feedback.alpha_by_resource.keys()
+    named = config.feedback.alpha_by_resource.keys() - set(held)
     if unknown := sorted(named - set(pooled.examples.cells["resource"])):
         raise DataError(
             f"feedback.alpha_by_resource names {a_few(unknown)}, which has no history. "

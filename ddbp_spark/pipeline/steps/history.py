@@ -12,7 +12,6 @@ from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.stages.departures import list_departures
 from ddbp_spark.pipeline.stages.leave_out import leave_out
 from ddbp_spark.pipeline.steps.accepted import Accepted, read_accepted
-from ddbp_spark.pipeline.steps.accounts import check_rejects
 from ddbp_spark.pipeline.steps.advice import history_notes
 from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings
 from ddbp_spark.pipeline.steps.quality import check_history, summarise_resources
@@ -46,7 +45,7 @@ def read_history(
     config = plan.config
     with progress.stage("Reading the bookings"):
         bookings = read_bookings(spark, plan, cache, schedule.columns if schedule else ())
-        check_rejects(bookings.rejects, bookings.counts, config)
+        bookings.check_rejects(config)
         accepted = read_accepted(plan.tables, config, cache) if plan.tables else None
         history = history_of(bookings, schedule, config, cache, accepted)
     progress.log.info("%s", bookings.counts)

@@ -16,8 +16,7 @@ from ddbp_spark.model.feedback import with_alphas_of
 from ddbp_spark.model.fitting import Fit
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.columns import day_number
-from ddbp_spark.pipeline.sources.columns import is_past
-from ddbp_spark.pipeline.stages.leave_out import is_excluded
+from ddbp_spark.pipeline.stages.leave_out import is_for_training
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.fitting import Pooled, fit_model, pool_observations
 from ddbp_spark.registry.version import Version
@@ -40,7 +39,8 @@ def train_challenger(job: Context, observations: DataFrame) -> Challenger:
     config, champion = job.config, job.registry.champion()
     with progress.stage("Training"):
         pooled = pool_observations(observations, job.plan, job.cache)
-        fit = fit_model(pooled, config, champion.estimator if champion else None)
+        earlier = champion.estimator if champion else None
+        fit = fit_model(pooled, config, earlier, job.holds.resources)
         examples_from = partial(_examples_from, job, pooled, observations)
         verdict = judge(fit.estimator, champion, examples_from, config.gate.tolerance)
     if not verdict.passed:
@@ -82,8 +82,7 @@ def _examples_from(
     if first_day == pooled.pooling.holdout_from:
         rows = np.flatnonzero(pooled.examples.cells["split"] == HOLDOUT)
         return pooled.examples.take(rows) if len(rows) else None
-    usable = is_past(job.config) & ~is_excluded(job.config)
-    later = observations.where(usable & (day_number() >= first_day))
+    later = observations.where(is_for_training(job.config) & (day_number() >= first_day))
     if later.isEmpty():
         return None
     return pool_observations(later, ChangePlan(job.config), job.cache).examples
