@@ -450,6 +450,5 @@ def long_view(output: str | os.PathLike[str], spark: "SparkSession") -> "DataFra
         >>> ddbp_spark.long_view("out/demo", spark).where("remaining_capacity = 1").show()
     """
     from ddbp_spark.pipeline.commands import quotes
-    from ddbp_spark.pipeline.runtime import tables
 
-    return spark.sql(tables.LONG_VIEW, table=quotes.live_prices(spark, output))
+    return quotes.long_view(quotes.live_prices(spark, output))

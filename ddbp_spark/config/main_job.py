@@ -8,15 +8,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from ddbp_spark.config.date_format import spark_pattern
 from ddbp_spark.config.guards import Guards
-from ddbp_spark.config.section import Section
+from ddbp_spark.config.live_book import Cancellations, Overbooking
+from ddbp_spark.config.section import Positive, Section, Text
 from ddbp_spark.core import limits
 
-Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 LeadTime = Annotated[int, Field(ge=0, le=limits.MAX_LEAD_TIME)]
-Text = Annotated[str, Field(min_length=1)]
 Proration = Literal["equal", "distance", "sqrt_distance", "local_fare", "displacement"]
 PricePer = Literal["unit", "booking", "leg", "leg_unit"]
 Capacity = Positive | dict[str, Positive]
@@ -49,6 +48,7 @@ class BookingColumns(DepartureColumns):
     distance: Text | None = None
     local_fare: Text | None = None
     cancelled_at: Text | None = None
+    cancellation_fee: Text | None = None
     weight: Text | None = None
     volume: Text | None = None
     currency: Text | None = None
@@ -267,6 +267,8 @@ class Config(Job):
     cargo: Cargo = Cargo()
     model: ModelSettings = ModelSettings()
     feedback: Feedback | None = None
+    cancellations: Cancellations | None = None
+    overbooking: Overbooking | None = None
     gate: Gate = Gate()
     guards: Guards = Guards()
     publish: Publish = Publish()
@@ -276,6 +278,12 @@ class Config(Job):
     @classmethod
     def _source_alone(cls, value: Any) -> Any:
         return {"source": value} if isinstance(value, str) else value
+
+    @field_validator("cancellations", mode="before")
+    @classmethod
+    def _on_or_off(cls, value: Any) -> Any:
+        is_word = isinstance(value, bool | str)
+        return {"true": {}, "false": None}.get(str(value).lower(), value) if is_word else value
 
     @field_validator("dcps")
     @classmethod
@@ -287,6 +295,10 @@ class Config(Job):
     @property
     def units_per_day(self) -> int:
         return 24 if self.time_unit == "hour" else 1
+
+    @property
+    def allows_for_cancellations(self) -> bool:
+        return self.cancellations is not None or self.overbooking is not None
 
     @property
     def links_departures(self) -> bool:
@@ -324,4 +336,6 @@ class Config(Job):
                 "sellout_correction, feedback and proration: displacement work on whole units, "
                 "not on weight and volume. Remove them for cargo"
             )
+        if self.allows_for_cancellations:
+            return "cancellations and overbooking work on whole units. Remove them for cargo"
         return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ddbp_spark.core.arrays import Array
 
-_LADDERS = {
+LADDERS = {
     "day": (0, 1, 3, 7, 14, 21, 30, 45, 60, 90, 120, 180, 270, 365, 540, 730),
     "hour": (0, 3, 6, 12, 24, 48, 72, 120, 168, 336, 720, 1440, 2880, 8760),
 }
@@ -25,7 +25,7 @@ def choose_dcps(lead_times: Array, counts: Array, time_unit: str = "day") -> lis
     first = int(lead_times[np.searchsorted(share, _COVERED)])
     if first > 30:
         first = _rounded_up(first)
-    dcps = [rung for rung in _LADDERS[time_unit] if rung < first] + [first]
+    dcps = [rung for rung in LADDERS[time_unit] if rung < first] + [first]
     while True:
         booked = np.append(0.0, share)[np.searchsorted(lead_times, dcps, side="right")]
         crowded = np.flatnonzero((np.diff(booked) > _LARGEST_SHARE) & (np.diff(dcps) > 1))

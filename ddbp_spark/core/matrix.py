@@ -40,13 +40,16 @@ def make_monotone(surface: Array) -> Array:
     return surface
 
 
-def is_valid(surface: Array) -> bool:
-    """Whether a `(..., descending lead time, unit)` surface is finite, monotone, not negative."""
+def is_valid(surface: Array, rises_with_lead_time: bool = True) -> bool:
+    """Whether a `(..., descending lead time, unit)` surface is finite, monotone, not negative.
+
+    Prices that allow for cancellations need not rise with lead time: more time lets more cancel.
+    """
     return bool(
         np.isfinite(surface).all()
         and (surface >= 0).all()
         and (surface[..., 1:] <= surface[..., :-1]).all()
-        and (surface[..., 1:, :] <= surface[..., :-1, :]).all()
+        and (not rises_with_lead_time or (surface[..., 1:, :] <= surface[..., :-1, :]).all())
     )
 
 
@@ -62,9 +65,11 @@ class BidPriceMatrix:
     lead_times: Array  # descending
     values: Array  # (lead time, unit); for cargo (lead time, bucket), per unit of size
     edges: Array | None = None  # for cargo, the upper edge of each bucket
+    beyond: int = 0  # units that may be sold beyond capacity. They come first in `values`
 
     def at(self, lead_time: Array, remaining: Array) -> Array:
-        """The value of the `remaining`-th unit: infinite where none is left."""
+        """The value of the `remaining`-th unit: infinite where none may be sold."""
+        remaining = remaining + self.beyond
         below, below_weight, above, above_weight = bracket(self.lead_times[::-1], lead_time)
         rising, unit = self.values[::-1], np.maximum(remaining, 1) - 1
         value = rising[below, unit] * below_weight + rising[above, unit] * above_weight
@@ -72,6 +77,7 @@ class BidPriceMatrix:
 
     def total(self, lead_time: float, remaining: float, amount: float) -> float:
         """The value of the capacity that a request takes: infinite if it does not fit."""
+        remaining += self.beyond
         if not fits(amount, remaining):
             return np.inf
         curve = interpolate(self.values, self.lead_times, np.array([lead_time]))[0]

@@ -11,8 +11,9 @@ import pandas as pd
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.cargo import bucket_edges
 from ddbp_spark.core.feedback import feedback_grid
-from ddbp_spark.core.matrix import BidPriceMatrix, make_monotone
+from ddbp_spark.core.matrix import BidPriceMatrix, interpolate, make_monotone
 from ddbp_spark.model import knots
+from ddbp_spark.model.cancellations.allowance import Allowance
 from ddbp_spark.model.cold_start import Profiles, most_similar
 from ddbp_spark.model.examples import UNITS
 from ddbp_spark.model.fade import Fade
@@ -44,6 +45,7 @@ class Estimator:
     # For cargo, each dimension's bucket edges from the config: None where they are the default.
     buckets: dict[str, list[float] | None] = field(default_factory=dict)
     feedback: FeedbackSettings | None = None
+    allowance: Allowance | None = None  # for cancellations, with the book that it last saw
 
     @property
     def kind(self) -> str:
@@ -67,7 +69,7 @@ class Estimator:
     @cached_property
     def lead_times(self) -> list[int]:
         """The descending lead times of a matrix's rows."""
-        return feedback_grid(self.dcps) if self.feedback else self.dcps
+        return feedback_grid(self.dcps) if self.feedback or self.allowance else self.dcps
 
     def series_of(self, departures: pd.DataFrame) -> Array:
         """`(departure,)` places in `scaling.series`: -1 for a resource with no history."""
@@ -82,7 +84,8 @@ class Estimator:
     def matrices(self, departures: pd.DataFrame, most: int = 256) -> Iterator[tuple[Array, Array]]:
         """The departures' bid prices, in batches of at most `most` that share a capacity.
 
-        Yields a batch's row numbers in `departures`, and its `(row, lead time, unit)` prices.
+        Yields a batch's row numbers in `departures`, and its `(row, lead time, unit)` prices. They
+        are plain: `with_allowance` makes them allow for cancellations.
         """
         groups: dict[Any, Any] = departures.groupby(["dimension", "capacity"]).indices
         for (dimension, capacity), group in groups.items():
@@ -93,13 +96,21 @@ class Estimator:
                 rows = group[start : start + batch_size]
                 yield rows, self._bid_prices(departures.iloc[rows], positions)
 
+    def with_allowance(self, departures: pd.DataFrame, plain: Array) -> Array:
+        """A batch of `matrices`, by the units held. Any beyond capacity come first."""
+        if self.allowance is None:
+            return plain
+        return self.allowance.prices(departures, plain, np.array(self.lead_times))
+
     def each_matrix(self, departures: pd.DataFrame) -> Iterator[tuple[int, BidPriceMatrix]]:
-        """Each row number of `departures` with its matrix, in no particular order."""
-        for rows, surfaces in self.matrices(departures):
+        """Each row number of `departures` with its final matrix, in no particular order."""
+        for rows, plain in self.matrices(departures):
             dimension, capacity = departures.iloc[rows[0]][["dimension", "capacity"]]
             edges = None if dimension == UNITS else self.edges(dimension, capacity)
+            surfaces = self.with_allowance(departures.iloc[rows], plain)
+            beyond = surfaces.shape[2] - plain.shape[2]
             for row, surface in zip(rows.tolist(), surfaces, strict=True):
-                yield row, BidPriceMatrix(np.array(self.lead_times), surface, edges)
+                yield row, BidPriceMatrix(np.array(self.lead_times), surface, edges, beyond)
 
     def curves(self, departures: pd.DataFrame, positions: Array) -> Array:
         """`(departure, dcp, knot)` estimates of the observations, in money.
@@ -147,9 +158,11 @@ class Estimator:
     def _bid_prices(self, departures: pd.DataFrame, positions: Array) -> Array:
         """`(departure, lead time, unit)` prices at `(unit,)` positions that all of them share."""
         prices = make_monotone(self.curves(departures, np.tile(positions, (len(departures), 1))))
-        if not self.feedback:
-            return prices
-        return apply_feedback(prices, departures["resource"], self.dcps, self.feedback)
+        if self.feedback:
+            return apply_feedback(prices, departures["resource"], self.dcps, self.feedback)
+        if self.lead_times != self.dcps:
+            return make_monotone(interpolate(prices, self.dcps, np.array(self.lead_times)))
+        return prices
 
     def _own_curves(self, departures: pd.DataFrame, series: Array, positions: Array) -> Array:
         """The curves of departures that are taken to be of the `(departure,)` series."""

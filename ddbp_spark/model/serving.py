@@ -32,7 +32,7 @@ def _predict(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
     departures = _departures(model, requests)
     lead_time = requests["lead_time"].to_numpy()
     remaining = requests["remaining_capacity"].to_numpy()
-    _check_ranges(departures, lead_time, remaining)
+    _check_ranges(departures, lead_time, remaining, model)
 
     rows_by_departure = list(departures.groupby(list(departures.columns)).indices.values())
     distinct = departures.iloc[[rows[0] for rows in rows_by_departure]]
@@ -74,13 +74,17 @@ def _departures(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
     return departures.assign(capacity=capacity)
 
 
-def _check_ranges(departures: pd.DataFrame, lead_time: Array, remaining: Array) -> None:
+def _check_ranges(
+    departures: pd.DataFrame, lead_time: Array, remaining: Array, model: Estimator
+) -> None:
     capacity = departures["capacity"].to_numpy()
     too_many_units = (departures["dimension"] == UNITS) & (capacity > MAX_CAPACITY)
     wrong_capacity = (capacity <= 0) | too_many_units
-    wrong_remaining = (remaining < 0) | (remaining > capacity)
+    overbooks = bool(model.allowance and model.allowance.overbooking)
+    wrong_remaining = ((remaining < 0) & (not overbooks)) | (remaining > capacity)
     if ((lead_time < 0) | wrong_remaining | wrong_capacity).any():
         raise DataError(
-            "A request has a negative lead_time, a remaining_capacity that is negative or above "
-            f"its capacity, or a capacity that is not from 1 to {MAX_CAPACITY:,}. Correct it."
+            "A request has a negative lead_time, a remaining_capacity that is above its capacity "
+            "or, without overbooking, negative, or a capacity that is not from 1 to "
+            f"{MAX_CAPACITY:,}. Correct it."
         )

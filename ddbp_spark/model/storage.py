@@ -13,6 +13,7 @@ import numpy as np
 
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import DataError
+from ddbp_spark.model.cancellations import storage as cancellations
 from ddbp_spark.model.cold_start import Profiles
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.fade import Fade
@@ -65,6 +66,7 @@ def load(folder: Path) -> Estimator:
             recent=arrays["recent_calendar"],
             average=arrays["average_calendar"],
         )
+    allowance = description.get("cancellations")
     return Estimator(
         dcps=description["dcps"],
         scaling=scaling,
@@ -77,6 +79,7 @@ def load(folder: Path) -> Estimator:
         time_unit=description["time_unit"],
         buckets=description["buckets"],
         feedback=description["feedback"],
+        allowance=cancellations.restore(allowance, arrays) if allowance else None,
     )
 
 
@@ -102,11 +105,14 @@ def arrays_of(estimator: Estimator) -> dict[str, Array]:
         "profile": estimator.profiles.means,
         "relevance": estimator.profiles.relevance,
     }
+    if estimator.allowance:
+        shared |= cancellations.arrays_of(estimator.allowance)
     # Not a union of the two: a kind that took a shared name must fail, not replace that array.
     return dict(**shared, **estimator.weights.arrays())
 
 
 def _description(estimator: Estimator) -> str:
+    allowance = estimator.allowance
     return json.dumps(
         {
             "kind": estimator.kind,
@@ -118,6 +124,7 @@ def _description(estimator: Estimator) -> str:
             "time_unit": estimator.time_unit,
             "buckets": estimator.buckets,
             "feedback": estimator.feedback,
+            **({"cancellations": cancellations.description_of(allowance)} if allowance else {}),
             "format": MODEL_FORMAT,
         }
     )

@@ -1,13 +1,13 @@
 """The order of the main job's steps: work the result out, judge it, and only then commit it."""
 
-from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS
+from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.feed_guard import guard_feed
 from ddbp_spark.pipeline.steps.history import History, read_history
 from ddbp_spark.pipeline.steps.holding import again_if_it_holds_more, conclude, stop_if_held
 from ddbp_spark.pipeline.steps.observing import Observed, observe_history, store_history
 from ddbp_spark.pipeline.steps.price_guard import guard_prices, guard_unpublished_model
-from ddbp_spark.pipeline.steps.pricing import Priced, price_future
+from ddbp_spark.pipeline.steps.pricing import Priced, price_future, price_stored_future, stored_book
 from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
 from ddbp_spark.pipeline.steps.reporting import write_report
 from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, train_challenger
@@ -22,9 +22,9 @@ def run(job: Context) -> None:
     if version:
         # The history goes last: the others read from its tables, whose old versions Delta may hide.
         challenger.pooled.store()
-        earlier_prices = publish_prices(job, version, priced)
-        store_history(job, observed)
-        write_report(job, earlier_prices, challenger.fit.losses)
+        with publish_prices(job, version, priced) as earlier_prices:
+            store_history(job, observed)
+            write_report(job, priced.model, earlier_prices, challenger.fit.losses)
 
 
 def observe(job: Context) -> None:
@@ -34,7 +34,7 @@ def observe(job: Context) -> None:
 
 
 def train(job: Context) -> None:
-    challenger = train_challenger(job, job.tables.snapshot(OBSERVATIONS))
+    challenger = train_challenger(job, job.tables.snapshot(OBSERVATIONS), stored_book(job))
     job.log_observations_version()
     guard_unpublished_model(job, challenger.model)
     version = register_challenger(job, challenger)
@@ -45,10 +45,11 @@ def train(job: Context) -> None:
 
 def publish(job: Context, number: str | None) -> None:
     version = version_to_publish(job, number)
-    priced = price_future(job, version.estimator, job.tables.read(DEPARTURES))
+    priced = price_stored_future(job, version.estimator)
     guard_prices(job, priced, version)
     conclude(job, priced)
-    write_report(job, publish_prices(job, version, priced))
+    with publish_prices(job, version, priced) as earlier_prices:
+        write_report(job, priced.model, earlier_prices)
 
 
 def _guarded_history(job: Context) -> History:
@@ -61,7 +62,7 @@ def _guarded_history(job: Context) -> History:
 
 def _work_out(job: Context, history: History) -> tuple[Observed, Challenger, Priced]:
     observed = observe_history(job, history)
-    challenger = train_challenger(job, observed.observations)
+    challenger = train_challenger(job, observed.observations, observed.book)
     priced = price_future(job, challenger.model, observed.departures)
     guard_prices(job, priced)
     return observed, challenger, priced

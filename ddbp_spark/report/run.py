@@ -24,7 +24,13 @@ class RunData:
     observations: pd.DataFrame  # a sample, for the same resources
 
 
-def run_report(result: RunResult, data: RunData, losses: list[dict[str, float]]) -> str:
+def run_report(
+    result: RunResult,
+    data: RunData,
+    losses: list[dict[str, float]],
+    calibration: Array | None = None,
+) -> str:
+    """`calibration` is that of the chance to show, if the prices allow for cancellations."""
     page = Page("Bid prices")
     page.tiles(
         {
@@ -39,6 +45,8 @@ def run_report(result: RunResult, data: RunData, losses: list[dict[str, float]])
     _calendar(page, data)
     _moves(page, data.moves)
     _validation(page, result, losses)
+    if calibration is not None:
+        _survival(page, calibration)
     _quality(page, result)
     _sellouts(page, data.resources)
     return page.html()
@@ -163,6 +171,25 @@ def _validation(page: Page, result: RunResult, losses: list[dict[str, float]]) -
                 axes[0, 0].plot(curve, label=str(name).replace("_", " "))
             axes[0, 0].set(xlabel="epoch", ylabel="mean squared error")
             axes[0, 0].legend()
+
+
+def _survival(page: Page, calibration: Array) -> None:
+    page.heading(
+        "Cancellations: calibration",
+        "The chance to show was learnt again without the latest dates, and is set against what "
+        "their bookings did. A booking counts once for each lead time at which it was checked. "
+        "Points above the line showed more often than expected, which risks denied service.",
+    )
+    if not len(calibration):
+        page.text("The history has too few dates to hold any out.")
+        return
+    table = pd.DataFrame(calibration, columns=["units", "expected to show", "showed"])
+    with page.figure("The share that showed, against the share expected", height=2.8) as axes:
+        axes[0, 0].plot([0, 1], [0, 1], color="grey", linewidth=1)
+        sizes = 10 + 200 * table["units"] / table["units"].max()
+        axes[0, 0].scatter(table["expected to show"], table["showed"], sizes, color=COLOURS[0])
+        axes[0, 0].set(xlabel="expected to show", ylabel="showed")
+    page.table(table, {"units": ",.0f", "expected to show": ".1%", "showed": ".1%"})
 
 
 def _quality(page: Page, result: RunResult) -> None:

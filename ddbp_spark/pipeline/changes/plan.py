@@ -35,7 +35,8 @@ class ChangePlan:
 
     def bookings(self, rows: DataFrame) -> BookingChanges:
         """The rows to prorate and summarise."""
-        memo = None if self.config.links_departures else self._memo(BOOKINGS_MEMO)
+        needs_all_legs = self.config.links_departures or self.config.allows_for_cancellations
+        memo = None if needs_all_legs else self._memo(BOOKINGS_MEMO)
         return find_booking_changes(rows, self.config, memo)
 
     def observations(

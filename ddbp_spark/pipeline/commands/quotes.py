@@ -11,6 +11,7 @@ from ddbp_spark.config.locations import local_path
 from ddbp_spark.core.acceptance import accepts
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, cargo_edges, departure_key
+from ddbp_spark.pipeline.runtime.long_view import LONG_VIEW
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 from ddbp_spark.pipeline.sources.columns import KEYS
 from ddbp_spark.prices.shared_legs import leg_totals_in_turn
@@ -28,6 +29,10 @@ def live_prices(spark: SparkSession, output: str | os.PathLike[str]) -> DataFram
     path = local_path(output)
     tables = Tables(spark, str(path.absolute()) if path else output)
     return tables.read(BID_PRICES, tables.version(BID_PRICES))
+
+
+def long_view(prices: DataFrame) -> DataFrame:
+    return prices.sparkSession.sql(LONG_VIEW, table=prices)
 
 
 def quote_requests(requests: DataFrame, prices: DataFrame) -> DataFrame:

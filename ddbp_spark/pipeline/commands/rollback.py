@@ -1,17 +1,21 @@
 """`ddbp rollback`: undoes the latest publication, in the table and in the alias."""
 
+import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.failures import is_missing_version
+from ddbp_spark.pipeline.runtime.long_view import add_long_view
 from ddbp_spark.pipeline.runtime.scope import Scope
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, CONTROLS, CONTROLS_HISTORY, Tables
 from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.controls import roll_controls_back
 from ddbp_spark.pipeline.steps.publications import (
     OTHERS,
     Publication,
@@ -45,13 +49,20 @@ def rollback(job: Context) -> None:
         ]
         if not standing or (named and rows.isEmpty()):
             raise DataError(_NOTHING_EARLIER)
+        undone_on = _as_of(scope.inside(tables.read(BID_PRICES)))
         with as_champion(job, job.registry.version(model_of(max(standing), tables))):
             note, is_whole = rollback_note(undone, scope), scope.sql is None
             tables.write(BID_PRICES, rows, scope.sql, new_schema=is_whole, note=note)
+    add_long_view(tables)
+    roll_controls_back(job, scope, undone_on)
     job.result.gate = "the champion again"
     if named:
         job.result.gate = f"the champion; the prices of {a_few(scope.only or [])} went back"
-    job.note_tables(BID_PRICES)
+    job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
+
+
+def _as_of(prices: DataFrame) -> dt.date | None:
+    return prices.select(F.max("as_of")).collect()[0][0] if "as_of" in prices.columns else None
 
 
 def _latest_publication(tables: Tables, stacks: Stacks, named: list[str] | None) -> Publication:

@@ -1,7 +1,7 @@
 """Work for Python to do while it would only wait for the JVM."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
@@ -31,3 +31,13 @@ def start_worker(spark: SparkSession, module: str) -> None:
         return batches
 
     spark.range(1, numPartitions=1).mapInArrow(load, "id long").collect()
+
+
+@contextmanager
+def meanwhile(thread: Executor, work: Callable[[], None]) -> Iterator[None]:
+    """Do the work beside the block. However the block ends, the work is waited for."""
+    done = thread.submit(work)
+    try:
+        yield
+    finally:
+        done.result()

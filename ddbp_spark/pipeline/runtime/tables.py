@@ -19,17 +19,12 @@ from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table
 
 OBSERVATIONS, DEPARTURES = "observations", "departures"
 REJECTS, BID_PRICES = "rejects", "bid_prices"
-JOB_TABLES = (REJECTS, OBSERVATIONS, DEPARTURES, BID_PRICES)
+BOOK, CONTROLS, CONTROLS_HISTORY = "book", "controls", "controls_history"
+JOB_TABLES = (REJECTS, OBSERVATIONS, DEPARTURES, BOOK, BID_PRICES, CONTROLS, CONTROLS_HISTORY)
 # Delta refuses to read a version older than the first of these, and in time forgets the commits
 # older than the second. A rollback must work after any pause, so for bid_prices they are endless.
 _FILE_RETENTION = "delta.deletedFileRetentionDuration"
 _KEEP_ALL = dict.fromkeys((_FILE_RETENTION, "delta.logRetentionDuration"), "interval 10000 days")
-LONG_VIEW = """
-    SELECT resource, departure, lead_time,
-           coalesce(get(bucket_edges, unit), unit + 1) AS remaining_capacity, bid_price,
-           dimension, model_version, override
-    FROM {table} LATERAL VIEW posexplode(bid_prices) AS unit, bid_price
-"""
 
 
 @contextmanager
@@ -64,22 +59,22 @@ def exclusive(output: str) -> Iterator[None]:
 class Tables:
     def __init__(self, spark: SparkSession, output: str) -> None:
         self.spark, self.output = spark, output
-        self._in_catalog = is_catalog_schema(output)
+        self.in_catalog = is_catalog_schema(output)
         self._checked: set[str] = set()
         self._versions: dict[str, int] = {}  # the latest that is known, until our next commit
 
     def location(self, name: str) -> str:
-        return f"{self.output}.{name}" if self._in_catalog else f"{self.output.rstrip('/')}/{name}"
+        return f"{self.output}.{name}" if self.in_catalog else f"{self.output.rstrip('/')}/{name}"
 
     def _sql_name(self, name: str) -> str:
-        return self.location(name) if self._in_catalog else f"delta.{quoted(self.location(name))}"
+        return self.location(name) if self.in_catalog else f"delta.{quoted(self.location(name))}"
 
     def exists(self, name: str) -> bool:
         """Whether the table is there. One of a format that we cannot read is an error."""
         if name in self._checked:
             return True
         location = self.location(name)
-        if self._in_catalog:
+        if self.in_catalog:
             if not self.spark.catalog.tableExists(location):
                 return False
         elif (path := local_path(location)) and not any(path.glob("_delta_log/[0-9]*.json")):
@@ -87,10 +82,10 @@ class Tables:
         try:
             properties = self._properties(name)
         except AnalysisException:
-            if self._in_catalog or local_path(location):
+            if self.in_catalog or local_path(location):
                 raise
             return False
-        if not properties and not self._in_catalog and not local_path(location):
+        if not properties and not self.in_catalog and not local_path(location):
             return False
         check_table_format(location, properties)
         self._checked.add(name)
@@ -105,7 +100,7 @@ class Tables:
         reader = self.spark.read.format("delta")
         if version is not None:
             reader = reader.option("versionAsOf", version)
-        return (reader.table if self._in_catalog else reader.load)(self.location(name))
+        return (reader.table if self.in_catalog else reader.load)(self.location(name))
 
     def snapshot(self, name: str) -> DataFrame:
         """The table as it is now, whatever is written to it later."""
@@ -131,7 +126,7 @@ class Tables:
         self._versions.pop(name, None)
         options = {"userMetadata": json.dumps(note)} if note else {}
         if not self.exists(name):
-            if self._in_catalog and not self.spark.catalog.databaseExists(self.output):
+            if self.in_catalog and not self.spark.catalog.databaseExists(self.output):
                 self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.output}")
             creator = frame.writeTo(self._sql_name(name)).using("delta")
             properties = {
@@ -148,18 +143,10 @@ class Tables:
         options["overwriteSchema" if new_schema else "mergeSchema"] = "true"
         writer = frame.write.format("delta").mode("append" if append else "overwrite")
         writer = writer.options(**options)
-        if self._in_catalog:
+        if self.in_catalog:
             writer.saveAsTable(self.location(name))
         else:
             writer.save(self.location(name))
-
-    def add_long_view(self) -> None:
-        """Beside the table, where there is a catalog to hold a view."""
-        if self._in_catalog:
-            query = LONG_VIEW.format(table=self.location(BID_PRICES))
-            self.spark.sql(
-                f"CREATE VIEW IF NOT EXISTS {self.location('bid_prices_long')} AS {query}"
-            )
 
     def commits(self, name: str, most: int = 1) -> list[Row]:
         """The latest commits, newest first."""

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError
@@ -51,6 +52,8 @@ def read_rows(
     _check_fields(fields, config, sizes)
 
     frame = checked_rows(fields.frame, config, found, sizes)
+    if config.allows_for_cancellations:
+        frame = _with_segment(frame, config)
     has_several = count_exports(fields.files) > 1
     if has_several and settings.overlaps == "later_file":
         frame = keep_later_file(frame)
@@ -76,6 +79,8 @@ def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
         **({} if has_nights_entry else {"check_out": "time"}),
         **dict.fromkeys(("quantity", "weight", "volume"), "number"),
     }
+    if columns.cancellation_fee or config.allows_for_cancellations:
+        kinds["cancellation_fee"] = "number"
     needed = {"price"}
     if basis := BASIS.get(config.proration):
         kinds[basis] = "number"
@@ -84,7 +89,25 @@ def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
         name: field(columns, "bookings", name, kind, name in needed) for name, kind in kinds.items()
     }
     shared = departure_fields(config, columns, "bookings", skip=scheduled)
-    return {name: each for name, each in own.items() if each} | shared
+    segments = {
+        column: Field("name", name, f"cancellations.by.{place}", True)
+        for place, (column, name) in enumerate(_segment_columns(config).items())
+    }
+    return {name: each for name, each in own.items() if each} | shared | segments
+
+
+def _segment_columns(config: Config) -> dict[str, str]:
+    """Each column of `cancellations.by` in our frames, and the user's name for it."""
+    names = config.cancellations.by if config.cancellations else []
+    return {f"segment_{place}": name for place, name in enumerate(names)}
+
+
+def _with_segment(rows: DataFrame, config: Config) -> DataFrame:
+    """Replace the columns of `cancellations.by` by `segment`: one JSON object of them."""
+    columns = _segment_columns(config)
+    named = [F.col(column).alias(name) for column, name in sorted(columns.items())]
+    segment = F.to_json(F.struct(*named), {"ignoreNullFields": "true"}) if named else F.lit("{}")
+    return rows.withColumn("segment", segment).drop(*columns)
 
 
 def _misleading(unused: Collection[str], found: Collection[str]) -> set[str]:
@@ -108,6 +131,12 @@ def _check_fields(fields: Fields, config: Config, sizes: list[str]) -> None:
         raise ConfigError(
             f"The column {sizes[0]} makes these bookings cargo, and {mistake}. If they are "
             f"not cargo, set bookings.columns.{sizes[0]} to null."
+        )
+    can_cancel = "cancelled_at" in fields.found or settings.refunds == "net"
+    if config.allows_for_cancellations and not can_cancel:
+        raise ConfigError(
+            "`cancellations` and `overbooking` learn from cancelled bookings, and "
+            f"{settings.source} has no column cancelled_at. Set bookings.columns.cancelled_at."
         )
     if settings.overlaps == "later_file" and "booking_id" not in fields.found:
         raise ConfigError(

@@ -78,6 +78,8 @@ def _standard_columns(config: Config, found: frozenset[str], sizes: list[str]) -
         columns["cancel_lead"] = _before_departure("cancelled_at", config)
         # A cancelled booking earns nothing, so many systems blank its price.
         columns["price"] = F.coalesce("price", F.when(F.col("cancelled_at").isNotNull(), 0.0))
+    if "cancellation_fee" in found:
+        columns["cancellation_fee"] = F.coalesce("cancellation_fee", F.lit(0.0))
     return columns
 
 
@@ -104,6 +106,9 @@ def _problems(found: frozenset[str], sizes: list[str], is_sale: Column) -> dict[
         f"price is above {limits.MAX_PRICE:.0e}": price > limits.MAX_PRICE,
         "cancelled before it was booked": is_sale & (F.col("cancel_lead") > lead),
     }
+    if "cancellation_fee" in found:
+        is_wrong = ~F.col("cancellation_fee").between(0, limits.MAX_PRICE)
+        problems[f"cancellation_fee is not from 0 to {limits.MAX_PRICE:.0e}"] = is_wrong
     if "check_out" in found:
         problems["check_out is not after the first night"] = F.col("nights") < 1
     for name, (low, high) in _RANGES.items():

@@ -18,6 +18,7 @@ from ddbp_spark.pipeline.sources.columns import (
     in_scope,
     is_past,
 )
+from ddbp_spark.pipeline.stages.book import HELD
 
 _TOTALS = ("sold", "revenue", "bookings", "cancelled")
 _STORED = (
@@ -69,8 +70,10 @@ def with_covariates_as_json(departures: DataFrame, config: Config) -> DataFrame:
 
 
 def as_stored(departures: DataFrame, config: Config) -> DataFrame:
-    """Listed departures as rows of the `departures` table."""
-    stored = with_covariates_as_json(departures, config).select(*KEYS, *CAPACITIES, *_STORED)
+    """Listed departures as rows of the `departures` table, with what they hold if it is counted."""
+    counted = [name for name in (*HELD, "held_on") if name in departures.columns]
+    described = with_covariates_as_json(departures, config)
+    stored = described.select(*KEYS, *CAPACITIES, *_STORED, *counted)
     return stored.withColumn("proration", F.lit(config.proration))
 
 
@@ -99,10 +102,13 @@ def future_departures(
 ) -> DataFrame:
     """The departures to price: the schedule's, or else every date for every resource.
 
-    A row per resource, departure and dimension, with capacity, covariates and what is `missing`.
+    A row per resource, departure and dimension, with capacity, the amount `held`, covariates and
+    what is `missing`.
     """
     ahead, covariates = is_ahead(config), _covariates_from_json(config)
-    known = in_scope(stored, config).select(*KEYS, *CAPACITIES, "sold", *covariates)
+    uncounted = {name: F.lit(None).cast("double") for name in HELD if name not in stored.columns}
+    stored = with_columns(in_scope(stored, config), uncounted)
+    known = stored.select(*KEYS, *CAPACITIES, "sold", *HELD, *covariates)
     if schedule is not None and not schedule.where(~is_past(config)).isEmpty():
         # One that the schedule lacks is still sold if it has bookings that stand.
         with_bookings = known.where(ahead & (F.col("sold") > 0))
@@ -121,7 +127,11 @@ def future_departures(
     described = described.withColumn("missing", F.concat_ws(" and ", *absent))
     runs = F.col("capacity").isNull() | (F.col("capacity") > 0)
     each = by_dimension(described, dimensions).where(runs)
-    return each.select(*KEYS, "dimension", "capacity", "covariates", "missing")
+    # In a table of the first release, all that was sold of a departure is held.
+    is_first = F.col("dimension") == dimensions[0]
+    held = F.when(is_first, F.coalesce("held", "sold")).otherwise(F.col("held_volume"))
+    held = F.coalesce(held, F.lit(0.0)).alias("held")
+    return each.select(*KEYS, "dimension", "capacity", held, "covariates", "missing")
 
 
 def by_dimension(departures: DataFrame, dimensions: list[str]) -> DataFrame:

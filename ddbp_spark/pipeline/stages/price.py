@@ -9,8 +9,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config, Override
+from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array, offsets_of
-from ddbp_spark.core.matrix import interpolate, is_valid, make_monotone
+from ddbp_spark.core.matrix import bracket, interpolate, is_valid, make_monotone
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
@@ -22,7 +23,8 @@ _VALUES_PER_BATCH = 2_000_000
 _RESULT = (
     "resource string, departure date, lead_time int, bid_prices array<double>, dimension string, "
     "capacity double, bucket_edges array<double>, mean_bid_price double, new_resource boolean, "
-    "override string, base_bid_price double"
+    "override string, base_bid_price double, overbooking_prices array<double>, held double, "
+    "expected_shows double, authorised double, next_bid_price double"
 )
 
 
@@ -73,36 +75,29 @@ class _Grid:
             for rows, surface in self.model.matrices(departures, int(at_once)):
                 yield self._as_rows(departures.iloc[rows], surface)
 
-    def _as_rows(self, departures: pd.DataFrame, surface: Array) -> pa.RecordBatch:
-        if len(self.lead_times) != surface.shape[1]:
-            surface = make_monotone(interpolate(surface, self.model.lead_times, self.lead_times))
+    def _as_rows(self, departures: pd.DataFrame, plain: Array) -> pa.RecordBatch:
         dimension, capacity = departures.iloc[0][["dimension", "capacity"]]
         edges = self.model.edges(dimension, capacity)
         widths = np.diff(edges, prepend=0)
-        base_mean = (surface * widths).sum(axis=2) / capacity  # (departure, lead time)
-        notes = np.full(len(departures), None, object)
-        for override in self.settings.overrides:
-            if part := override.within(dimension, self.dimensions):
-                _apply(part, departures, surface, notes)
-        if not is_valid(surface):
-            raise DataError(
-                f"The bid prices of {departures['resource'].iloc[0]} are not all finite, monotone "
-                "and at least zero, so nothing was published. Train again, or roll back."
-            )
+        # The price guard compares these, so the bookings on hand must not move them.
+        base_mean = (self._on_grid(plain) * widths).sum(axis=2) / capacity  # (departure, lead time)
+        surface, notes = self._final(departures, plain)
+        beyond = surface.shape[2] - len(edges)
+
         wanted = np.ones(surface.shape[:2], bool)
         if self.settings.reachable_only:
             # A look-up needs the rows up to the first one at or beyond today's lead time.
             reach = (departures["day"].to_numpy() - self.today + 1) * self.per_day - 1
             wanted = np.append(self.lead_times[1:], -1) < reach[:, None]
         owner, row = np.nonzero(wanted)
-        values = surface[wanted]
-        offsets = offsets_of(np.full(len(owner), len(edges)))
+        past_capacity, values = np.split(surface[wanted], [beyond], axis=1)
         stored_edges = pa.array([None if dimension == UNITS else edges], pa.list_(pa.float64()))
+        next_price = self._next_price(departures, surface, edges)
         columns = {
             "resource": pa.array(departures["resource"].to_numpy()).take(owner),
             "departure": pa.array(departures["day"].to_numpy(np.int32)[owner], pa.date32()),
             "lead_time": self.lead_times[row].astype(np.int32),
-            "bid_prices": pa.ListArray.from_arrays(offsets, values.ravel()),
+            "bid_prices": _as_lists(values),
             "dimension": pa.repeat(dimension, len(owner)),
             "capacity": np.full(len(owner), capacity),
             "bucket_edges": stored_edges.take(np.zeros(len(owner), int)),
@@ -110,8 +105,70 @@ class _Grid:
             "new_resource": (self.model.series_of(departures) < 0)[owner],
             "override": pa.array(notes, pa.string()).take(owner),
             "base_bid_price": base_mean[wanted],
+            "overbooking_prices": _as_lists(past_capacity[:, ::-1]),
+            "held": departures["held"].to_numpy()[owner],
+            "expected_shows": self._expected_shows(departures)[owner],
+            "authorised": np.full(len(owner), capacity + beyond),
+            "next_bid_price": pa.array(next_price[owner], mask=np.isinf(next_price[owner])),
         }
         return pa.RecordBatch.from_pydict(columns)
+
+    def _on_grid(self, plain: Array) -> Array:
+        if len(self.lead_times) == plain.shape[1]:
+            return plain
+        return make_monotone(interpolate(plain, self.model.lead_times, self.lead_times))
+
+    def _final(self, departures: pd.DataFrame, plain: Array) -> tuple[Array, Array]:
+        """The prices to publish, with those beyond capacity first, and the overrides' notes."""
+        allows = self.model.allowance is not None
+        if allows:
+            surface = self.model.with_allowance(departures, plain)
+            surface = interpolate(surface, self.model.lead_times, self.lead_times)
+        else:
+            surface = self._on_grid(plain)
+        past_capacity = surface[..., : surface.shape[2] - plain.shape[2]]
+        before = past_capacity.copy()
+        notes = np.full(len(departures), None, object)
+        for override in self.settings.overrides:
+            if part := override.within(departures["dimension"].iloc[0], self.dimensions):
+                _apply(part, departures, surface, notes)
+        # A sale that lowers the prices must not make it cheap to turn customers away.
+        np.maximum(past_capacity, before, out=past_capacity)
+        if not is_valid(surface, rises_with_lead_time=not allows):
+            raise DataError(
+                f"The bid prices of {departures['resource'].iloc[0]} are not all finite, monotone "
+                "and at least zero, so nothing was published. Train again, or roll back."
+            )
+        return surface, notes
+
+    def _next_price(self, departures: pd.DataFrame, surface: Array, edges: Array) -> Array:
+        """Tonight's price of one more unit, beside those held: infinite if none may be sold."""
+        beyond, capacity = surface.shape[2] - len(edges), edges[-1]
+        held = departures["held"].to_numpy()
+        left = capacity - held
+        unit = beyond + np.where(left > 0, np.searchsorted(edges, left), left - 1).astype(int)
+        by_lead_time = surface[np.arange(len(held)), ::-1, unit.clip(0, surface.shape[2] - 1)]
+        tonight = (departures["day"].to_numpy() - self.today) * self.per_day
+        below, below_weight, above, above_weight = bracket(self.lead_times[::-1], tonight)
+        each = np.arange(len(held))
+        price = by_lead_time[each, below] * below_weight + by_lead_time[each, above] * above_weight
+        return np.where(fits(capacity + beyond, held), np.inf, price)
+
+    def _expected_shows(self, departures: pd.DataFrame) -> Array:
+        held = departures["held"].to_numpy()
+        if self.model.allowance is None:
+            return held
+        in_book, expected, _ = self.model.allowance.book.figures_of(departures).T
+        if (in_book != held).any():
+            raise DataError(
+                "The `book` and `departures` tables are of different runs, so nothing was "
+                "published. Run `ddbp observe` with this config, or `ddbp run`."
+            )
+        return expected
+
+
+def _as_lists(rows: Array) -> pa.ListArray:
+    return pa.ListArray.from_arrays(offsets_of(np.full(len(rows), rows.shape[1])), rows.ravel())
 
 
 def _apply(override: Override, departures: pd.DataFrame, surface: Array, notes: Array) -> None:

@@ -37,6 +37,7 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     if "booking_id" not in rows.columns:
         share = price if by_leg else price / F.col("nights")
         own = {"price": share * _to_one_unit(rows, per), "booking": booking}
+        own |= _fee_share(rows, F.lit(1))
         own |= dict.fromkeys((ITINERARY_PROBLEM, "booking_id"), F.lit(None).cast("string"))
         return rows.withColumns(own | {"cut_by_where": F.lit(False)}).drop(*set(BASIS.values()))
 
@@ -47,6 +48,7 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     with_totals = _with_itinerary_totals(rows, config)
     prorated = with_totals.withColumns(
         {"price": _share(config) * _to_one_unit(rows, per), ITINERARY_PROBLEM: _problem(config)}
+        | _fee_share(rows, F.lit(1) if by_leg else F.col("copies"))
     )
     # Only the rejects need their ids from here on.
     spoilt_id = F.when(F.col(ITINERARY_PROBLEM).isNotNull(), F.col("booking_id"))
@@ -54,6 +56,15 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     return prorated.withColumn("booking_id", spoilt_id).select(
         *kept, "cut_by_where", ITINERARY_PROBLEM
     )
+
+
+def _fee_share(rows: DataFrame, sharing: Column) -> dict[str, Column]:
+    """One night's part of the cancellation fee, for all its units. Like a whole fare, the fee
+    stands on each of the rows that are `sharing` it. Only a cancelled row earns it."""
+    if "cancellation_fee" not in rows.columns:
+        return {}
+    share = F.try_divide(F.col("cancellation_fee"), F.col("nights") * sharing)
+    return {"cancellation_fee": F.when(is_cancelled(), share).otherwise(0.0)}
 
 
 def _to_one_unit(rows: DataFrame, per: str) -> Column:
@@ -148,9 +159,10 @@ def _problem(config: Config) -> Column:
 
 def to_legs(rows: DataFrame, config: Config) -> DataFrame:
     """A row for each night of the usable rows: booking, resource, departure, lead_time, quantity,
-    price (per unit; for cargo, per shipment), cancel_lead, and any capacity, size and covariate.
+    price (per unit; for cargo, per shipment), cancel_lead, later, and any capacity, size,
+    covariate, segment and cancellation_fee.
 
-    Each night has its own lead time, as it lies further from the booking.
+    Each night has its own lead time, which is `later` time units longer than the first night's.
     """
     rows = rows.where(F.col(KEPT) & F.coalesce(PROBLEM, ITINERARY_PROBLEM).isNull())
     night = F.col("night")
@@ -163,6 +175,7 @@ def to_legs(rows: DataFrame, config: Config) -> DataFrame:
         {
             "departure": F.date_add("departure", night),
             "lead_time": F.col("lead_time") + later,
+            "later": later,
             "cancel_lead": F.when(cancel_lead < 0, 0).otherwise(cancel_lead),
             **{name: F.when(night == 0, F.col(name)) for name in covariates},
         }

@@ -70,12 +70,14 @@ def _booked(
 ) -> DataFrame:
     stands, price, lead_time = F.col("cancel_lead").isNull(), F.col("price"), F.col("lead_time")
     amount = F.col("quantity" if dimensions == ["units"] else dimensions[0]).cast("double")
+    volume = F.col("volume") if len(dimensions) > 1 else F.lit(None).cast("double")
     revenue = price * F.col("quantity")
     unit_price = F.when(price > 0, F.try_divide(revenue, amount))
     covariates = {c: name for c, name in covariate_columns(config).items() if c in legs.columns}
     varying = [F.when(F.min(c) != F.max(c), name) for c, name in covariates.items()]
     totals = legs.groupBy(*KEYS).agg(
         F.sum(F.when(stands, amount)).alias("sold"),
+        F.sum(F.when(stands, volume)).alias("sold_volume"),
         F.sum(F.when(~stands, amount)).alias("cancelled"),
         F.count_if(stands).alias("bookings"),
         # A no-show held its units to the end.
@@ -85,6 +87,7 @@ def _booked(
         F.sum(amount).alias("ever_booked"),  # the cancelled ones too
         F.round(F.sum(F.when(stands, revenue)), 2).alias("revenue"),
         F.min(lead_time).alias("last_booking_lead_time"),
+        F.min(F.least(lead_time, "cancel_lead")).alias("last_event_lead_time"),
         F.min(unit_price).alias("lowest_price"),
         F.max(unit_price).alias("highest_price"),
         F.avg(F.log(unit_price)).alias("log_price"),

@@ -10,12 +10,13 @@ from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.changes.observations import ObservationChanges
 from ddbp_spark.pipeline.runtime.parts import in_few_files
 from ddbp_spark.pipeline.runtime.scope import Scope
-from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS, REJECTS
+from ddbp_spark.pipeline.runtime.tables import BOOK, DEPARTURES, OBSERVATIONS, REJECTS
 from ddbp_spark.pipeline.stages.departures import as_stored
 from ddbp_spark.pipeline.stages.observe import observe
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.demand import past_demand
 from ddbp_spark.pipeline.steps.history import History
+from ddbp_spark.pipeline.steps.live_book import LiveBook, count_book
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,9 @@ class Observed:
 
     observations: DataFrame  # the whole table, as it will be
     departures: DataFrame  # likewise
+    book: DataFrame | None  # likewise, if the prices allow for cancellations
     history: History
+    live: LiveBook
     scope: Scope
     changes: ObservationChanges
     fresh: DataFrame | None  # the observations that were built
@@ -45,9 +48,12 @@ def observe_history(job: Context, history: History) -> Observed:
     job.result.notes += demand.notes
     job.result.dcps, job.result.rebuilt = demand.recipe.dcps, changes.count
     observations = scope.merged(stored, changes.merge(fresh))
-    listed = as_stored(history.departures, config)
+    live = count_book(history, config, cache)
+    job.result.notes += live.notes
+    listed = as_stored(live.departures, config)
     departures = scope.merged(tables.snapshot_if_any(DEPARTURES), listed)
-    return Observed(observations, departures, history, scope, changes, fresh)
+    book = scope.merged(tables.snapshot_if_any(BOOK), live.rows) if live.rows else None
+    return Observed(observations, departures, book, history, live, scope, changes, fresh)
 
 
 def store_history(job: Context, observed: Observed) -> None:
@@ -57,10 +63,13 @@ def store_history(job: Context, observed: Observed) -> None:
     with progress.stage("Storing the history"):
         # The departures go first. Should the job die here, the next run takes their latest dates
         # for new ones, since it finds no observations of them.
-        departures = scope.inside(as_stored(history.departures, job.config))
+        departures = scope.inside(as_stored(observed.live.departures, job.config))
         listed = sum(row.listed for row in history.resources)
         tables.write(DEPARTURES, in_few_files(departures, listed), scope.sql)
         observed.changes.store(tables, observed.fresh, scope)
+        if observed.live.rows:
+            tables.write(BOOK, scope.inside(observed.live.rows), scope.sql)
+            job.note_tables(BOOK)
         tables.write(REJECTS, in_few_files(bookings.rejects, bookings.counts.rejected))
         bookings.changes.store(bookings.summary)  # last, as the summary may read from its memo
     if job.opening_registry:

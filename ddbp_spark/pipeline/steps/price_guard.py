@@ -88,7 +88,8 @@ def _against_model(
     job: Context, priced: Priced, model: Estimator, resources: Collection[str]
 ) -> pd.DataFrame:
     future = Scope(only=sorted(resources)).inside(priced.future)
-    return _summed_levels(job, price(future, model, job.config), priced.rows)
+    plain = replace(model, allowance=None)  # levels are taken before it
+    return _summed_levels(job, price(future, plain, job.config), priced.rows)
 
 
 def _summed_levels(job: Context, earlier: DataFrame, tonight: DataFrame) -> pd.DataFrame:

@@ -10,10 +10,12 @@ from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, BOOK, DEPARTURES
 from ddbp_spark.pipeline.stages.departures import future_departures, is_ahead
 from ddbp_spark.pipeline.stages.price import check_override_dimensions, price
+from ddbp_spark.pipeline.steps.allowing import check_allowance, with_tonights_book
 from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.live_book import notes_on_age
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ def price_future(job: Context, model: Estimator, departures: DataFrame) -> Price
         future = job.cache.keep_flat(job.scope.inside(future))
         known = with_history | job.holds.resources
         counts = check_future(future, config, known, may_be_empty=_can_go_off_sale(job))
+        job.result.notes += check_allowance(model, config, counts)
         rows = job.cache.keep(price(future, model, config))
         rows.count()  # invalid prices are found now, before anything is committed
     if new := sorted(counts.keys() - with_history):
@@ -43,6 +46,19 @@ def price_future(job: Context, model: Estimator, departures: DataFrame) -> Price
             "resources, and flagged as `new_resource`."
         )
     return Priced(model, future, rows, counts)
+
+
+def price_stored_future(job: Context, model: Estimator) -> Priced:
+    """`price_future` on the departures and the bookings on hand that `observe` last stored."""
+    departures = job.tables.read(DEPARTURES)
+    job.result.notes += notes_on_age(departures, job.config)
+    if model.allowance and (book := stored_book(job)):
+        model = with_tonights_book(model, book, job.config, job.result.notes.append)
+    return price_future(job, model, departures)
+
+
+def stored_book(job: Context) -> DataFrame | None:
+    return job.tables.snapshot(BOOK) if job.config.allows_for_cancellations else None
 
 
 def _can_go_off_sale(job: Context) -> bool:

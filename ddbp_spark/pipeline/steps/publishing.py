@@ -11,17 +11,22 @@ from pyspark.sql import functions as F
 
 from ddbp_spark import progress
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES
+from ddbp_spark.pipeline.runtime.aside import meanwhile
+from ddbp_spark.pipeline.runtime.long_view import add_long_view
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, CONTROLS, CONTROLS_HISTORY
 from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.controls import publish_controls
 from ddbp_spark.pipeline.steps.pricing import Priced
 from ddbp_spark.pipeline.steps.publications import publication_note
 from ddbp_spark.registry.version import Version
 
 
-def publish_prices(job: Context, version: Version, priced: Priced) -> int | None:
+@contextmanager
+def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[int | None]:
     """Replace the prices of the run's resources in one commit, but for those that are held.
 
-    Returns the version that the table had before.
+    Yields the version that the table had before. The controls are written beside the block,
+    since a small commit keeps only one core busy.
     """
     tables, scope, as_of = job.tables, job.scope, job.config.as_of
     labels = {"model_version": version.number, "run_id": version.run_id, "as_of": as_of}
@@ -30,9 +35,10 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> int | None
         tables.keep_old_versions(BID_PRICES)
         earlier = tables.version(BID_PRICES)
         tables.write(BID_PRICES, rows, scope.sql, note=publication_note(version, as_of, scope))
-    tables.add_long_view()
-    job.note_tables(BID_PRICES)
-    return earlier
+    add_long_view(tables)
+    job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
+    with meanwhile(job.aside, lambda: publish_controls(job, rows)):
+        yield earlier
 
 
 @contextmanager

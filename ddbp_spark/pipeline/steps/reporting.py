@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ddbp_spark import progress
 from ddbp_spark.config.locations import local_path
 from ddbp_spark.config.main_job import Job
+from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.pipeline.steps.context import Context
 
 if TYPE_CHECKING:
@@ -14,7 +15,10 @@ if TYPE_CHECKING:
 
 
 def write_report(
-    job: Context, earlier_prices: int | None, losses: Sequence[dict[str, float]] = ()
+    job: Context,
+    model: Estimator,
+    earlier_prices: int | None,
+    losses: Sequence[dict[str, float]] = (),
 ) -> None:
     """The report of a publication, which replaced version `earlier_prices` of the table."""
     # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
@@ -23,7 +27,8 @@ def write_report(
 
     with progress.stage("Writing the report"):
         data = gather_run_data(job.tables, job.config, earlier_prices)
-        html = run_report(job.result, data, list(losses))
+        calibration = model.allowance.calibration if model.allowance else None
+        html = run_report(job.result, data, list(losses), calibration)
         job.result.report = deliver(html, "report.html", job.config, job.registry, job.run_id)
 
 

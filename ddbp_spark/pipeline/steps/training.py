@@ -17,6 +17,7 @@ from ddbp_spark.model.fitting import Fit
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.stages.leave_out import is_for_training
+from ddbp_spark.pipeline.steps.allowing import learn_allowance, with_tonights_book
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.fitting import Pooled, fit_model, pool_observations
 from ddbp_spark.registry.version import Version
@@ -34,13 +35,20 @@ class Challenger:
         return self.fit.estimator
 
 
-def train_challenger(job: Context, observations: DataFrame) -> Challenger:
-    """Fit a model, and hold the run if it fails the gate. Nothing is registered yet."""
+def train_challenger(job: Context, observations: DataFrame, book: DataFrame | None) -> Challenger:
+    """Fit a model, and hold the run if it fails the gate. Nothing is registered yet.
+
+    With rows of the `book` table, the model allows for cancellations.
+    """
     config, champion = job.config, job.registry.champion()
     with progress.stage("Training"):
         pooled = pool_observations(observations, job.plan, job.cache)
         earlier = champion.estimator if champion else None
         fit = fit_model(pooled, config, earlier, job.holds.resources)
+        if book is not None:
+            note = job.result.notes.append
+            model = replace(fit.estimator, allowance=learn_allowance(book, config, note))
+            fit = replace(fit, estimator=with_tonights_book(model, book, config, note))
         examples_from = partial(_examples_from, job, pooled, observations)
         verdict = judge(fit.estimator, champion, examples_from, config.gate.tolerance)
     if not verdict.passed:
@@ -62,6 +70,9 @@ def register_challenger(job: Context, challenger: Challenger) -> Version:
     if job.result.rows:
         fates = ("read", "used", "filtered", "rejected")
         metrics |= {f"rows_{fate}": getattr(job.result.rows, fate) for fate in fates}
+    if model.allowance and len(calibration := model.allowance.calibration):
+        units, expected, showed = calibration.T
+        metrics["survival_error"] = float(np.average(np.abs(expected - showed), weights=units))
     facts = {"dcps_used": model.dcps, "gate": verdict.reason, "warm": fit.warm_started}
     job.registry.log(job.run_id, facts, metrics, fit.losses)
     if challenger.champion and not job.holds.stop_the_run:

@@ -1,0 +1,124 @@
+"""The part of a model that turns plain bid prices into prices by the units held."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+import pandas as pd
+
+from ddbp_spark.config.live_book import Overbooking
+from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.limits import MAX_LEAD_TIME
+from ddbp_spark.errors import DataError, a_few
+from ddbp_spark.model.cancellations import learning, shows
+from ddbp_spark.model.cancellations.bands import Bands
+from ddbp_spark.model.cancellations.book import Book
+from ddbp_spark.model.cancellations.survival import Newcomers, Survival
+
+
+class OverbookingSettings(TypedDict):
+    """The config's `overbooking` section, in a form that JSON gives back unchanged."""
+
+    denied_cost: float | dict[str, float]
+    max_share: float
+
+
+def overbooking_settings(section: Overbooking | None) -> OverbookingSettings | None:
+    if section is None:
+        return None
+    return OverbookingSettings(denied_cost=section.denied_cost, max_share=section.max_share)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    survival: Survival
+    newcomers: Newcomers
+    fee_shares: Array  # as `learning.fee_shares` gives them
+    calibration: Array  # as `learning.calibration` gives it
+    overbooking: OverbookingSettings | None
+    book: Book
+    per_day: int  # time units
+
+    @classmethod
+    def learn(
+        cls, tallies: pd.DataFrame, time_unit: str, overbooking: Overbooking | None, today: int
+    ) -> "Allowance":
+        """From the tallies of `bands.tally`, with nothing on hand yet."""
+        bands = Bands.for_unit(time_unit)
+        survival = learning.fit_survival(tallies, bands)
+        return cls(
+            survival=survival,
+            newcomers=learning.fit_newcomers(tallies, survival),
+            fee_shares=learning.fee_shares(tallies, survival),
+            calibration=learning.calibration(tallies, bands),
+            overbooking=overbooking_settings(overbooking),
+            book=Book.empty(today),
+            per_day=24 if time_unit == "hour" else 1,
+        )
+
+    def beyond(self, capacity: Array | float) -> Array:
+        """How many units may be held beyond a capacity."""
+        share = self.overbooking["max_share"] if self.overbooking else 0
+        return np.floor(np.asarray(capacity) * share + 1e-9).astype(np.int64)
+
+    def prices(self, departures: pd.DataFrame, plain: Array, lead_times: Array) -> Array:
+        """From `(departure, lead time, unit)` plain prices to those that allow for cancellations.
+
+        The departures share a capacity, and `lead_times` descend. The result has `beyond(capacity)`
+        more units, which come first: its first is the last that may be sold.
+        """
+        capacity = plain.shape[2]
+        most = capacity + int(self.beyond(capacity))
+        resource = self.survival.resource_codes(departures["resource"])
+        mean, variance = self._shows(departures, resource, lead_times, most)
+        # Fees raise what every fare earns alike, which only makes a denial cheaper beside it.
+        denied_cost = self.denied_costs(departures["resource"]) / (1 + self.fee_shares[resource])
+        at_departure = np.zeros((len(departures), 1), int)
+        room = most * self.newcomers.chance(resource, at_departure + MAX_LEAD_TIME, at_departure)
+        each_row = np.ones(plain.shape[:2])
+        cost = shows.cost_by_shows(plain, denied_cost[:, None] * each_row, room * each_row, most)
+        return shows.expected_cost(cost, capacity, mean, variance)[..., ::-1]
+
+    def denied_costs(self, resources: pd.Series) -> Array:
+        """Infinite without overbooking. Raises DataError for a resource that has none."""
+        given = self.overbooking["denied_cost"] if self.overbooking else np.inf
+        if not isinstance(given, dict):
+            return np.full(len(resources), given)
+        if absent := sorted(set(resources) - given.keys()):
+            raise DataError(
+                f"overbooking.denied_cost has no cost for {a_few(absent)}. Add it, or give one "
+                "number for all, and train again."
+            )
+        return resources.map(given).to_numpy(float)
+
+    def _shows(
+        self, departures: pd.DataFrame, resource: Array, lead_times: Array, most: int
+    ) -> tuple[Array, Array]:
+        """`(departure, lead time, held)`: the mean and the variance of the units that will show.
+
+        The units held are first those of tonight's book that are expected to last until then.
+        Any more were sold since, and show as newcomers do.
+        """
+        tonight = (departures["day"].to_numpy()[:, None] - self.book.today) * self.per_day
+        now = np.broadcast_to(lead_times, (len(departures), len(lead_times)))
+        # A row that no look-up from tonight on can reach knows nothing of tonight's book.
+        has_passed = np.append(lead_times[1:], -1) >= tonight + self.per_day - 1
+        always = np.full(now.shape, MAX_LEAD_TIME)
+        since = np.where(has_passed, always, np.maximum(tonight, now))
+        new_chance = self.newcomers.chance(resource, since, now)[..., None]
+
+        held, expected, variance = self.book.figures_of(departures).T[..., None]
+        chance = (expected / np.maximum(held, 1)).clip(1e-9, 1)
+        # The book's risk is taken to run out at the pace at which that of a usual book does.
+        usual = np.log(self.newcomers.chance(resource, always, now))
+        usual_tonight = np.log(self.newcomers.chance(resource, always[:, :1], tonight.clip(0)))
+        risk_left = np.divide(usual, usual_tonight, out=np.ones(now.shape), where=usual_tonight < 0)
+        own_chance = chance ** risk_left.clip(0, 1)
+        lasting = np.where(has_passed, 0, expected / own_chance)
+        # What is left of the variance shrinks with the risk.
+        each_variance = variance * (1 - own_chance) / np.maximum((1 - chance) * lasting, 1e-12)
+
+        own = np.minimum(np.arange(most), lasting[..., None])
+        new = np.arange(most) - own
+        mean = own * own_chance[..., None] + new * new_chance
+        return mean, own * each_variance[..., None] + new * new_chance * (1 - new_chance)

@@ -1,0 +1,58 @@
+"""Counts what is on hand at `as_of`."""
+
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.errors import a_few
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources.columns import in_scope
+from ddbp_spark.pipeline.stages import book
+from ddbp_spark.pipeline.steps.history import History
+
+
+@dataclass(frozen=True)
+class LiveBook:
+    departures: DataFrame  # the history's, with what each one on sale holds
+    rows: DataFrame | None  # of the `book` table, if the prices allow for cancellations
+    notes: list[str]
+
+
+def count_book(history: History, config: Config, cache: Cache) -> LiveBook:
+    """An export that goes on past a given `as_of` is wound back to the start of that day."""
+    bookings, departures = history.bookings, history.departures
+    is_wound_back = "as_of" in config.model_fields_set and book.has_later_events(departures, config)
+    if not (is_wound_back or config.allows_for_cancellations):
+        return LiveBook(book.with_all_held(departures, config), None, [])
+
+    legs, notes = in_scope(bookings.all_legs(), config), []
+    if is_wound_back:
+        legs = book.before_as_of(legs, config)
+        held = cache.keep_flat(book.with_held_of(legs, departures, config, bookings.dimensions))
+        notes.append(
+            f"The export has bookings or cancellations dated after as_of ({config.as_of}). "
+            "The units held are those at the start of that day."
+        )
+    else:
+        held = book.with_all_held(departures, config)
+    if not config.allows_for_cancellations:
+        return LiveBook(held, None, notes)
+    return LiveBook(held, cache.keep(book.book_of(legs, departures, config)), notes)
+
+
+def notes_on_age(departures: DataFrame, config: Config) -> list[str]:
+    """For stored `departures`: a warning if their bookings were not counted at `as_of`."""
+    days = []
+    if "held_on" in departures.columns:
+        counted = in_scope(departures, config).select("held_on").dropna().distinct()
+        days = sorted(
+            str(row[0]) for row in counted.where(F.col("held_on") != config.as_of).collect()
+        )
+    if not days:
+        return []
+    return [
+        f"The bookings on hand were counted on {a_few(days)}, and not on {config.as_of}. "
+        "Run `ddbp observe` first to count them again."
+    ]
