@@ -155,6 +155,9 @@ class BacktestResult:
         scores: A row per `resource` (None for the total) and `policy`, with `revenue`,
             `load_factor`, `gap_captured`, `cutoff` and `capacity_scale`. `gap_captured` is the
             share of the gap from first come to hindsight, and NaN where there is no gap.
+            With `cancellations` or `overbooking` there are also `denied`, the units that showed
+            beyond capacity, and their `denied_share` of all that showed. `revenue` is then net
+            of their cost.
         rows: What became of the input's rows. Those from the cut-off on count as on sale.
         table: The location of the `backtest` table, which holds `scores`.
         notes: Warnings and advice about the data and the settings.
@@ -174,13 +177,18 @@ class BacktestResult:
     def __str__(self) -> str:
         is_total = self.scores["resource"].isna()
         each_is_worth_a_line = 2 <= self.scores["resource"].nunique() <= 5
+        has_denials = "denied" in self.scores
         lines = [f"{'':<20} {'policy':<17}{'revenue':>16}{'load factor':>13}{'gap captured':>14}"]
+        if has_denials:
+            lines[0] += f"{'denied':>10}{'denied share':>14}"
         for row in self.scores[is_total | each_is_worth_a_line].to_dict("records"):
             gap = "-" if math.isnan(row["gap_captured"]) else f"{row['gap_captured']:.1%}"
             lines.append(
                 f"{row['resource'] or 'all':<20} {row['policy']:<17}{row['revenue']:>16,.0f}"
                 f"{row['load_factor']:>13.1%}{gap:>14}"
             )
+            if has_denials:
+                lines[-1] += f"{row['denied']:>10,.0f}{row['denied_share']:>14.2%}"
         ending = [("Wrote", self.table), ("Report", self.report), ("Note", RECORDED_DEMAND_ONLY)]
         ending += [("Note", note) for note in self.notes]
         return "\n".join([*lines, _labelled(ending)])

@@ -1,5 +1,7 @@
 """What the bid prices are measured against: first come, a deterministic LP, and hindsight."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize, sparse
 
@@ -15,30 +17,49 @@ def first_come(slot: int, lead_time: int, remaining: float, amount: float) -> fl
     return 0.0
 
 
-def hindsight(requests: Requests, capacity: Array) -> tuple[Array, bool]:
+class Denial(NamedTuple):
+    """By slot: the most units that can be turned away, and the cost of each."""
+
+    most: Array
+    cost: Array
+
+
+def hindsight(
+    requests: Requests, capacity: Array, decided: Array | None = None, denial: Denial | None = None
+) -> tuple[Array, bool]:
     """The legs sold in the best choice of whole requests, and whether it is proven the best.
 
-    Hindsight knows the cancellations, so a cancelled leg neither earns nor takes room.
+    Hindsight knows the cancellations, so a cancelled leg earns its fee and takes no room. It has
+    no say on the first legs, of which `decided` tells which were sold. With a `denial` it may
+    oversell a night, as a policy may, where the rest of a stay pays for that.
     """
-    kept = requests.kept
-    fares = np.bincount(requests.request, requests.fare * kept)
-    usage = _usage(requests.request, requests.slot, requests.amount * kept, len(capacity))
-    tight = usage.sum(axis=1) > capacity
-    accepted = np.bincount(requests.request, kept) > 0
-    contested = np.flatnonzero(usage[tight].sum(axis=0) > 0)
+    request, slots = requests.request, len(capacity)
+    decided = np.zeros(0, bool) if decided is None else decided
+    most, cost = denial or Denial(np.zeros(slots), np.zeros(slots))
+    earnings = np.bincount(request, requests.earnings)
+    usage = _usage(request, requests.slot, requests.amount * requests.kept, slots)
+    is_open = np.arange(len(earnings)) > request[: len(decided)].max(initial=-1)
+    accepted = is_open & (np.bincount(request, requests.kept) + earnings > 0)
+    accepted[request[: len(decided)]] = decided
+    tight = usage @ accepted > capacity
+    contested = np.flatnonzero(is_open & (usage[tight].sum(axis=0) > 0))
     if not len(contested):
-        return accepted[requests.request], True
+        return accepted[request], True
+    accepted[contested] = False
+    left = (capacity - usage @ accepted).clip(0)[tight]
+    # The variables are whether each contested request is taken, and then each slot's denials.
+    served = sparse.hstack((usage[tight][:, contested], -sparse.eye_array(len(left))))
     result = optimize.milp(
-        -fares[contested],
-        constraints=optimize.LinearConstraint(usage[tight][:, contested], ub=capacity[tight]),
-        integrality=np.ones(len(contested)),
-        bounds=optimize.Bounds(0, 1),
+        np.append(-earnings[contested], cost[tight]),
+        constraints=optimize.LinearConstraint(served, ub=left),
+        integrality=np.append(np.ones(len(contested)), np.zeros(len(left))),
+        bounds=optimize.Bounds(0, np.append(np.ones(len(contested)), most[tight])),
         options={"time_limit": _SOLVER_SECONDS, "mip_rel_gap": 1e-6},
     )
     if result.x is None:
         raise SetupError(f"HiGHS found no hindsight optimum: {result.message} Replay fewer dates.")
-    accepted[contested] = result.x > 0.5
-    return accepted[requests.request], result.status == 0
+    accepted[contested] = result.x[: len(contested)] > 0.5
+    return accepted[request], result.status == 0
 
 
 def deterministic_lp(

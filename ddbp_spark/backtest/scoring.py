@@ -1,91 +1,63 @@
 """Scores the policies on one self-contained set of real bookings."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.backtest import baselines, replay
+from ddbp_spark.backtest import baselines
+from ddbp_spark.backtest.fixed_overbooking import fixed_policy
+from ddbp_spark.backtest.market import Market, by_slot
+from ddbp_spark.backtest.model_prices import model_policy
+from ddbp_spark.backtest.policies import Policy, sell
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.model.examples import UNITS
 
-POLICIES = ("first_come", "bid_prices", "deterministic_lp", "hindsight")
+POLICIES = ("first_come", "fixed_overbooking", "bid_prices", "deterministic_lp", "hindsight")
 
 
-def score(legs: pd.DataFrame, departures: pd.DataFrame, model: Estimator) -> pd.DataFrame:
-    """Revenue, units sold and capacity by resource and policy.
+@dataclass(frozen=True)
+class Learnt:
+    """All that the policies take from the history before the day `cutoff`, but the LP's demand."""
 
-    `legs` has booking, resource, day, lead_time, cancel_lead, price, and quantity or sizes.
-    Rows with a `demand` are past bookings, moved onto these dates for the LP.
-    `departures` has a row per resource, day and dimension.
+    cutoff: int
+    model: Estimator
+    fixed_shares: Mapping[str, float] | None = None  # None without overbooking
+
+
+def score(legs: pd.DataFrame, departures: pd.DataFrame, learnt: Learnt) -> pd.DataFrame:
+    """`Market.outcome` for each `policy`, and whether hindsight is `proven` the best.
+
+    The frames are as for `Market.of`. Legs with a `demand` are past bookings, moved onto these
+    dates for the LP.
     """
-    capacity = departures["capacity"].to_numpy()
-    legs = _by_slot(legs, departures)
-    expected, legs = legs[legs["demand"].notna()], legs[legs["demand"].isna()]
-    requests = _in_booking_order(legs, 24 if model.time_unit == "hour" else 1)
-    duals = _duals(expected, capacity)
-    matrices = dict(model.each_matrix(departures))
-    best, proven = baselines.hindsight(requests, capacity)
-    pricings: list[replay.Pricing] = [
-        baselines.first_come,
-        lambda slot, lead_time, left, amount: matrices[slot].total(lead_time, left, amount),
-        lambda slot, lead_time, left, amount: duals[slot] * amount,
-    ]
-    outcomes = [*(replay.replay(requests, capacity, each) for each in pricings), best]
-
-    # Load is counted in one dimension: units, or for cargo weight, which sorts after volume.
-    counts_for_load = (departures["dimension"] == departures["dimension"].max()).to_numpy()
-    frames = []
-    for policy, sold in zip(POLICIES, outcomes, strict=True):
-        earning = sold & requests.kept
-        revenue = np.bincount(requests.slot, requests.fare * earning, len(capacity))
-        used = np.bincount(requests.slot, requests.amount * earning, len(capacity))
-        totals = {
-            "revenue": revenue,
-            "sold": used * counts_for_load,
-            "capacity": capacity * counts_for_load,
-        }
-        by_resource = pd.DataFrame(totals).groupby(departures["resource"].to_numpy()).sum()
-        frames.append(by_resource.rename_axis("resource").reset_index().assign(policy=policy))
-    return pd.concat(frames).assign(proven=proven)
+    is_expected = legs["demand"].notna()
+    market = Market.of(legs[~is_expected], departures, 24 if learnt.model.time_unit == "hour" else 1)
+    sold, proven = decide(market, by_slot(legs[is_expected], departures), learnt)
+    outcomes = (market.outcome(own).assign(policy=name) for name, own in sold.items())
+    return pd.concat(outcomes).assign(proven=proven)
 
 
-def _by_slot(legs: pd.DataFrame, departures: pd.DataFrame) -> pd.DataFrame:
-    """A row per leg and dimension, with its slot, amount and part of the fare."""
-    slots = departures[["resource", "day", "dimension"]].assign(slot=np.arange(len(departures)))
-    legs = legs.merge(slots, on=["resource", "day"])
-    dimensions = departures["dimension"].unique()
-    amount = sum(
-        legs["quantity" if name == UNITS else name] * (legs["dimension"] == name)
-        for name in dimensions
-    )
-    return legs.assign(amount=amount, fare=legs["price"] * legs["quantity"] / len(dimensions))
+def decide(market: Market, expected: pd.DataFrame, learnt: Learnt) -> tuple[dict[str, Array], bool]:
+    """The legs that each policy sells, and whether hindsight's are proven the best."""
+    duals = _duals(expected, market.capacity).tolist()
+    policies = {
+        "first_come": Policy.fixed(baselines.first_come),
+        "bid_prices": model_policy(market, learnt.model),
+        "deterministic_lp": Policy.fixed(lambda slot, _, __, amount: duals[slot] * amount),
+    }
+    if learnt.fixed_shares is not None:
+        policies["fixed_overbooking"] = fixed_policy(market, learnt.fixed_shares)
+    sold = {name: sell(market, policy, learnt.cutoff) for name, policy in policies.items()}
 
-
-def _in_booking_order(legs: pd.DataFrame, per_day: int) -> replay.Requests:
-    """The legs as requests, earliest booking first.
-
-    Bookings of one day have no recorded order, so a hash of their content shuffles them.
-    """
-    facts = legs[["resource", "day", "lead_time", "fare", "amount", "cancel_lead"]]
-    # Shortened, so that the sum over a booking's legs does not overflow.
-    content = pd.util.hash_pandas_object(facts, index=False) // 2**12
-    legs = legs.assign(booked=legs["day"] * per_day - legs["lead_time"], content=content)
-    grouped = legs.groupby("booking")
-    legs = legs.assign(
-        booked=grouped["booked"].transform("min"), content=grouped["content"].transform("sum")
-    )
-    legs = legs.sort_values(["booked", "content", "booking", "slot"])
-    cancel_lead = legs["cancel_lead"].to_numpy(float)
-    released = np.where(cancel_lead == 0, np.inf, legs["day"] * per_day - cancel_lead)
-    return replay.Requests(
-        request=pd.factorize(legs["booking"])[0],
-        slot=legs["slot"].to_numpy(),
-        amount=legs["amount"].to_numpy(),
-        lead_time=legs["lead_time"].to_numpy(),
-        fare=legs["fare"].to_numpy(),
-        booked=legs["booked"].to_numpy(),
-        released=released,
-    )
+    decided = sold["first_come"][market.requests.booked < market.start_of(learnt.cutoff)]
+    allowance, denial = learnt.model.allowance, None
+    if allowance and allowance.overbooking:
+        costs = allowance.denied_costs(market.departures["resource"])
+        denial = baselines.Denial(allowance.beyond(market.capacity), costs)
+    best, proven = baselines.hindsight(market.requests, market.capacity, decided, denial)
+    return sold | {"hindsight": best}, proven
 
 
 def _duals(expected: pd.DataFrame, capacity: Array) -> Array:

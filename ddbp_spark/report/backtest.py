@@ -4,20 +4,33 @@ from ddbp_spark.report.page import Page
 from ddbp_spark.results import RECORDED_DEMAND_ONLY, BacktestResult
 
 _LISTED = 25
-_FORMATS = {"revenue": ",.0f", "load_factor": ".1%", "gap_captured": ".1%"}
+_FORMATS = {
+    "revenue": ",.0f",
+    "load_factor": ".1%",
+    "gap_captured": ".1%",
+    "denied": ",.0f",
+    "denied_share": ".2%",
+}
 
 
 def backtest_report(result: BacktestResult) -> str:
     page, scores = Page("Backtest"), result.scores
     cutoff, scale = scores.iloc[0][["cutoff", "capacity_scale"]]
     page.text(
-        f"Trained on departures before {cutoff}. Later bookings are replayed in booking order, "
-        f"on {scale:.0%} of the capacity. The gap runs from first come to hindsight."
+        f"Trained on departures before {cutoff}. Bookings made before then are on hand under "
+        f"every policy. Later ones are replayed in booking order, on {scale:.0%} of the capacity. "
+        "The gap runs from first come to hindsight."
     )
+    figures = [name for name in _FORMATS if name in scores]
+    if "denied" in figures:
+        page.text(
+            "Units that show beyond capacity are denied. Revenue is net of their cost, and the "
+            "load factor counts those that were served."
+        )
     page.text(RECORDED_DEMAND_ONLY, note=True)
     total = scores[scores["resource"].isna()]
     page.heading("All resources")
-    page.table(total[["policy", *_FORMATS]], _FORMATS)
+    page.table(total[["policy", *figures]], _FORMATS)
     with page.figure("Revenue over first come, first served", height=2) as axes:
         axes[0, 0].barh(total["policy"][1:], total["revenue"][1:] - total["revenue"].iloc[0])
         axes[0, 0].set(xlabel="revenue over first come, first served")
@@ -29,7 +42,7 @@ def backtest_report(result: BacktestResult) -> str:
         "resource may rightly lose so that another gains.",
     )
     page.table(
-        scores[scores["resource"].isin(largest)][["resource", "policy", *_FORMATS]], _FORMATS
+        scores[scores["resource"].isin(largest)][["resource", "policy", *figures]], _FORMATS
     )
     for note in result.notes:
         page.text(note, note=True)

@@ -29,6 +29,11 @@ def overbooking_settings(section: Overbooking | None) -> OverbookingSettings | N
     return OverbookingSettings(denied_cost=section.denied_cost, max_share=section.max_share)
 
 
+def units_beyond(capacity: Array | float, share: Array | float) -> Array:
+    """A share of capacity in whole units, rounded down."""
+    return np.floor(np.asarray(capacity) * share + 1e-9).astype(np.int64)
+
+
 @dataclass(frozen=True)
 class Allowance:
     survival: Survival
@@ -58,14 +63,14 @@ class Allowance:
 
     def beyond(self, capacity: Array | float) -> Array:
         """How many units may be held beyond a capacity."""
-        share = self.overbooking["max_share"] if self.overbooking else 0
-        return np.floor(np.asarray(capacity) * share + 1e-9).astype(np.int64)
+        return units_beyond(capacity, self.overbooking["max_share"] if self.overbooking else 0)
 
     def prices(self, departures: pd.DataFrame, plain: Array, lead_times: Array) -> Array:
         """From `(departure, lead time, unit)` plain prices to those that allow for cancellations.
 
-        The departures share a capacity, and `lead_times` descend. The result has `beyond(capacity)`
-        more units, which come first: its first is the last that may be sold.
+        The departures share a capacity. `lead_times` descend, and are one list for all or a row
+        for each. The result has `beyond(capacity)` more units, which come first: its first is the
+        last that may be sold.
         """
         capacity = plain.shape[2]
         most = capacity + int(self.beyond(capacity))
@@ -100,9 +105,10 @@ class Allowance:
         Any more were sold since, and show as newcomers do.
         """
         tonight = (departures["day"].to_numpy()[:, None] - self.book.today) * self.per_day
-        now = np.broadcast_to(lead_times, (len(departures), len(lead_times)))
+        now = np.broadcast_to(lead_times, (len(departures), lead_times.shape[-1]))
         # A row that no look-up from tonight on can reach knows nothing of tonight's book.
-        has_passed = np.append(lead_times[1:], -1) >= tonight + self.per_day - 1
+        next_row = np.column_stack((now[:, 1:], np.full(len(now), -1)))
+        has_passed = next_row >= tonight + self.per_day - 1
         always = np.full(now.shape, MAX_LEAD_TIME)
         since = np.where(has_passed, always, np.maximum(tonight, now))
         new_chance = self.newcomers.chance(resource, since, now)[..., None]

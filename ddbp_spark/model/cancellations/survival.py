@@ -52,9 +52,10 @@ class Survival:
         """
         first = first_at_risk(bookings["lead_time"].to_numpy())
         classes = self.classes(bookings["resource"], bookings["segment"], self.bands.of(first))
-        distinct, each = np.unique(classes, axis=0, return_inverse=True)
+        keys = keys_of(classes, [RESOURCE, SEGMENT, BOOKED])
+        _, distinct, each = np.unique(keys, return_index=True, return_inverse=True)
         ahead = self.bands.between(0, np.minimum(bookings["now"].to_numpy(), first))
-        return np.exp((self.log_stays(distinct)[each.ravel()] * ahead).sum(axis=1))
+        return np.exp((self.log_stays(classes[distinct])[each] * ahead).sum(axis=1))
 
     def classes(self, resource: pd.Series, segment: pd.Series, booked: Array) -> Array:
         """`(booking, 3)` codes, from the names and the band of the sale."""

@@ -1,5 +1,7 @@
 """Cuts a replay into groups that no booking links."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,34 +10,67 @@ from pyspark.sql import functions as F
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ddbp_spark.pipeline.runtime.columns import as_new_columns
+from ddbp_spark.pipeline.runtime.session import cores
+
 _LEGS_PER_GROUP = 20_000
 _MOST_NETWORKS = 1_000_000  # so that a period and a network make one number
+
+
+class Networks:
+    """A network is the resources that bookings link, directly or through others."""
+
+    def __init__(self, legs: DataFrame) -> None:
+        # Linking each resource of a booking to one of them, its hub, connects them all.
+        hub = F.min("resource").over(Window.partitionBy("booking")).alias("hub")
+        links = legs.select("resource", hub).distinct().toArrow().to_pandas()
+        nodes, resources = pd.factorize(links.to_numpy().ravel(), sort=True)
+        resource_node, hub_node = nodes.reshape(links.shape).T
+        shape = (len(resources), len(resources))
+        graph = coo_array((np.ones(len(links)), (resource_node, hub_node)), shape)
+        self.count, network = connected_components(graph, directed=False)
+        by_resource = pa.table({"resource": resources, "network": network})
+        self.by_resource = legs.sparkSession.createDataFrame(by_resource)
 
 
 class ReplayGroups:
     """Resources and dates that no booking links are replayed apart, and in parallel.
 
-    A network is the resources that bookings link, directly or through others. A period is a run
-    of days that no booking leaves. A group is one network in one period.
-
-    `spans` has, for each `first` day of the replayed bookings, the `last` day that they reach,
-    and their number of `legs`.
+    A period is a run of days that no booking leaves. A group is one network in one period.
+    `spans` are those of the replayed legs, as `legs.spans_of` gives them.
     """
 
-    def __init__(self, legs: DataFrame, spans: pd.DataFrame) -> None:
-        resources, network_of_resource = _networks(legs)
-        network_count = len(np.unique(network_of_resource))
-        period_starts = _period_starts(spans, _LEGS_PER_GROUP * network_count)
+    def __init__(self, networks: Networks, spans: pd.DataFrame) -> None:
+        period_starts = _period_starts(spans, _LEGS_PER_GROUP * networks.count)
         days = np.arange(period_starts[0], spans["last"].max() + 1)
         period_of_day = np.searchsorted(period_starts, days, side="right")
 
-        self.count = network_count * len(period_starts)
-        spark = legs.sparkSession
-        networks = pa.table({"resource": resources, "network": network_of_resource})
-        self._networks = spark.createDataFrame(networks)
+        spark = networks.by_resource.sparkSession
+        self._partitions = min(networks.count * len(period_starts), 4 * cores(spark))
+        self._networks = networks.by_resource
         self._periods = spark.createDataFrame(pa.table({"on": days, "period": period_of_day}))
 
-    def label(self, frame: DataFrame, day: str, name: str) -> DataFrame:
+    def apply(
+        self,
+        replay: Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame],
+        legs: DataFrame,
+        departures: DataFrame,
+        schema: str,
+    ) -> DataFrame:
+        """The rows that `replay` gives for the legs and departures of each group that has both."""
+
+        def of_group(own_legs: pd.DataFrame, own_departures: pd.DataFrame) -> pd.DataFrame:
+            if own_legs.empty or own_departures.empty:
+                return pd.DataFrame()
+            return replay(own_legs, own_departures)
+
+        legs = self._label(legs, "first", "group").repartition(self._partitions, "group")
+        departures = as_new_columns(self._label(departures, "day", "of_group"))
+        departures = departures.repartition(self._partitions, "of_group")
+        paired = legs.groupBy("group").cogroup(departures.groupBy("of_group"))
+        return paired.applyInPandas(of_group, schema)
+
+    def _label(self, frame: DataFrame, day: str, name: str) -> DataFrame:
         """Add the column `name`: the group of each row's resource, on the day in its column `day`.
 
         Rows that are in no group are dropped.
@@ -44,19 +79,6 @@ class ReplayGroups:
         joined = joined.join(F.broadcast(self._periods), F.col(day) == F.col("on"), "inner")
         group = F.col("period") * _MOST_NETWORKS + F.col("network")
         return joined.withColumn(name, group).drop("on", "period", "network")
-
-
-def _networks(legs: DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The names of the resources, and the number of each one's network."""
-    # Linking each resource of a booking to one of them, its hub, connects them all.
-    hub = F.min("resource").over(Window.partitionBy("booking")).alias("hub")
-    links = legs.select("resource", hub).distinct().toArrow().to_pandas()
-    nodes, resources = pd.factorize(links.to_numpy().ravel(), sort=True)
-    resource_node, hub_node = nodes.reshape(links.shape).T
-    shape = (len(resources), len(resources))
-    graph = coo_array((np.ones(len(links)), (resource_node, hub_node)), shape)
-    _, network_of_resource = connected_components(graph, directed=False)
-    return resources, network_of_resource
 
 
 def _period_starts(spans: pd.DataFrame, legs_per_period: int) -> np.ndarray:
