@@ -12,7 +12,8 @@ BENCHES = {
     for each in (
         *(in_memory.lookup, in_memory.scenario, training.training),
         *(in_spark.study_cores, in_spark.observations),
-        *(whole_job.demo, whole_job.network, whole_job.skew, whole_job.one_core, whole_job.scale),
+        *(whole_job.demo, whole_job.controls),
+        *(whole_job.network, whole_job.skew, whole_job.one_core, whole_job.scale),
     )
 }
 

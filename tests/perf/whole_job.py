@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 
+from tests.nightly import tonight
 from tests.perf.measure import END, airline, show
 from tests.support import saved
 
@@ -26,6 +27,15 @@ builder = SparkSession.builder.config(map={
 })
 spark = configure_spark_with_delta_pip(builder).getOrCreate()
 spark.range(1).write.format("delta").save(sys.argv[1])
+"""
+# The controls have no switch, so the baseline cuts out their tables and the count of the book.
+_WITHOUT_CONTROLS = """
+from ddbp_spark.cli import main
+from ddbp_spark.pipeline.stages import book
+from ddbp_spark.pipeline.steps import context, publishing
+context.JOB_TABLES = tuple(name for name in context.JOB_TABLES if "controls" not in name)
+publishing.publish_controls = book.has_later_events = lambda *_: None
+main()
 """
 _plain_runs = {}
 
@@ -83,6 +93,19 @@ def demo(folder, runs):
         for arguments in (("-m", "ddbp_spark", "demo"), ("-c", _ONE_ROW))
     )
     show("The demo / starting Spark and writing one row", ours, floor, "<= 3")
+
+
+def controls(folder, runs):
+    """On a small business, where two more commits weigh most."""
+    programs = {"with": ("-m", "ddbp_spark"), "without": ("-c", _WITHOUT_CONTROLS)}
+    seconds = {name: [] for name in programs}
+    for number in range(runs + 1):
+        for name, program in programs.items():
+            (folder / name).mkdir(exist_ok=True)
+            config = saved(tonight(folder / name, number, model={}), folder / name)
+            seconds[name].append(watch(sys.executable, *program, "run", config)[0])
+    nights = (statistics.median(each[1:]) for each in seconds.values())
+    show("A night with the controls / without", *nights, "<= 1.2")
 
 
 def network(folder, runs):

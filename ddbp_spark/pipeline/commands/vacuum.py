@@ -5,7 +5,7 @@ import math
 
 from ddbp_spark import progress
 from ddbp_spark.pipeline.changes.memo import BOOKINGS_MEMO, CELLS_MEMO
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES, JOB_TABLES
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.publications import model_of, standing_publications
 
@@ -16,7 +16,7 @@ _LEAST_DAYS = 7  # Delta's own default, which spares readers that are still at w
 def vacuum(job: Context) -> None:
     tables = job.tables
     with progress.stage("Vacuuming"):
-        for name in filter(tables.exists, (*JOB_TABLES, BOOKINGS_MEMO, CELLS_MEMO)):
+        for name in filter(tables.exists, (*job.table_names, BOOKINGS_MEMO, CELLS_MEMO)):
             if name != BID_PRICES:
                 tables.vacuum(name)
             elif days := _days_to_keep(job):

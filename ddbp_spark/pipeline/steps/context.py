@@ -19,7 +19,7 @@ from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
-from ddbp_spark.pipeline.runtime.tables import JOB_TABLES, OBSERVATIONS, Tables, exclusive
+from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables, exclusive
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.registry.version import Version
 from ddbp_spark.results import RunResult
@@ -58,6 +58,11 @@ class Context:
         """The resources that the command is for, less those held so far."""
         return Scope(self.config.resources, self.holds.resources)
 
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        """The tables of a run with this config, but for the memos."""
+        return (*JOB_TABLES, BOOK) if self.config.allows_for_cancellations else JOB_TABLES
+
     @cached_property
     def run_id(self) -> str:
         """The command's MLflow run. It starts on first use, and ends with the command."""
@@ -77,7 +82,7 @@ class Context:
 
     def check_stores(self) -> None:
         """Refuse a table of a newer format, or an unreachable MLflow, before any write."""
-        for name in JOB_TABLES:
+        for name in self.table_names:
             self.tables.exists(name)
         if self.opening_registry is not None:
             self.opening_registry.result()
