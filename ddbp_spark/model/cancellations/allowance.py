@@ -43,12 +43,13 @@ class Allowance:
     overbooking: OverbookingSettings | None
     book: Book
     per_day: int  # time units
+    spread: Array  # as `spread.fit_spread` gives it
 
     @classmethod
     def learn(
         cls, tallies: pd.DataFrame, time_unit: str, overbooking: Overbooking | None, today: int
     ) -> "Allowance":
-        """From the tallies of `bands.tally`, with nothing on hand yet."""
+        """From the tallies of `bands.tally`, with nothing on hand yet, and no extra spread."""
         bands = Bands.for_unit(time_unit)
         survival = learning.fit_survival(tallies, bands)
         return cls(
@@ -59,6 +60,7 @@ class Allowance:
             overbooking=overbooking_settings(overbooking),
             book=Book.empty(today),
             per_day=24 if time_unit == "hour" else 1,
+            spread=np.ones((len(survival.resources) + 1, len(bands))),
         )
 
     def beyond(self, capacity: Array | float) -> Array:
@@ -127,4 +129,6 @@ class Allowance:
         own = np.minimum(np.arange(most), lasting[..., None])
         new = np.arange(most) - own
         mean = own * own_chance[..., None] + new * new_chance
-        return mean, own * each_variance[..., None] + new * new_chance * (1 - new_chance)
+        if_independent = own * each_variance[..., None] + new * new_chance * (1 - new_chance)
+        spread = self.spread[resource[:, None], self.survival.bands.of(now)]
+        return mean, if_independent * spread[..., None]

@@ -18,19 +18,24 @@ def on_hand(legs: pd.DataFrame, survival: Survival, today: int, per_day: int) ->
     `legs` stand at the start of `today`. They have resource, day, segment, lead_time, `later` as
     for `bands.tally`, units, and `squared_units`: the sum of the squares of their groups' sizes.
     """
-    to_first_night = legs.assign(
-        lead_time=legs["lead_time"] - legs["later"],
-        now=(legs["day"] - today) * per_day - legs["later"],
-    )
-    chance, units = survival.chance(to_first_night), legs["units"].to_numpy(float)
+    units = legs["units"].to_numpy(float)
+    expected, variance = shows_of(legs, survival, (legs["day"].to_numpy() - today) * per_day)
     segment = survival.classes(legs["resource"], legs["segment"], np.zeros(len(legs)))[:, 1]
     figures = legs[["resource", "day"]].assign(
         held=units,
-        expected_shows=units * chance,
-        variance=legs["squared_units"].to_numpy() * chance * (1 - chance),  # a group goes as one
+        expected_shows=expected,
+        variance=variance,
         unknown_segment=units * (segment == UNKNOWN),
     )
     return figures.groupby(["resource", "day"], as_index=False).sum()
+
+
+def shows_of(legs: pd.DataFrame, survival: Survival, now: Array | int) -> tuple[Array, Array]:
+    """By leg, the mean and the variance of its shows, when the lead time `now` is to begin."""
+    later = legs["later"]
+    chance = survival.chance(legs.assign(lead_time=legs["lead_time"] - later, now=now - later))
+    variance = legs["squared_units"].to_numpy() * chance * (1 - chance)  # a group goes as one
+    return legs["units"].to_numpy(float) * chance, variance
 
 
 @dataclass(frozen=True)

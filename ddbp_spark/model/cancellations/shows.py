@@ -12,7 +12,7 @@ from ddbp_spark.core.arrays import Array
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _WEIGHTS /= _WEIGHTS.sum()
-_LEAST_CHANCE = 0.05
+_TINY = 1e-9
 
 
 def cost_by_shows(curves: Array, denied_cost: Array, room: Array, count: int) -> Array:
@@ -34,30 +34,41 @@ def cost_by_shows(curves: Array, denied_cost: Array, room: Array, count: int) ->
 def expected_cost(cost: Array, capacity: int, mean: Array, variance: Array) -> Array:
     """`(..., held)`: the mean of `cost_by_shows`, for shows with that mean and variance.
 
-    The step to a denial is weighed exactly, as for a binomial number. The rest of the cost is
-    smooth, so a few points of a bell curve do, in a time that is linear in the capacity.
+    The step to a denial is weighed exactly. The rest of the cost is smooth, so a few points of a
+    log-normal number of cancellations do, in a time that is linear in the capacity.
     """
     held = np.arange(cost.shape[-1])
+    cancelling = np.maximum(held - mean, _TINY)
+    # The most that a number from zero to `held` can vary: all show, or none.
+    variance = np.minimum(variance, mean * cancelling)
     smooth, prices = cost.copy(), np.zeros(cost.shape)
     if len(held) > capacity:
         step = cost[..., capacity, None] - cost[..., capacity - 1, None]
         smooth[..., capacity:] -= step
-        full = _at_least(capacity, mean[..., capacity:], variance[..., capacity:])
+        spare = held[capacity:] - capacity
+        full = _at_most(spare, cancelling[..., capacity:], variance[..., capacity:])
         prices[..., capacity:] = step * full
-    spread = np.sqrt(variance)
+    spread = np.sqrt(np.log1p(variance / cancelling**2))
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-        prices += weight * _between_units(smooth, np.minimum(mean + node * spread, held))
+        cancelled = cancelling * np.exp(node * spread - spread**2 / 2)
+        prices += weight * _between_units(smooth, held - cancelled)
     return np.maximum.accumulate(prices.clip(0), axis=-1)
 
 
-def _at_least(count: int, mean: Array, variance: Array) -> Array:
-    """The chance of `count` shows or more, under the binomial with that mean and variance."""
+def _at_most(count: Array, mean: Array, variance: Array) -> Array:
+    """The chance of `count` cancellations or fewer, for a number with that mean and variance.
+
+    It is binomial if the variance is below the mean. Above, it is negative binomial, as when they
+    come in clumps: most dates then have fewer than the mean, and a few have many more.
+    """
     from scipy.special import betainc  # slow to import, and needed only to overbook
 
-    chance = np.maximum(1 - variance / np.maximum(mean, 1e-12), _LEAST_CHANCE)
-    spare_trials = mean / chance - count + 1
-    is_possible = spare_trials > 1e-9
-    return np.where(is_possible, betainc(count, np.where(is_possible, spare_trials, 1), chance), 0)
+    ratio = np.maximum(variance / mean, _TINY)
+    is_clumped = ratio > 1
+    gap = np.maximum(np.abs(ratio - 1), 1e-6)  # both tend to Poisson's as this closes
+    size = mean / gap - np.where(is_clumped, 0, count)
+    chance = np.where(is_clumped, 1 / (1 + gap), 1 - gap)
+    return np.where(size > _TINY, betainc(np.maximum(size, _TINY), count + 1, chance), 1)
 
 
 def _between_units(values: Array, place: Array) -> Array:

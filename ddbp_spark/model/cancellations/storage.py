@@ -33,6 +33,7 @@ def arrays_of(allowance: Allowance) -> dict[str, Array]:
         "log_stays": allowance.newcomers.log_stays,
         "fee_shares": allowance.fee_shares,
         "calibration": allowance.calibration,
+        "spread": allowance.spread,
         "book_keys": allowance.book.keys,
         "book_figures": allowance.book.figures,
     }
@@ -60,4 +61,5 @@ def restore(description: Mapping[str, Any], stored: Mapping[str, Array]) -> Allo
         overbooking=description["overbooking"],
         book=Book(today, booked_resources, array("book_keys"), array("book_figures")),
         per_day=description["per_day"],
+        spread=array("spread"),
     )
