@@ -23,7 +23,7 @@ def fixed_policy(market: Market, shares: Mapping[str, float]) -> Policy:
 
 def try_shares(past: Market, max_share: float) -> pd.DataFrame:
     """`Market.outcome` for each `share` that is tried. All resources try each at once."""
-    outcomes, tried, sold = [], None, np.zeros(1, bool)
+    outcomes, tried, sold = [], np.empty(0), np.zeros(1, bool)
     for share in _shares_to_try(max_share):
         beyond = units_beyond(past.capacity, share)
         if not (sold.all() or np.array_equal(beyond, tried)):  # else it would sell the same again

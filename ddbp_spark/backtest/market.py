@@ -12,7 +12,7 @@ from ddbp_spark.model.examples import UNITS
 
 @dataclass(frozen=True)
 class Market:
-    """Times count from 1970 in time units, and take each departure to be at the start of its day."""
+    """Times count time units from 1970, as if each departure were at the start of its day."""
 
     departures: pd.DataFrame  # a row per slot: resource, day, dimension, capacity, covariates
     legs: pd.DataFrame  # a row per leg of `requests`, in their order

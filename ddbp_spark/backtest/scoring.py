@@ -33,7 +33,9 @@ def score(legs: pd.DataFrame, departures: pd.DataFrame, learnt: Learnt) -> pd.Da
     dates for the LP.
     """
     is_expected = legs["demand"].notna()
-    market = Market.of(legs[~is_expected], departures, 24 if learnt.model.time_unit == "hour" else 1)
+    market = Market.of(
+        legs[~is_expected], departures, 24 if learnt.model.time_unit == "hour" else 1
+    )
     sold, proven = decide(market, by_slot(legs[is_expected], departures), learnt)
     outcomes = (market.outcome(own).assign(policy=name) for name, own in sold.items())
     return pd.concat(outcomes).assign(proven=proven)

@@ -41,9 +41,7 @@ def backtest_report(result: BacktestResult) -> str:
         f"The {len(largest)} largest. Where bookings span resources, revenue is prorated, and one "
         "resource may rightly lose so that another gains.",
     )
-    page.table(
-        scores[scores["resource"].isin(largest)][["resource", "policy", *figures]], _FORMATS
-    )
+    page.table(scores[scores["resource"].isin(largest)][["resource", "policy", *figures]], _FORMATS)
     for note in result.notes:
         page.text(note, note=True)
     return page.html()

@@ -123,7 +123,7 @@ def test_the_backtest_protects_seats_for_late_high_fares_and_respects_cancellati
     # Two seats a day. Two fares of 10 come first, and one of them cancels; then two of 100.
     rows = [
         ("A", day, lead, price, day - dt.timedelta(6) if lead == 20 else None)
-        for day in (AS_OF + dt.timedelta(n) for n in range(-30, 10))
+        for day in (AS_OF + dt.timedelta(n) for n in range(-30, 30))
         for lead, price in ((20, 10.0), (15, 10.0), (7, 100.0), (5, 100.0))
     ]
     frame = pd.DataFrame(
@@ -131,11 +131,11 @@ def test_the_backtest_protects_seats_for_late_high_fares_and_respects_cancellati
     )
     result = ddbp_spark.backtest(config_for(tmp_path, frame, capacity=2, dcps=[20, 7, 5, 0]), spark)
     total = result.scores[result.scores["resource"].isna()].set_index("policy")
-    assert total["revenue"][["first_come", "bid_prices", "hindsight"]].tolist() == [
-        1100,
-        2000,
-        2000,
-    ]
+    # On the first 15 dates the fare of 10 that stays was sold before the cut-off.
+    assert list(total.index) == ["first_come", "bid_prices", "deterministic_lp", "hindsight"]
+    assert total["revenue"]["first_come"] == 30 * 110
+    assert total["revenue"]["bid_prices"] == total["revenue"]["hindsight"] == 15 * 110 + 15 * 200
+    assert " ".join(total) == "resource revenue load_factor gap_captured cutoff capacity_scale"
     assert (total["gap_captured"]["bid_prices"], total["load_factor"]["bid_prices"]) == (1, 1)
     assert (
         "sees only the demand that was recorded" in (tmp_path / "out" / "backtest.html").read_text()

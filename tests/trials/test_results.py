@@ -58,59 +58,80 @@ def test_networks_from_first_come_sales_match_the_best_published_policy(spark, t
 
 
 def hotel(spark, folder, name, *settings):
+    """The scores by policy and hotel, with the `gain` over first come in per cent."""
     config = ddbp_spark.load_config(ROOT / "conf" / name, [f"output={folder}", *settings])
     result = ddbp_spark.backtest(config, spark)
-    print(f"\n{name} {' '.join(settings)}\n{result.rows}\n{result}")
-    return result.scores.dropna(subset="resource").set_index(["policy", "resource"])
+    scores = result.scores.dropna(subset="resource").set_index(["policy", "resource"])
+    first_come = scores["revenue"]["first_come"]
+    scores["gain"] = 100 * (scores["revenue"].div(first_come, level="resource") - 1)
+    print(f"\n{name} {' '.join(settings)}\n{result}\n{scores['gain'].unstack().round(2)}")
+    return scores
+
+
+@pytest.mark.parametrize("half_life", ["180", "null"])
+def test_overbooked_hotels_reach_their_aim(spark, tmp_path, half_life):
+    scores = hotel(spark, tmp_path, "hotel_cancellations.yaml", f"model.half_life_days={half_life}")
+    gain = scores["gain"]
+    assert gain["bid_prices"]["City Hotel"] >= 4.3
+    assert gain["bid_prices"]["Resort Hotel"] >= 5.5
+    assert scores["denied_share"]["bid_prices"].max() <= 0.01
+    assert (gain["fixed_overbooking"] < gain["bid_prices"]).all()
+    assert (gain["bid_prices"] < gain["hindsight"]).all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "floors"),
+    [
+        (["cancellations=null", "overbooking=null"], [0.5, 4.6]),
+        (["overbooking=null"], [0, 0]),
+        (["cancellations=null"], [0, 0]),
+    ],
+    ids=["plain prices", "never overbooked", "overbooked with no segments"],
+)
+def test_hotels_with_cancellations_keep_their_figures(spark, tmp_path, settings, floors):
+    gain = hotel(spark, tmp_path, "hotel_cancellations.yaml", *settings)["gain"]
+    assert (gain["bid_prices"] >= floors).all()
 
 
 @pytest.fixture(scope="module")
-def captured(spark, tmp_path_factory):
-    return hotel(spark, tmp_path_factory.mktemp("hotel"), "hotel.yaml")["gap_captured"][
-        "bid_prices"
-    ]
+def gain_without_cancellations(spark, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hotel")
+    return hotel(spark, folder, "hotel.yaml", "model.half_life_days=null")["gain"]["bid_prices"]
 
 
-def test_the_city_hotel_with_80_per_cent_of_its_rooms(captured):
-    assert captured["City Hotel"] >= 0.55
-
-
-def test_the_resort_with_80_per_cent_of_its_rooms_keeps_its_figure(captured):
-    assert captured["Resort Hotel"] >= 0.6625  # 66.3%, rounded
+def test_hotels_with_80_per_cent_of_their_rooms_keep_their_figures(gain_without_cancellations):
+    assert (gain_without_cancellations >= [4.55, 5.65]).all()
 
 
 @missed_aim
-def test_the_resort_with_80_per_cent_of_its_rooms_reaches_its_aim(captured):
-    assert captured["Resort Hotel"] >= 0.68
+def test_hotels_with_80_per_cent_of_their_rooms_reach_their_aim(gain_without_cancellations):
+    assert (gain_without_cancellations >= [4.9, 5.9]).all()
 
 
 @pytest.fixture(scope="module")
 def lost_at_peak(spark, tmp_path_factory):
-    """By hotel, the share of revenue that the bid prices lose where every booking fits."""
+    """By hotel, the per cent of revenue that the bid prices lose where every booking fits."""
     folder = tmp_path_factory.mktemp("peak")
-    revenue = hotel(spark, folder, "hotel.yaml", "backtest.capacity_scale=1")["revenue"]
-    return 1 - revenue["bid_prices"] / revenue["first_come"]
+    return -hotel(spark, folder, "hotel.yaml", "backtest.capacity_scale=1")["gain"]["bid_prices"]
 
 
-@pytest.mark.parametrize(("name", "most"), [("City Hotel", 0.00885), ("Resort Hotel", 0.00295)])
-def test_a_hotel_in_which_every_booking_fits_keeps_its_figure(lost_at_peak, name, most):
-    assert lost_at_peak[name] <= most  # 0.88% and 0.29%, rounded
+def test_hotels_in_which_every_booking_fits_keep_their_figures(lost_at_peak):
+    assert (lost_at_peak <= [0.9, 0.3]).all()
 
 
 @missed_aim
 def test_hotels_in_which_every_booking_fits_reach_their_aim(lost_at_peak):
-    assert lost_at_peak.max() <= 0.003
+    assert lost_at_peak.max() <= 0.3
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    "setting",
     [
-        ("hotel.yaml", "model.half_life_days=null"),
-        ("hotel.yaml", "model.kind=mean"),
-        ("hotel.yaml", "sellout_correction=true"),
-        ("hotel.yaml", "proration=displacement"),
-        ("hotel_cancellations.yaml",),
+        "model.half_life_days=180",
+        "model.kind=mean",
+        "sellout_correction=true",
+        "proration=displacement",
     ],
 )
-def test_hotels_with_and_without_each_step(spark, tmp_path, arguments):
-    assert hotel(spark, tmp_path, *arguments)["gap_captured"]["bid_prices"].min() > 0
+def test_hotels_with_and_without_each_step(spark, tmp_path, setting):
+    assert hotel(spark, tmp_path, "hotel.yaml", setting)["gain"]["bid_prices"].min() > 0

@@ -1,11 +1,12 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ddbp_spark.backtest.baselines import first_come, hindsight
+from ddbp_spark.backtest.baselines import Denial, first_come, hindsight
 from ddbp_spark.backtest.replay import Requests, replay
 
 
@@ -52,4 +53,31 @@ def test_hindsight_equals_the_best_of_all_subsets(wanted):
     assert proven
     assert requests.fare[sold].sum() == pytest.approx(
         max(sum(fare for _, fare in s) for s in fitting)
+    )
+
+
+@given(
+    st.lists(
+        st.tuples(st.sets(st.integers(0, 2), min_size=1), st.integers(1, 50), st.booleans()),
+        min_size=2,
+        max_size=7,
+    ),
+    st.booleans(),
+)
+def test_hindsight_weighs_denials_and_fees_and_has_no_say_on_what_was_decided(wanted, takes_first):
+    """One seat a slot, and one more may be denied at 12. A canceller pays 3 a leg."""
+
+    def earned(chosen):
+        shows = [sum(n in slots for slots, _, kept in chosen if kept) for n in range(3)]
+        gross = sum(fare if kept else 3 * len(slots) for slots, fare, kept in chosen)
+        return gross - 12 * shows.count(2) if max(shows) <= 2 else -np.inf
+
+    requests = requests_of(*((slots, fare, np.nan if kept else 99) for slots, fare, kept in wanted))
+    decided, denial = np.full(len(wanted[0][0]), takes_first), Denial(np.ones(3), np.full(3, 12.0))
+    sold, _ = hindsight(replace(requests, fee=3.0), np.ones(3), decided, denial)
+    taken = sold[requests.starts[:-1]]
+    choices = itertools.product([takes_first], *[(False, True)] * (len(wanted) - 1))
+    assert taken[0] == takes_first
+    assert earned([*itertools.compress(wanted, taken)]) == pytest.approx(
+        max(earned([*itertools.compress(wanted, choice)]) for choice in choices)
     )

@@ -57,7 +57,9 @@ def backtest(job: Context) -> BacktestResult:
         notes += check_allowance(model, config, resources)
         with progress.stage("Tuning a fixed allowance"):
             past = before(legs, cutoff_day)
-            shares = tune_fixed_shares(past, demand.departures, networks, model.allowance, resources)
+            shares = tune_fixed_shares(
+                past, demand.departures, networks, model.allowance, resources
+            )
         notes += _notes_on(shares)
     with progress.stage("Replaying"):
         expected = expected_demand(legs, spans["first"].to_numpy(), sorted(demand.work), cutoff_day)
