@@ -29,12 +29,13 @@ def hotel():
     frame = pd.DataFrame(
         rows, columns=["departure", "lead_time", "nights", "price", "cancelled_at"]
     )
+    frame.loc[frame["departure"] < night(-1), "price"] = 20.0  # so that 100 is a good fare
     is_blanked = frame["cancelled_at"].notna() & (frame["departure"] == night(0))
     return frame.assign(resource="A", cancellation_fee=30.0, price=frame["price"].mask(is_blanked))
 
 
 def test_an_overbooked_hotel_earns_its_fees_and_pays_for_its_denials(spark, tmp_path):
-    settings = {"overbooking": {"denied_cost": 400}, "backtest": {"cutoff": night(0)}}
+    settings = {"overbooking": {"denied_cost": 150}, "backtest": {"cutoff": night(0)}}
     config = config_for(tmp_path, hotel(), capacity=4, as_of=night(10), dcps=[5, 3, 0], **settings)
     config["bookings"] |= {"price_per": "leg_unit", "columns": {"nights": "nights"}}
     released = spark.createDataFrame(pa.Table.from_pylist([RELEASED]))
@@ -46,7 +47,7 @@ def test_an_overbooked_hotel_earns_its_fees_and_pays_for_its_denials(spark, tmp_
     # sells one more, but not on the night 0, which filled before the cut-off.
     figures = total[["revenue", "load_factor", "denied", "denied_share"]]
     assert figures.loc["first_come"].tolist() == [3100 + 9 * 30, 31 / 40, 0, 0]
-    assert figures.loc["fixed_overbooking"].tolist() == [4000 + 9 * 30 - 400, 39 / 40, 1, 1 / 40]
+    assert figures.loc["fixed_overbooking"].tolist() == [4000 + 9 * 30 - 150, 39 / 40, 1, 1 / 40]
     assert figures.loc["bid_prices"].tolist() == figures.loc["fixed_overbooking"].tolist()
     assert figures.loc["hindsight"].tolist() == [3900 + 9 * 30, 39 / 40, 0, 0]
     assert stored(config, "backtest")["denied"].sum() == pytest.approx(

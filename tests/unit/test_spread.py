@@ -19,7 +19,8 @@ def parties(resource, size, days=600):
     rows = {"day": np.arange(days).repeat(40), "cancel_lead": np.where(absent, 0, np.nan)}
     alike = {"segment": "", "lead_time": 5, "later": 0, "units": 1, "squared_units": 1}
     money = {"revenue": 100.0, "fees": 0.0, "weight": 1.0, "is_recent": False}
-    return pd.DataFrame(rows | alike | money | {"resource": resource})
+    past = pd.DataFrame(rows | alike | money | {"resource": resource})
+    return past.astype({"cancel_lead": "Int32"})  # as Spark may hand it over
 
 
 @pytest.fixture(scope="module")

@@ -26,6 +26,7 @@ def misses(past: pd.DataFrame, survival: Survival) -> Iterator[pd.DataFrame]:
     bookings would give it. `past` has the columns of `book.on_hand`'s legs and `cancel_lead`.
     Batches can be added up.
     """
+    past = past.astype({"cancel_lead": float})  # a nullable integer would drop those that stand
     for band, now in enumerate(survival.bands.tops):
         held = past[(past["lead_time"] > now) & ~(past["cancel_lead"] > now)]
         if held.empty:
