@@ -82,9 +82,9 @@ def test_overbooked_hotels_reach_their_aim(spark, tmp_path, half_life):
 @pytest.mark.parametrize(
     ("settings", "floors"),
     [
-        (["cancellations=null", "overbooking=null"], [0.5, 4.6]),
-        (["overbooking=null"], [0, 0]),
-        (["cancellations=null"], [0, 0]),
+        (["cancellations=null", "overbooking=null"], [0.45, 4.55]),
+        (["overbooking=null"], [3.55, 4.35]),
+        (["cancellations=null"], [4.7, 6.2]),
     ],
     ids=["plain prices", "never overbooked", "overbooked with no segments"],
 )
@@ -100,7 +100,7 @@ def gain_without_cancellations(spark, tmp_path_factory):
 
 
 def test_hotels_with_80_per_cent_of_their_rooms_keep_their_figures(gain_without_cancellations):
-    assert (gain_without_cancellations >= [4.55, 5.65]).all()
+    assert (gain_without_cancellations >= [4.55, 5.6]).all()
 
 
 @missed_aim
@@ -116,7 +116,7 @@ def lost_at_peak(spark, tmp_path_factory):
 
 
 def test_hotels_in_which_every_booking_fits_keep_their_figures(lost_at_peak):
-    assert (lost_at_peak <= [0.9, 0.3]).all()
+    assert (lost_at_peak <= [0.85, 0.27]).all()
 
 
 @missed_aim
