@@ -1,0 +1,100 @@
+"""Nights, and the units of a group. Guests in a room are not rooms; passengers are seats."""
+
+from ddbp_spark.pipeline.survey import looks, words
+from ddbp_spark.pipeline.survey.sample import Column
+from ddbp_spark.starter.guesses.findings import Findings, listed, number_in, sum_of
+
+_NO_COUNT = words.CAPACITY | words.PER_NIGHT | words.PER_UNIT | words.PER_PERSON | words.BAGGAGE
+_NO_COUNT |= words.Words(
+    "*price* *preis* prix precio prezzo rate fare revenue amount id available left remaining "
+    "previous prior waiting type"
+)
+_LARGEST_USUAL_GROUP = 20
+
+
+def _counts(found: Findings, idea: words.Words) -> list[Column]:
+    return [
+        each
+        for each in found.free
+        if each.says(idea, but_not=_NO_COUNT) and (each.is_whole or not found.sample.rows)
+    ]
+
+
+def _nameless_counts(found: Findings) -> list[Column]:
+    return [each for each in found.free if each.is_nameless and looks.is_small_count(each)]
+
+
+def guess_nights(found: Findings) -> None:
+    named = _counts(found, words.NIGHTS)
+    if found.has("check_out") or found.is_open("check_out") or found.is_given("nights"):
+        nights = looks.days_between(found.values("departure"), found.values("check_out"))
+        repeats = [c for c in found.free if c.distinct > 1 and (c.number == nights).mean() > 0.95]
+        found.taken.update(named + repeats)
+        return
+    if found.is_lodging:
+        named = named or _counts(found, words.DURATION)
+    parts = [each for each in named if each.says(words.WEEK_PART)]
+    whole = [each for each in named if each.is_called("nights")] or [
+        each for each in named if each not in parts
+    ]
+    if found.is_transport or (named and not found.is_lodging):
+        likely = named  # a traveller's nights at the destination take no seat
+    elif len(whole) == 1:
+        found.taken.update(parts)
+        return found.map("nights", number_in(whole[0]), "the length of the stay")
+    elif len(parts) == 2 and not whole:
+        return found.map("nights", sum_of(parts), "weekend nights and week nights together")
+    else:
+        likely = named or _nameless_counts(found)
+    if likely:
+        question = "Which column counts a stay's nights? If a booking takes one date, write null."
+        found.ask("nights", f"{question} {listed(likely)}")
+
+
+def guess_quantity(found: Findings) -> None:
+    units = _counts(found, words.UNITS)
+    # "Zimmer" may be the room's number, or how many. Most bookings are for one.
+    units += [
+        each
+        for each in _counts(found, words.ROOM)
+        if each not in units and found.sample.rows and (each.number == 1).mean() >= 0.5
+    ]
+    units = [each for each in units if not each.says(words.NIGHTS)]
+    people = _counts(found, words.PEOPLE | words.ADULTS | words.CHILDREN)
+    units = [each for each in units if each.is_called("quantity")] or [
+        each for each in units if each not in people
+    ]
+    party = [each for each in people if not each.says(words.ADULTS | words.CHILDREN)]
+    likely = units or party or people
+    if found.is_lodging:
+        found.taken.update(people)
+        likely = units
+    is_small = all(not each.number.median() > _LARGEST_USUAL_GROUP for each in likely)
+    if len(units) == 1 and (is_small or units[0].is_called("quantity")):
+        found.map("quantity", number_in(units[0]), "the units that the booking takes")
+    elif not units and found.is_transport and is_small and (len(party) == 1 or _by_age(likely)):
+        found.map("quantity", sum_of(likely), "each passenger takes a seat")
+    elif likely := likely or _nameless_counts(found):
+        question = "Which column counts seats or rooms, and not a room's guests? For one, write null."
+        found.ask("quantity", f"{question} {listed(likely)}")
+
+
+def _by_age(people: list[Column]) -> bool:
+    """Whether they are the adults, and perhaps the children."""
+    adults = sum(each.says(words.ADULTS) for each in people)
+    return adults == 1 and len(people) - adults == sum(c.says(words.CHILDREN) for c in people) <= 1
+
+
+def guess_capacity(found: Findings) -> None:
+    """A column is the capacity if it is named so, and is the same for all of a departure."""
+    departures = [found.groups, found.values("departure").fillna(0) // 1]
+    for column in found.free:
+        if not (column.says(words.CAPACITY) and column.may_be("number")):
+            continue
+        name = "volume_capacity" if column.says(words.VOLUME) else "capacity"
+        is_steady = not (column.number.groupby(departures).nunique() > 2).mean() > 0.1
+        is_of_one_room = column.says(words.ROOM) or (found.is_lodging and column.number.max() < 10)
+        is_wanted = name == "capacity" or found.has("volume")
+        if is_steady and is_wanted and not found.has(name):
+            if not is_of_one_room or (column.is_called(name) and column.distinct == 1):
+                found.map(name, number_in(column), "by its name, and steady within a departure")

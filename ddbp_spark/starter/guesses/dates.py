@@ -1,0 +1,211 @@
+"""Which date is the booking's, which the departure and which the check-out.
+
+Every reading that the dates' order allows gets a score from the names and the values. A field is
+mapped if all the best readings agree on it.
+"""
+
+from collections.abc import Iterator
+from itertools import permutations
+from typing import NamedTuple
+
+import pandas as pd
+
+from ddbp_spark.errors import a_few
+from ddbp_spark.pipeline.survey import looks, words
+from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
+from ddbp_spark.starter.guesses.date_columns import ROLES, offered_dates
+from ddbp_spark.starter.guesses.findings import Findings, Term, listed, number_in
+
+_MOST_DATES = 10
+_LONGEST_USUAL_GAP = 400  # days. A birth or a passport's expiry lies further off
+_START = words.CHECK_IN | words.ARRIVAL
+_USED = _START | words.CHECK_OUT | words.DEPARTURE | words.TRAVEL
+_NEITHER = words.OTHER_DATE | words.CANCELLED | words.STATUS
+
+
+class _Reading(NamedTuple):
+    booked: Term | None
+    departure: Term
+    check_out: Term | None
+
+
+def guess_dates(found: Findings) -> None:
+    offered = offered_dates(found.sample)
+    found.taken.update(column for date in offered for column in date.columns)
+    dates = _without_stamps([date for date in offered if not _says(date, _NEITHER)])
+    lead = _named_lead_time(found)
+    scored = [
+        (_score(reading, found, lead), reading)
+        for reading in _readings(sorted(dates, key=_is_nameless)[:_MOST_DATES])
+    ]
+    top = max((score for score, _ in scored), default=0)
+    best = [reading for score, reading in scored if score == top]
+
+    def answers(role: str) -> dict[str | None, Term | None]:
+        terms = [getattr(reading, role) for reading in best]
+        return {term and term.entry: term for term in terms}
+
+    departures = [*answers("departure").values()]
+    if len(departures) == 1 and departures[0] and _is_firm(best, found):
+        found.map("departure", departures[0], "the date that is sold; of a stay, the first night")
+    else:
+        question = "Which date is the departure, or a stay's first night?"
+        found.ask("departure", f"{question} {_likely(dates or offered)}")
+    if not found.is_given("lead_time", "booked_at"):
+        _put_booking_time(found, [*answers("booked").values()], lead, dates)
+    if not found.is_given("nights", "check_out"):
+        _put_check_out(found, [*answers("check_out").values()])
+
+
+def _says(date: Term, idea: words.Words) -> bool:
+    return date.columns[0].says(idea)
+
+
+def _is_nameless(date: Term) -> bool:
+    return not _says(date, ROLES)
+
+
+def _likely(dates: list[Term] | list[Term | None]) -> str:
+    entries = [f'"{date.entry}"' for date in dates if date]
+    return f"Likely: {a_few(entries, 6)}." if entries else "No column looks like it."
+
+
+def _without_stamps(dates: list[Term]) -> list[Term]:
+    """An export's stamp is one day on all rows, beside dates that vary."""
+    varying = [date for date in dates if (date.values // 1).nunique() > 5]
+    stamps = [d for d in dates if (d.values // 1).nunique() == 1 and _is_nameless(d)]
+    return [d for d in dates if len(varying) < 2 or not any(d is each for each in stamps)]
+
+
+def _named_lead_time(found: Findings) -> Column | None:
+    named = [
+        each
+        for each in found.free
+        if each.says(words.LEAD_TIME, but_not=words.PARTY | words.Words("hour* hrs min* week*"))
+        and each.may_be("number")
+    ]
+    exact = [each for each in named if each.is_called("lead_time")]
+    return next(iter(exact or named), None) if len(exact or named) == 1 else None
+
+
+def _readings(dates: list[Term]) -> Iterator[_Reading]:
+    """Those that neither a name nor the order of the dates rules out."""
+    pairs = list(permutations(dates, 2))
+    for departure in dates:
+        is_booked = _says(departure, words.BOOKED) and not _says(departure, _USED)
+        if is_booked or _says(departure, words.CHECK_OUT):
+            continue
+        earlier = [a for a, b in pairs if b is departure and _may_be_booked(a, b)]
+        later = [b for a, b in pairs if a is departure and _may_be_check_out(a, b)]
+        for booked in (None, *earlier):
+            for check_out in (None, *later):
+                if booked is None or booked is not check_out:
+                    yield _Reading(booked, departure, check_out)
+
+
+def _may_be_booked(date: Term, departure: Term) -> bool:
+    if _says(date, _USED) and not (_says(date, words.BOOKED) and not _says(date, _START)):
+        return False
+    lead = looks.days_between(date.values, departure.values)
+    least = 0.6 if _says(date, words.BOOKED) else 0.95
+    return looks.share(lead >= 0, lead) >= least and not lead.median() > _LONGEST_USUAL_GAP
+
+
+def _may_be_check_out(departure: Term, date: Term) -> bool:
+    nights = looks.days_between(departure.values, date.values)
+    if _says(date, words.CHECK_OUT | words.DEPARTURE):
+        return looks.share(nights >= 1, nights) >= 0.6
+    return _is_nameless(date) and looks.is_stay(nights)
+
+
+def _score(reading: _Reading, found: Findings, lead: Column | None) -> float:
+    """A name counts for 2 or more, and values that fit for 1."""
+    booked, departure, check_out = reading
+    score = 0.0
+    if departure.columns[0].role == "departure":
+        score += 10
+    elif _says(departure, words.ARRIVAL):
+        score += 2 if found.is_lodging else 1.5  # a vehicle's arrival is second to its departure
+    elif not _is_nameless(departure):
+        score += 2 if _says(departure, words.CHECK_IN | words.DEPARTURE) else 1.75
+    if booked:
+        gap = looks.days_between(booked.values, departure.values)
+        if _says(booked, words.BOOKED) or (lead and _agree(gap, lead.number)):
+            score += 3 if booked.columns[0].is_called("booked_at") else 2
+        elif not lead and gap.notna().any():
+            score += 1
+    if check_out and not found.is_transport:
+        has_values = looks.days_between(departure.values, check_out.values).notna().any()
+        if _says(check_out, words.CHECK_OUT) or found.is_lodging:
+            score += 1 if _is_nameless(check_out) else 2
+        else:  # with no values, a vehicle's arrival and departure look like a guest's
+            score += 1 if has_values else 0.5
+    elif check_out:
+        score -= 1
+    return score
+
+
+def _agree(first: pd.Series, second: pd.Series) -> bool:
+    difference = first - second
+    return bool(difference.notna().any()) and looks.share(difference == 0, difference) >= 0.95
+
+
+def _is_firm(best: list[_Reading], found: Findings) -> bool:
+    """A few rows can fall in any order, so they settle nothing between three nameless dates."""
+    return found.sample.rows >= ENOUGH_ROWS or not any(
+        _is_nameless(each.departure) and each.check_out and _is_nameless(each.check_out)
+        for each in best
+    )
+
+
+def _put_booking_time(
+    found: Findings, answers: list[Term | None], lead: Column | None, dates: list[Term]
+) -> None:
+    booked = answers[0] if len(answers) == 1 else None
+    gap = looks.days_between(booked.values, found.values("departure")) if booked else None
+    if lead and (gap is None or gap.isna().all() or _agree(gap, lead.number)):
+        found.map("lead_time", number_in(lead), "whole days before departure, by its name")
+    elif booked and (found.has("departure") or not _is_nameless(booked)):
+        found.map("booked_at", booked, "the date of the sale, which precedes the departure")
+    elif any(answers) or len(dates) > 2:
+        question = "When was the booking made? Or set this to null, and map lead_time."
+        found.ask("booked_at", f"{question} {_likely(answers if any(answers) else dates)}")
+    else:
+        likely = [each for each in found.free if _looks_like_lead_time(each)]
+        if len(likely) == 1 and found.sample.rows >= ENOUGH_ROWS and _has_late_sales(likely[0]):
+            found.map("lead_time", number_in(likely[0]), "the only count that can be days ahead")
+        else:
+            question = "How many days ahead was it booked? Or set this to null, and map booked_at."
+            found.ask("lead_time", f"{question} {listed(likely)}")
+
+
+def _looks_like_lead_time(column: Column) -> bool:
+    is_free = column.is_nameless or column.says(words.DURATION)
+    in_range = column.number.min() >= -1 and column.number.quantile(0.99) <= 750
+    return is_free and column.is_whole and column.may_be("number") and in_range
+
+
+def _has_late_sales(column: Column) -> bool:
+    return column.number.min() <= 1 and column.distinct > 15
+
+
+def _put_check_out(found: Findings, answers: list[Term | None]) -> None:
+    if not any(answers):
+        return
+    only = answers[0] if len(answers) == 1 else None
+    if only and (found.is_lodging or not _is_nameless(only) or _is_confirmed(found, only)):
+        found.map("check_out", only, "it follows the first night by the length of a stay")
+    else:
+        question = "Is this a stay's check-out? If a booking takes one date only, write null."
+        found.ask("check_out", f"{question} {_likely(answers)}")
+
+
+def _is_confirmed(found: Findings, check_out: Term) -> bool:
+    """A return flight's date looks like a check-out. But no column counts the days up to it, and
+    no price is in proportion to them."""
+    nights = looks.days_between(found.values("departure"), check_out.values)
+    return nights.nunique() > 2 and any(
+        _agree(nights, each.number) or looks.scales(each.number, nights, found.groups)
+        for each in found.free
+        if each.kind == "number"
+    )

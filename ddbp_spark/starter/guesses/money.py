@@ -1,0 +1,118 @@
+"""The price, its currency, and its refunds."""
+
+from itertools import permutations
+
+import numpy as np
+
+from ddbp_spark.errors import a_few
+from ddbp_spark.pipeline.survey import looks, words
+from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
+from ddbp_spark.pipeline.survey.unused import refund_marks
+from ddbp_spark.starter.guesses.findings import Findings, label_in, listed, number_in
+from ddbp_spark.starter.guesses.price_basis import nights_of
+
+_NO_PRICE = words.NOT_THE_PRICE | words.REFUND | words.CANCELLED | words.BAGGAGE | words.CAPACITY
+_NO_PRICE |= words.PEOPLE | words.Words("id refunded seats rooms nights pieces distance")
+_WITH_TAX = words.Words("incl* excl* with inkl* per pro par por")
+
+
+def guess_price(found: Findings) -> None:
+    # A cancelled row may lack a price.
+    numbers = [c for c in found.free if (c.kind == "number" and c.filled > 0.4) or c.text.empty]
+    named = [each for each in numbers if each.is_called("price")] or [
+        each
+        for each in numbers
+        if each.says(words.PRICE | words.PER_NIGHT | words.PER_WEIGHT)
+        and (not each.says(_NO_PRICE) or each.says(_WITH_TAX))
+        and not each.says(words.CURRENCY)
+    ]
+    amounts = [each for each in numbers if _may_be_money(each)]
+    if len(named) == 1:
+        found.map("price", number_in(named[0]), "the only amount with the name of a price")
+    elif len(named) == 2 and (total := _total_of_the_other(found, named)):
+        found.taken.update(named)
+        found.map("price", number_in(total), "it is the other price times the nights or units")
+    elif not named and (only := _only_money(found, amounts)):
+        found.map("price", number_in(only), "the only column that looks like money")
+    else:
+        found.ask("price", f"Which column is the price that you earn? {listed(named or amounts)}")
+
+
+def _may_be_money(column: Column) -> bool:
+    if column.currencies:
+        return not column.says(_NO_PRICE)
+    is_sizeable = not column.is_whole or not column.number.median() < 10
+    return column.is_nameless and is_sizeable
+
+
+def _only_money(found: Findings, amounts: list[Column]) -> Column | None:
+    """The one with a currency's sign, the only one, or the only one with cents."""
+    if len(signed := [each for each in amounts if each.currencies]) == 1:
+        return signed[0]
+    if not found.sample.rows:
+        return None
+    if len(amounts) == 1:
+        is_serial = amounts[0].is_whole and amounts[0].distinct == found.sample.rows > ENOUGH_ROWS
+        return None if is_serial else amounts[0]
+    broken = [each for each in amounts if not each.is_whole]
+    if len(broken) != 1 or found.sample.rows < ENOUGH_ROWS:
+        return None
+    money = broken[0].number.dropna()
+    has_cents = np.allclose(money, money.round(2)) and not np.allclose(money, money.round(1))
+    goes_with_another = any(
+        looks.growth(each.number, broken[0].number, found.groups)[0] > 0.3
+        for each in amounts
+        if each.is_whole
+    )
+    return broken[0] if has_cents and money.median() >= 10 and not goes_with_another else None
+
+
+def _total_of_the_other(found: Findings, prices: list[Column]) -> Column | None:
+    """Of a rate and the total that follows from it, the total."""
+    nights, units = nights_of(found).fillna(1), found.values("quantity").fillna(1)
+    factors = (nights * units, nights, units, found.values("weight"))
+    for rate, total in permutations(prices):
+        for factor in factors:
+            error = (rate.number * factor - total.number).abs()
+            fits = error <= 0.01 * total.number.abs()
+            if (factor > 1).any() and looks.share(fits, error) >= 0.95:
+                return total
+    return None
+
+
+def guess_currency(found: Findings) -> None:
+    columns = [c for c in found.free if looks.is_currency(c) or c.is_called("currency")]
+    if len(columns) == 1:
+        found.map("currency", label_in(columns[0]), "a run stops if the currencies are mixed")
+    elif columns:
+        found.ask("currency", f"Which is the price's currency? If none, null. {listed(columns)}")
+
+
+def ask_about_amounts(found: Findings) -> None:
+    """Mixed currencies and refunds. They come last, since they leave the price's column known."""
+    if "price" not in found.terms:
+        return
+    price = found.terms["price"].columns[0]
+    codes = {each.upper() for each in found.values("currency").dropna()}
+    mixed = sorted(codes if len(codes) > 1 else price.currencies)
+    if len(mixed) > 1 and "bookings.where" not in found.draft.given:
+        found.ask(
+            "price",
+            f'"{price.name}" mixes {a_few(mixed)}. Convert it to one currency in an expression, '
+            "and set currency to null; or name it as it is, and pick one with bookings.where.",
+        )
+    negative = price.number < 0
+    if negative.any():
+        found.draft.ask(
+            "bookings.refunds",
+            f"{negative.sum():,} of {len(negative):,} sampled prices are negative. Are they "
+            "refunds? net takes each off its sale. reject leaves them out, and keeps the sales.",
+        )
+    for column in found.free:
+        if (marks := refund_marks(column)) and (price.number[column.text.isin(marks)] > 0).any():
+            found.ask(
+                "price",
+                f'Column "{column.name}" marks rows as {a_few(marks)}, but "{price.name}" is '
+                "positive there. Make it negative in an expression and set bookings.refunds to "
+                "net; or, if they are sales, name it as it is.",
+            )
