@@ -313,11 +313,12 @@ def check(
         overrides: Each is `key.path=value`, as for `--set`.
 
     Returns:
-        If there is no problem: the counts of rows, resources and departures, and the notes.
+        If there is no problem: the counts of rows, resources and departures, the notes, and in
+        `understood` the dates, units and revenue, to compare with your own books.
 
     Raises:
         ConfigError: The config is wrong. If the data could still be read, the message has its
-            problems too.
+            problems too. Open questions, `???`, are listed before any data is read.
         DataError: The input cannot be used.
         SetupError: Spark or the storage failed.
 

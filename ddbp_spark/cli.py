@@ -61,13 +61,14 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "generate an airline's bookings and run the main job on them")
     demo.add_argument("folder", nargs="?", default="out/demo", help="default: out/demo")
-    init = command("init", "write a starting config from a file's header")
-    init.add_argument("file", type=Path)
+    init = command("init", "write a starting config from a source's values")
+    init.add_argument("file", help="a file, a folder, a pattern, a URI or a table")
+    init.add_argument("--sheet", help="of a workbook")
     init.add_argument("--output", type=Path, default=Path("ddbp.yaml"), help="default: ddbp.yaml")
     sub = {name: command(name, text) for name, text in _WITH_CONFIG.items()}
     for each in sub.values():
         each.add_argument("config", metavar="CONF", help="a YAML config")
-    for each in (demo, *sub.values()):
+    for each in (demo, init, *sub.values()):
         each.add_argument(
             "--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key"
         )
@@ -146,11 +147,13 @@ def _execute(options: argparse.Namespace) -> object:
 
 
 def _init(options: argparse.Namespace) -> str:
+    from ddbp_spark.config.loading import apply_overrides
     from ddbp_spark.starter.first_config import write_starter
 
-    open_keys = write_starter(options.file, options.output)
-    advice = f"Fill in {', '.join(open_keys)}, then" if open_keys else "Review it, then"
-    return f"Wrote {options.output}. {advice} run: ddbp check {options.output}"
+    # As a map, in which a sheet's name stays text whatever it looks like.
+    sheet = {"bookings": {"sheet": options.sheet}} if options.sheet else {}
+    given = apply_overrides(sheet, options.set)
+    return write_starter(options.file, options.output, given)
 
 
 def _quote(output: str, as_of: dt.date, options: argparse.Namespace) -> str:

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from ddbp_spark.config.locations import is_catalog_schema, is_table_name, is_uri
 from ddbp_spark.config.main_job import Config, Job
+from ddbp_spark.config.questions import open_questions
 from ddbp_spark.core.limits import MAX_CONFIG_BYTES
 from ddbp_spark.errors import ConfigError
 
@@ -41,8 +42,8 @@ def load_config(config: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         `docs/config.md` is a read-only attribute, with its default filled in.
 
     Raises:
-        ConfigError: The file cannot be read or is not YAML, or keys are missing, unknown or
-            wrong. One message names the wrong keys together.
+        ConfigError: The file cannot be read or is not YAML, or keys are missing, unknown,
+            wrong or still `???`. One message names the wrong keys together.
 
     Example:
         >>> settings = {"bookings": {"source": "bookings.csv"}, "capacity": 100, "output": "out"}
@@ -57,6 +58,20 @@ def load(schema: type[J], config: ConfigSource, overrides: Sequence[str] = ()) -
     if isinstance(config, schema) and not overrides:
         return config
     return _validate(schema, *_gather(config, overrides))
+
+
+def load_from(base: Path, values: Mapping[str, Any]) -> Config:
+    """Validate the values as if they stood in a file in the folder `base`."""
+    resolved = copy.deepcopy(dict(values))
+    _resolve_paths(resolved, base)
+    return load_config(resolved)
+
+
+def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """Set each `key.path=value` in the values, and return them."""
+    for override in overrides:
+        _apply(values, override)
+    return values
 
 
 def load_despite_mistakes(
@@ -85,19 +100,28 @@ def _remove(values: dict[str, Any], key: str) -> None:
 
 
 def _gather(config: ConfigSource, overrides: Sequence[str]) -> tuple[str, dict[str, Any]]:
-    """The config's name for messages, and its values with the overrides and absolute paths."""
-    name, base = "the config", Path.cwd()
+    """The config's name for messages, and its values with the overrides and absolute paths.
+
+    Open questions stop it here: the data cannot be checked under a mapping with gaps.
+    """
+    name, base, content = "the config", Path.cwd(), b""
     if isinstance(config, Job):
         values = config.model_dump(exclude_unset=True)
     elif isinstance(config, Mapping):
         values = copy.deepcopy(dict(config))
     else:
         name, base = str(config), Path(config).absolute().parent
-        values = _parse(_read(Path(config)), name)
+        content = _read(Path(config))
+        values = _parse(content, name)
         if not isinstance(values, dict):
             raise ConfigError(f"{name} holds no settings. `ddbp init FILE` writes a first config.")
-    for override in overrides:
-        _apply(values, override)
+    apply_overrides(values, overrides)
+    if questions := open_questions(values, content.decode(errors="replace")):
+        lines = [f"  {key}: {question}" for key, question in questions.items()]
+        remedy = "Replace each ??? with its answer, or give it as --set key=value."
+        raise ConfigError(
+            "\n".join([f"{name} has open questions:", *lines[:_MISTAKES_SHOWN], remedy])
+        )
     _resolve_paths(values, base)
     return name, values
 

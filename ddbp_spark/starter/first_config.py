@@ -1,100 +1,177 @@
-"""`ddbp init`: a first config from a file's header."""
+"""`ddbp init`: a first config from a source's values, with questions for what they leave open."""
 
+import datetime as dt
+import importlib.util
 import json
 import os
+import re
+import shlex
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from ddbp_spark.config.locations import format_of
-from ddbp_spark.errors import ConfigError, DataError
-from ddbp_spark.pipeline.sources.layout import HEAD_BYTES, column_key, sniff
+from ddbp_spark import progress
+from ddbp_spark.config.loading import load_config, load_from
+from ddbp_spark.config.locations import is_uri, local_path
+from ddbp_spark.config.main_job import Config, Source
+from ddbp_spark.errors import ConfigError, DataError, SetupError, a_few, redact
+from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.survey.sample import Sample, header_only
+from ddbp_spark.starter.draft import COLUMNS, Draft, one_line
+from ddbp_spark.starter.extent import ask_for_extent, put_extent, settings_to_measure
+from ddbp_spark.starter.guesses.bookings import guess
+from ddbp_spark.starter.guesses.itineraries import possible_ids
+from ddbp_spark.starter.local_file import choose_sheet, header_of
 
-# Each field's meaning, and the names that it often goes by, likeliest first.
-_FIELDS = {
-    "resource": (
-        "what holds capacity on a date",
-        "flight flight_no flight_number leg hotel property train route",
-    ),
-    "departure": (
-        "the date it is used",
-        "departure_date flight_date travel_date arrival_date check_in checkin date",
-    ),
-    "price": ("see price_per", "fare adr rate revenue amount total"),
-    "lead_time": (
-        "whole days before departure",
-        "days_before days_prior days_to_departure dbd dtd",
-    ),
-    "booked_at": ("instead of lead_time", "booking_date booked booked_on sale_date created_at"),
-    "booking_id": ("rows that share it are one itinerary", "pnr itinerary_id reservation_id awb"),
-    "quantity": ("units in a group", "seats pax passengers rooms units"),
-    "nights": ("dates in a row", "length_of_stay los"),
-    "capacity": ("if it differs by departure", ""),
-    "cancelled_at": ("empty unless cancelled", "canceled_at cancellation_date cancel_date"),
-    "currency": ("mixed currencies stop the run", "ccy currency_code"),
-}
+if TYPE_CHECKING:
+    from ddbp_spark.pipeline.runtime.session import Cache, SparkSession
+
+_MOST_IDS = 3  # by which a large source is sampled again
+_BRIEF_BYTES = 3_000_000
 
 
-def write_starter(source: Path, target: Path) -> list[str]:
-    """Write the config, and return the keys that its owner must still fill in."""
-    if target.exists():
+def write_starter(
+    location: str | Path,
+    target: Path,
+    given: Mapping[str, Any] | None = None,
+    spark: "SparkSession | None" = None,
+) -> str:
+    """Write the config, and return what to tell its owner. It keeps the `given` settings."""
+    if os.path.lexists(target):
         raise ConfigError(f"{target} exists already. Name another file with --output.")
-    header = _header(source)
-    named = {column_key(name): name.strip() for name in header}
-    found = {
-        field: next((named[key] for key in (field, *others.split()) if key in named), None)
-        for field, (_, others) in _FIELDS.items()
-    }
-    if found["lead_time"]:
-        found["booked_at"] = None
-    needed = ["resource", "departure", "price", *([] if found["booked_at"] else ["lead_time"])]
-    relative = os.path.relpath(source.absolute(), target.absolute().parent)
-    stem = column_key(source.name.partition(".")[0])
-    # With every entry commented out, `columns:` would be null, which the config refuses.
-    columns_key = "columns" if any(found.values()) else "# columns"
-    lines = [
-        f"# The file's columns: {_text([name.strip() for name in header])}",
-        "# The mapping below is a guess from their names. Review it, then run `ddbp check`.",
-        "bookings:",
-        f"  source: {_text(relative if os.sep in relative else f'./{relative}')}",
-        f"  {columns_key}:  # a column, or a Spark SQL expression",
-        *(
-            f"    {'' if found[field] else '# '}{field}: {_text(found[field] or '')}  # {meaning}"
-            for field, (meaning, _) in _FIELDS.items()
-        ),
-        "  # unit: one seat, all legs and nights. booking: all seats, all legs and nights.",
-        "  # leg: all seats, one leg or night. leg_unit: one seat or room, one leg or night.",
-        f"  price_per: {'leg_unit' if column_key(found['price'] or '') == 'adr' else 'unit'}",
-        "# capacity: 100  # one number, or one per resource: {A: 100, B: 180}",
-        "# as_of: 2026-01-01  # the date of the export; default today",
-        "# runs_daily: true  # if dates with no bookings were on sale too",
-        f"output: {_text(f'out/{stem}')}",
-    ]
+    if not target.absolute().parent.is_dir():
+        raise ConfigError(f"Cannot write {target}: there is no folder {target.parent}.")
+    draft, base = Draft(given or {}), target.absolute().parent
+    config = _begin(draft, str(location), base)
+    source = choose_sheet(config.bookings, draft)
+    with ExitStack() as stack:
+        try:
+            session, cache = _start_spark(stack, config, spark)
+        except SetupError as error:
+            sample, notes = _guess_from_header(source, draft, error)
+        else:
+            sample, notes = _guess_from_values(session, cache, source, draft, base)
+    if sample.unusable:
+        notes.append(f"Doubled, or missing from some files: {a_few(sample.unusable, 20)}.")
+    _write(target, draft, sample, notes)
+    advice = "Answer each ???" if draft.open_keys else "Review it"
+    last = f"Wrote {target}. {advice}, then run: ddbp check {shlex.quote(str(target))}"
+    return "\n".join([*filter(None, [draft.summary()]), *notes, last])
+
+
+def _begin(draft: Draft, location: str, base: Path) -> Config:
+    """Put the source and the output in the draft, and check what the user has given."""
+    given = draft.settings()
+    if isinstance(given.setdefault("bookings", {}), dict):
+        given["bookings"]["source"] = location
+    source = load_config({"output": "unused"} | given).bookings
+    path = None if source.format == "table" else local_path(source.source)
+    if path and not path.exists() and "*" not in location:
+        raise DataError(f"{location} does not exist. Name a file, a folder or a table.")
+    if path and not is_uri(location):
+        relative = os.path.relpath(os.path.realpath(path.parent), os.path.realpath(base))
+        location = os.path.join(relative, path.name)
+    draft.put("bookings.source", location, "relative paths start at this file")
+    draft.put("output", f"out/{column_key(_name_of(source))}", "for the tables and the report")
+    return load_from(base, draft.settings())
+
+
+def _name_of(source: Source) -> str:
+    """A short name for the source: elm, for elm.csv.gz, elm/*.csv and the table sales.elm."""
+    if source.format == "table":
+        name = source.source.rpartition(".")[2]
+    else:
+        parts = [each for each in re.split(r"[/\\]", source.source) if each and "*" not in each]
+        name = (parts or [""])[-1].partition(".")[0]
+    return re.sub(r"[^\w -]", "", name).strip() or "bookings"
+
+
+def _start_spark(
+    stack: ExitStack, config: Config, spark: "SparkSession | None"
+) -> tuple["SparkSession", "Cache"]:
+    if importlib.util.find_spec("pyspark") is None:
+        raise SetupError('pyspark is not installed. From the checkout, run: pip install ".[spark]"')
+    from ddbp_spark.pipeline.runtime.session import Cache, spark_session
+
+    path = local_path(config.bookings.source)
+    is_brief = path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
+    session = stack.enter_context(spark_session(config.spark, spark, is_brief))
+    return session, stack.enter_context(Cache())
+
+
+def _guess_from_header(source: Source, draft: Draft, error: SetupError) -> tuple[Sample, list[str]]:
+    path = local_path(source.source)
+    if source.format == "table" or path is None or not path.is_file():
+        raise error
+    sample = header_only(header_of(path, source))
+    guess(sample, draft, _name_of(source))
+    ask_for_extent(draft, "No values were read.")
+    return sample, [f"This is from the header alone, since Spark did not start. {error}"]
+
+
+def _guess_from_values(
+    spark: "SparkSession", cache: "Cache", source: Source, draft: Draft, base: Path
+) -> tuple[Sample, list[str]]:
+    from ddbp_spark.pipeline.commands import first_look
+
+    progress.show()
+    with progress.stage("Sampling the bookings"):
+        sample = first_look.sample_source(spark, source, cache)
+        if not sample.is_complete and (ids := _ids_to_keep_whole(sample, draft, source)):
+            # Rows drawn one by one would seldom include two legs of one itinerary.
+            sample = first_look.sample_source(spark, source, cache, ids)
+    guess(sample, draft, _name_of(source))
+    if (settings := settings_to_measure(draft)) is None:
+        ask_for_extent(draft, "For a guess, run init again with the other answers in --set.")
+        return sample, []
     try:
-        target.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        with progress.stage("Reading all the bookings"):
+            extent = first_look.measure(spark, load_from(base, settings), cache)
+    except (ConfigError, DataError) as error:
+        _ask_what_stopped_it(draft, str(error))
+        return sample, [f"The bookings could not all be read: {error}"]
+    if isinstance(extent, first_look.Extent):
+        put_extent(draft, extent, dt.datetime.now(dt.UTC).date(), first_look.MOST_RESOURCES)
+    else:
+        ask_for_extent(draft, "No row is usable.")
+    rows = extent.rows if isinstance(extent, first_look.Extent) else extent
+    return sample, [
+        f"{n:,} of {rows.read:,} rows are rejected: {r}." for r, n in rows.reasons.items()
+    ]
+
+
+def _ids_to_keep_whole(sample: Sample, draft: Draft, source: Source) -> list[str]:
+    """The columns that may join rows into itineraries, if no other meaning is found for them."""
+    trial = Draft(draft.settings())
+    guess(sample, trial, _name_of(source))
+    booking_id = f"{COLUMNS}booking_id"
+    used = {sample.column(str(trial.get(key))) for key in trial.entries if key != booking_id}
+    ids = [each for each in possible_ids(sample.columns) if each not in used]
+    varied = [each for each in ids if each.distinct * 3 > each.text.count()]
+    return [each.name for each in sorted(varied, key=lambda c: c.is_nameless)[:_MOST_IDS]]
+
+
+def _ask_what_stopped_it(draft: Draft, message: str) -> None:
+    """A reader's message names the key that settles it, which the sample may not have needed."""
+    for key in ("bookings.date_format", "bookings.decimal", f"{COLUMNS}booking_id"):
+        if key in message:
+            draft.ask(key, message)
+    ask_for_extent(draft, "The bookings could not all be read.")
+
+
+def _write(target: Path, draft: Draft, sample: Sample, notes: list[str]) -> None:
+    names = json.dumps([column.name for column in sample.columns], ensure_ascii=False)
+    comments = [
+        f"The source's columns: {names}",
+        "Review each line, and answer any ???. Then `ddbp check` shows what was understood.",
+        *notes,
+    ]
+    lines = [f"# {one_line(redact(comment))}" for comment in comments] + [draft.yaml()]
+    if "runs_daily" not in draft.entries:
+        lines.append("# runs_daily: true  # if dates with no bookings were on sale too")
+    try:
+        with target.open("x", encoding="utf-8") as file:
+            file.write("\n".join(lines) + "\n")
     except OSError as error:
         raise ConfigError(f"Cannot write {target}: {error.strerror}.") from None
-    open_keys = [f"bookings.columns.{field}" for field in needed if not found[field]]
-    return open_keys + ([] if found["capacity"] else ["capacity"])
-
-
-def _text(value: object) -> str:
-    """A value as one line of YAML. JSON is YAML, and quotes any text safely."""
-    return json.dumps(value, ensure_ascii=not str(value).isprintable())
-
-
-def _header(source: Path) -> list[str]:
-    if not source.is_file():
-        raise DataError(f"{source} is not a file. Name one file of bookings.")
-    kind = format_of(source.name)
-    if kind in ("parquet", "json"):
-        import pyarrow.dataset as ds
-
-        try:
-            return list(ds.dataset(source, format=kind).schema.names)
-        except (ValueError, OSError) as error:
-            raise DataError(f"{source} cannot be read as {kind}: {error}") from None
-    known = {key for field, (_, others) in _FIELDS.items() for key in (field, *others.split())}
-    with source.open("rb") as file:
-        layout = sniff(str(source), file.read(-1 if kind == "xlsx" else HEAD_BYTES), known)
-    if layout is None:
-        raise DataError(f"{source} is empty. Check the export.")
-    return list(layout.header)

@@ -26,6 +26,7 @@ LAYERS = [
     ["pipeline.steps"],
     ["pipeline.changes"],
     ["pipeline.stages"],
+    ["pipeline.survey"],
     ["pipeline.sources"],
     ["pipeline.runtime"],
     ["report"],

@@ -7,6 +7,7 @@ from pyspark.sql import SparkSession
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import all_problems
 from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.commands.understood import notes_on_unused_columns, understood
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import covariate_columns
 from ddbp_spark.pipeline.sources.schedule import read_schedule
@@ -44,4 +45,7 @@ def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
                     f"A first run would be held: {each.check}, {each.resource}: {each.detail}."
                     for each in judge_feed(history, config, cache)[0]
                 ]
+    assert bookings is not None  # or there was a problem
+    result.notes += notes_on_unused_columns(spark, config, cache)
+    result.understood = understood(bookings, config)
     return result

@@ -6,9 +6,12 @@ import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.runtime.sql import quoted as quoted
-
 _USUAL_BUCKETS = 50
+
+
+def quoted(name: str) -> str:
+    """A column name or a path as a SQL identifier."""
+    return "`" + name.replace("`", "``") + "`"
 
 
 def with_columns(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:

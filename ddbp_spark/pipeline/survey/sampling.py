@@ -12,13 +12,13 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.pipeline.sources import conventions, values
 from ddbp_spark.pipeline.sources.conventions import Shape
 from ddbp_spark.pipeline.sources.layout import column_key
 from ddbp_spark.pipeline.sources.opened import PROBLEM, Opened
 from ddbp_spark.pipeline.sources.parsing import Field, parse_fields
 from ddbp_spark.pipeline.survey.sample import Column, Kind, Sample
+from ddbp_spark.pipeline.survey.sql import quoted
 
 ROWS = 10_000
 _LONGEST_TEXT = 200

@@ -34,6 +34,7 @@ def _on_statuses(used: list[Column], unused: list[Column]) -> Iterator[str]:
 
     for column in unused:
         status = status_of(column)
+        is_date = column.kind == "time" and column.says(words.CANCELLED, but_not=words.TERMS)
         if status and status.cancelled and is_news(status.rows):
             yield (
                 f'Column "{column.name}" is not used, and holds {a_few(status.cancelled)} in '
@@ -46,12 +47,11 @@ def _on_statuses(used: list[Column], unused: list[Column]) -> Iterator[str]:
                 f'Column "{column.name}" looks like a status ({a_few(status.unclear)}), and is not '
                 "used. If some of these are cancelled, leave them out with bookings.where."
             )
-        elif column.kind == "time" and column.says(words.CANCELLED, but_not=words.TERMS):
-            if is_news(column.text.notna()):
-                yield (
-                    f'Column "{column.name}" looks like the date of a cancellation, and is not '
-                    "used, so those bookings count as revenue. Set bookings.columns.cancelled_at."
-                )
+        elif is_date and is_news(column.text.notna()):
+            yield (
+                f'Column "{column.name}" looks like the date of a cancellation, and is not '
+                "used, so those bookings count as revenue. Set bookings.columns.cancelled_at."
+            )
 
 
 def _on_currencies(unused: list[Column]) -> Iterator[str]:

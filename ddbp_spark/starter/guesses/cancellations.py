@@ -6,7 +6,7 @@ from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import Column
 from ddbp_spark.pipeline.survey.statuses import Status, holds_sql, is_flag, status_of
-from ddbp_spark.starter.draft import COLUMNS, Entry
+from ddbp_spark.starter.draft import Entry
 from ddbp_spark.starter.guesses.date_columns import date_in
 from ddbp_spark.starter.guesses.findings import Findings, Term, listed
 
@@ -104,12 +104,12 @@ def _put_marked(
     date = next(iter(named or others), None) if len(named or others) == 1 else None
     if date is None or found.is_given("cancelled_at"):
         return _leave_out(found, test, "cancelled bookings earn nothing, and no column dates them")
-    if named and date.text[~cancelled].notna().mean() < 0.5:
+    if date.text[~cancelled].isna().all() and (named or not cancelled.all()):
         found.map("cancelled_at", date_in(date), "it is empty unless cancelled")
     else:
         dated = Term(f"if({test}, {date.sql}, null)", date.day.where(cancelled), (date,))
         found.map("cancelled_at", dated, "the date of the status, if that says cancelled")
-    if found.draft.get(COLUMNS + "cancelled_at") is not None:
+    if found.has("cancelled_at"):
         test = f"({test}) AND {date.sql} IS NULL"
     _leave_out(found, test, "a cancelled booking with no date earns nothing either")
 

@@ -1,7 +1,7 @@
 """Whether a weight is what is sold, or only a passenger's baggage."""
 
 from ddbp_spark.pipeline.survey import looks, words
-from ddbp_spark.pipeline.survey.sample import Column
+from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
 from ddbp_spark.starter.guesses.findings import Findings, listed, number_in
 
 _HEAVIEST_BAGGAGE = 70
@@ -57,15 +57,17 @@ def ask_about_nameless_weight(found: Findings) -> None:
     """With no name to go by, a measure beside the price may be a shipment's weight."""
     if found.is_lodging or found.sample.mentions(_TRAVELLERS | words.WEIGHT):
         return
-    measures = [
-        each
-        for each in found.free
-        if each.is_nameless
-        and each.may_be("number")
-        and each.number.min() > 0
-        and not looks.is_small_count(each)
-        and each.number.max() > 3 * each.number.min()  # ids lie close together
-        and each.number.groupby(found.groups).nunique().max() > 1  # a distance does not vary
-    ]
+    measures = [each for each in found.free if each.is_nameless and _is_measure(each, found)]
     if len(measures) > found.is_open("price"):
         found.ask("weight", f"{QUESTION} {listed(measures)}")
+
+
+def _is_measure(column: Column, found: Findings) -> bool:
+    number = column.number
+    if not (column.may_be("number") and number.min() > 0):
+        return False
+    if not column.is_whole or found.sample.rows < ENOUGH_ROWS:
+        return True
+    is_id = number.max() < 3 * number.min()  # ids lie close together
+    is_distance = number.groupby(found.groups).nunique().max() == 1
+    return not (is_id or is_distance or looks.is_small_count(column))

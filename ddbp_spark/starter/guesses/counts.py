@@ -1,7 +1,7 @@
 """Nights, and the units of a group. Guests in a room are not rooms; passengers are seats."""
 
 from ddbp_spark.pipeline.survey import looks, words
-from ddbp_spark.pipeline.survey.sample import Column
+from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
 from ddbp_spark.starter.guesses.findings import Findings, listed, number_in, sum_of
 
 _NO_COUNT = words.CAPACITY | words.PER_NIGHT | words.PER_UNIT | words.PER_PERSON | words.BAGGAGE
@@ -21,7 +21,13 @@ def _counts(found: Findings, idea: words.Words) -> list[Column]:
 
 
 def _nameless_counts(found: Findings) -> list[Column]:
-    return [each for each in found.free if each.is_nameless and looks.is_small_count(each)]
+    """In a few rows, a count may always be 1."""
+    is_few = found.sample.rows < ENOUGH_ROWS
+    return [
+        each
+        for each in found.free
+        if each.is_nameless and (looks.is_small_count(each) or (is_few and each.number.max() == 1))
+    ]
 
 
 def guess_nights(found: Findings) -> None:
@@ -75,7 +81,9 @@ def guess_quantity(found: Findings) -> None:
     elif not units and found.is_transport and is_small and (len(party) == 1 or _by_age(likely)):
         found.map("quantity", sum_of(likely), "each passenger takes a seat")
     elif likely := likely or _nameless_counts(found):
-        question = "Which column counts seats or rooms, and not a room's guests? For one, write null."
+        question = (
+            "Which column counts seats or rooms, and not a room's guests? For one, write null."
+        )
         found.ask("quantity", f"{question} {listed(likely)}")
 
 
@@ -95,6 +103,6 @@ def guess_capacity(found: Findings) -> None:
         is_steady = not (column.number.groupby(departures).nunique() > 2).mean() > 0.1
         is_of_one_room = column.says(words.ROOM) or (found.is_lodging and column.number.max() < 10)
         is_wanted = name == "capacity" or found.has("volume")
-        if is_steady and is_wanted and not found.has(name):
-            if not is_of_one_room or (column.is_called(name) and column.distinct == 1):
-                found.map(name, number_in(column), "by its name, and steady within a departure")
+        is_of_all = not is_of_one_room or (column.is_called(name) and column.distinct == 1)
+        if is_steady and is_wanted and is_of_all and not found.has(name):
+            found.map(name, number_in(column), "by its name, and steady within a departure")

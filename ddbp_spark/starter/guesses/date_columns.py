@@ -8,9 +8,8 @@ from ddbp_spark.pipeline.survey import words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column, Sample
 from ddbp_spark.starter.guesses.findings import Term
 
-ROLES = (
-    (words.BOOKED | words.CHECK_IN | words.ARRIVAL)
-    | (words.CHECK_OUT | words.DEPARTURE | words.TRAVEL)
+ROLES = (words.BOOKED | words.CHECK_IN | words.ARRIVAL) | (
+    words.CHECK_OUT | words.DEPARTURE | words.TRAVEL
 )
 _DATE = words.Words("*date* dt at on day *datum fecha data *tag jour dia")
 _PARTS = words.YEAR | words.MONTH | words.DAY | words.Words("of date")

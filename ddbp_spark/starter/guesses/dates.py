@@ -46,7 +46,7 @@ def guess_dates(found: Findings) -> None:
         return {term and term.entry: term for term in terms}
 
     departures = [*answers("departure").values()]
-    if len(departures) == 1 and departures[0] and _is_firm(best, found):
+    if len(departures) == 1 and departures[0] and _is_firm(departures[0], dates, found):
         found.map("departure", departures[0], "the date that is sold; of a stay, the first night")
     else:
         question = "Which date is the departure, or a stay's first night?"
@@ -150,12 +150,12 @@ def _agree(first: pd.Series, second: pd.Series) -> bool:
     return bool(difference.notna().any()) and looks.share(difference == 0, difference) >= 0.95
 
 
-def _is_firm(best: list[_Reading], found: Findings) -> bool:
-    """A few rows can fall in any order, so they settle nothing between three nameless dates."""
-    return found.sample.rows >= ENOUGH_ROWS or not any(
-        _is_nameless(each.departure) and each.check_out and _is_nameless(each.check_out)
-        for each in best
-    )
+def _is_firm(departure: Term, dates: list[Term], found: Findings) -> bool:
+    """With no name, one day on all rows may be a stamp, and a few rows fall in any order."""
+    if len(dates) == 1 or not _is_nameless(departure):
+        return True
+    is_varied = (departure.values // 1).nunique() > 1
+    return is_varied and (found.sample.rows >= ENOUGH_ROWS or len(dates) == 2)
 
 
 def _put_booking_time(

@@ -45,7 +45,9 @@ def guess_itineraries(found: Findings) -> None:
     booked = (found.values("booked_at") // 1).fillna(
         found.values("departure") // 1 - found.values("lead_time")
     )
-    firm, doubtful, unshared = [], [], []
+    firm: list[Column] = []
+    doubtful: list[Column] = []
+    unshared: list[Column] = []
     for column in possible_ids(found.free):
         shared = column.text.notna() & column.text.duplicated(keep=False)
         # A customer or an agent comes back on other days. An itinerary is booked at once.

@@ -4,15 +4,15 @@ from itertools import combinations
 
 import pandas as pd
 
-from ddbp_spark.pipeline.runtime.sql import literal
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
+from ddbp_spark.pipeline.survey.sql import literal
 from ddbp_spark.pipeline.survey.statuses import is_flag
 from ddbp_spark.starter.guesses.findings import Findings, Term, label_in, listed
 
 _CLOCK = r"(?i)\d{1,2}[:h]\d\d(:\d\d)? ?([ap]\.?m\.?)?"
 _PLACE = r"[A-Z]{3}"
-_SERVICE = r"[A-Z][A-Z0-9]{1,2} ?\d{1,4}|[A-Z]{3} ?[-/>] ?[A-Z]{3}"
+_SERVICE = r"[A-Z]{2,3} ?\d{1,4}|[A-Z]{3} ?[-/>] ?[A-Z]{3}"
 _NO_NAME = words.PRICE | words.PARTY | words.STATUS | words.CAPACITY | words.DURATION
 _NO_NAME |= words.Words(
     "type *typ class* categor* country rating stars *time *zeit hour* date *datum distance delay "
@@ -37,15 +37,16 @@ def guess_resource(found: Findings, source_name: str) -> None:
         vehicles, route = [], []
     else:
         hotels = []
+    names = [each for each in nameless if each.kind == "text"]
+    has_choice = hotels or vehicles or any(each.distinct > 1 for each in nameless)
+    is_single = found.sample.rows and not has_choice and not found.is_transport
     if len(hotels) == 1:
         found.map("resource", label_in(hotels[0]), "each hotel has its own rooms")
     elif len(vehicles) == 1 or (route and not vehicles):
         _put_service(found, vehicles, route, named(words.CARRIER)[:1])
-    elif found.sample.rows and not (hotels or vehicles or found.is_transport) and not any(
-        each.distinct > 1 for each in nameless
-    ):
-        if len(nameless) == 1 and nameless[0].kind == "text":
-            return found.map("resource", label_in(nameless[0]), "the only name, the same on all")
+    elif is_single and len(names) == 1:
+        found.map("resource", label_in(names[0]), "the only name, and the same on every row")
+    elif is_single and not names:
         one = Term(literal(source_name), pd.Series("", index=range(found.sample.rows)), ())
         found.map("resource", one, "no column names one, so all rows are of one. Rename it freely")
     else:
@@ -85,7 +86,8 @@ def _names_hotels(column: Column) -> bool:
 
 
 def _names_services(column: Column, found: Findings) -> bool:
-    return found.sample.rows >= ENOUGH_ROWS and column.looks_like(_SERVICE)
+    is_repeated = found.sample.rows >= max(ENOUGH_ROWS, 8 * column.distinct)
+    return is_repeated and column.looks_like(_SERVICE)
 
 
 def _origin_and_destination(
