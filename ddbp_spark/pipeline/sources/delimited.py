@@ -30,8 +30,8 @@ from ddbp_spark.pipeline.sources.records import records
 # Above this, Spark splits text files itself. Below it, records keep their line numbers.
 SPLIT_ABOVE_BYTES = 32 << 20
 _RECORDS = f"fields array<string>, whole boolean, {FILE} string, {LINE} long"
-_RECORDS_PER_BATCH = 20_000
-_REMOTE_HEAD_LINES = 100
+_FIELDS_PER_BATCH = 400_000
+_REMOTE_HEAD_LINES = 200
 _WRONG_WIDTH = "the line has more or fewer fields than the header; it may be truncated"
 
 
@@ -45,20 +45,32 @@ def open_text(
     """The records of all `files` as one table. The `expected` column keys tell their headers."""
     paths_by_layout: dict[Layout, list[str]] = defaultdict(list)
     for name in files:
-        head = _head(spark, name)
-        if layout := sniff(name, head, expected, source.encoding, source.delimiter, source.sheet):
+        for layout in _layouts(name, _head(spark, name), source, expected):
             paths_by_layout[layout].append(name)
     if not paths_by_layout:
         raise DataError(f"{source.source} is empty. Check the export.")
     frames = []
     for layout, paths in paths_by_layout.items():
         is_large = sum(files[name].size for name in paths) > SPLIT_ABOVE_BYTES
-        split = split_in_spark(spark, paths, layout) if is_large else None
+        by_size = sorted(paths, key=lambda name: -files[name].size)
+        split = split_in_spark(spark, by_size, layout) if is_large else None
         if split is None:
             split = cache.keep(_split_in_python(spark, paths, layout))
         frames.append(_name_fields(split, layout))
     union = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames)
     return Opened(union, *_columns_of(paths_by_layout))
+
+
+def _layouts(name: str, head: bytes, source: Source, expected: Collection[str]) -> list[Layout]:
+    """A file's layout, or one for each sheet that the config lists. An empty one has none."""
+    sheets: list[str] | list[str | None]
+    sheets = source.sheet if isinstance(source.sheet, list) else [source.sheet]
+    found = (
+        sniff(name, head, expected, source.encoding, source.delimiter, sheet, source.escape)
+        for sheet in sheets
+    )
+    # Each once: a sheet may be listed twice, and a text file is the same under every name.
+    return [layout for layout in dict.fromkeys(found) if layout]
 
 
 def _columns_of(paths_by_layout: dict[Layout, list[str]]) -> tuple[dict[str, str], dict[str, str]]:
@@ -71,8 +83,9 @@ def _columns_of(paths_by_layout: dict[Layout, list[str]]) -> tuple[dict[str, str
         unusable |= doubled
     for layout, paths in paths_by_layout.items():
         own_names, _ = keys_of(layout.header)
+        place = a_few(paths) if layout.sheet is None else f"{a_few(paths)}, sheet {layout.sheet}"
         for key in names.keys() - own_names.keys():
-            unusable[key] = f"is missing from {a_few(paths)}. Add it, or move those files away"
+            unusable[key] = f"is missing from {place}. Add it, or leave that out of the source"
     return names, unusable
 
 
@@ -97,7 +110,7 @@ def _read_whole_files(layout: Layout, files: Iterator[pa.RecordBatch]) -> Iterat
     for batch in files:
         for name, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
             rows = records(name, content.as_py(), layout)
-            while part := list(islice(rows, _RECORDS_PER_BATCH)):
+            while part := list(islice(rows, _FIELDS_PER_BATCH // len(layout.header))):
                 numbers, fields, whole = zip(*part, strict=True)
                 columns = {"fields": fields, "whole": whole, FILE: [name] * len(part)}
                 yield pa.RecordBatch.from_pydict(columns | {LINE: numbers})

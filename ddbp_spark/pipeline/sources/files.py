@@ -14,6 +14,7 @@ from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.runtime.columns import quoted
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.delimited import open_text
+from ddbp_spark.pipeline.sources.layout import column_key
 from ddbp_spark.pipeline.sources.opened import (
     FILE,
     LINE,
@@ -24,6 +25,7 @@ from ddbp_spark.pipeline.sources.opened import (
     keys_of,
     literal_path,
 )
+from ddbp_spark.pipeline.sources.parquet import read_parquet
 
 _HIDDEN = (".", "_", "~$")  # how such names start. The last is of Excel's lock files
 
@@ -56,7 +58,10 @@ def open_source(
     else:
         is_folder = path is not None and path.is_dir()
         roots = [location] if is_folder else list(files)
-        opened = _from_records(spark, formats.pop(), list(map(literal_path, roots)))
+        if formats == {"parquet"}:
+            opened = _from_parquet(spark, roots, next(iter(files)))
+        else:
+            opened = _from_json(spark, list(map(literal_path, roots)))
     newest = max(file.modified for file in files.values())
     size = sum(file.size for file in files.values())
     opened.version = f"{len(files)} files, {size} bytes, newest at Unix time {newest:.0f}"
@@ -106,10 +111,14 @@ def _from_delta(spark: SparkSession, table: str, frame: DataFrame, location: str
     return opened
 
 
-def _from_records(spark: SparkSession, kind: str, paths: list[str]) -> Opened:
-    if kind == "parquet":
-        frame = spark.read.parquet(*paths, mergeSchema=True)
-        return _from_typed(frame, F.col("_metadata.file_path"), F.col("_metadata.row_index") + 1)
+def _from_parquet(spark: SparkSession, roots: list[str], a_file: str) -> Opened:
+    frame, faults = read_parquet(spark, roots, a_file)
+    opened = _from_typed(frame, F.col(FILE), F.col(LINE))
+    opened.unusable |= {column_key(name): fault for name, fault in faults.items()}
+    return opened
+
+
+def _from_json(spark: SparkSession, paths: list[str]) -> Opened:
     frame = spark.read.json(paths, columnNameOfCorruptRecord=PROBLEM)
     if frame.columns in ([], [PROBLEM]):
         raise DataError(f"{paths[0]} is not JSON Lines. Save it as UTF-8, one object on each line.")
@@ -117,7 +126,7 @@ def _from_records(spark: SparkSession, kind: str, paths: list[str]) -> Opened:
 
 
 def _from_typed(frame: DataFrame, file: Column, line: Column) -> Opened:
-    own = [name for name in frame.columns if name != PROBLEM]
+    own = [name for name in frame.columns if name not in (PROBLEM, FILE, LINE)]
     names, unusable = keys_of(own)
     corrupt = F.col(PROBLEM) if PROBLEM in frame.columns else F.lit(None).cast("string")
     selected = frame.select(

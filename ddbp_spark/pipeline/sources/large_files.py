@@ -1,45 +1,50 @@
 """Splits large text files into records inside Spark, so that many tasks share one file."""
 
-import re
+from collections import defaultdict
+from urllib.parse import quote, unquote
 
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.sources import values
+from ddbp_spark.config.locations import local_path
+from ddbp_spark.pipeline.sources import line_parts, plain_text, values
+from ddbp_spark.pipeline.sources.cells import BLANKS
 from ddbp_spark.pipeline.sources.layout import Layout
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, literal_path
-from ddbp_spark.pipeline.sources.records import BLANKS
+from ddbp_spark.pipeline.sources.records import sample_of, text_records
+from ddbp_spark.pipeline.sources.totals import SAMPLE_ROWS, Totals
 
-_END_OF_LINE = "\ue000"  # a private-use character, which no export holds
-_SPARE_COLUMNS = 16  # for the empty fields that a spreadsheet leaves past the header
-_ALL_THE_REST = 1 << 20  # as the length of a slice
-# The characters in which cp1252 differs from Latin-1, by their Latin-1 reading.
-_CP1252 = {chr(b): c for b in range(0x80, 0xA0) if (c := bytes([b]).decode("cp1252", "ignore"))}
+# The driver looks at so many lines with no date, the shortest first. Any others are rejected.
+_MOST_UNDATED_LINES, _LONGEST_UNDATED_LINE = 10_000, 4000
 
 
 def split_in_spark(spark: SparkSession, paths: list[str], layout: Layout) -> DataFrame | None:
     """Each line's `fields`, whether it is `whole`, and its FILE. Its LINE is unknown, and NULL.
 
     None where Spark cannot do it: for a workbook, for an encoding other than UTF-8 or cp1252,
-    and where a line is not always a record.
+    and where a line is not always a record. The first of the `paths` shows where the dates are.
     """
     if layout.sheet is not None or layout.encoding is not None:
         return None
     lines = spark.read.text(list(map(literal_path, paths)))
     line = F.col("value")
-    if not lines.where(_has_open_quote(line)).isEmpty():
+    not_rows = _totals_and_notes(spark, lines, paths[0], layout)
+    if not_rows is None:
         return None
-    # Lines have no numbers here, so the header and the titles above it are known by their text.
-    is_heading = line.cast("binary").isin(_headings(spark, paths, layout))
-    body = lines.where(~is_heading).select(_decoded(line).alias("value"), "_metadata.file_path")
-    split = body.select(values.computed_once(_split(line, layout)).alias("fields"), "file_path")
+    # Lines have no numbers here, so those that are not rows are known by their text.
+    is_row = ~line.cast("binary").isin([*_headings(spark, paths, layout), *not_rows])
+    text = line_parts.as_plain_line(line, layout.dialect)
+    body = lines.where(is_row).select(text.alias("value"), "_metadata.file_path")
+    split = body.select(
+        values.computed_once(line_parts.split(line, layout)).alias("fields"), "file_path"
+    )
 
     fields = F.col("fields")
     is_blank = F.btrim(F.array_join(fields, ""), F.lit(BLANKS)) == ""
     repeats_header = fields == F.lit(list(layout.header))
     return split.where(~is_blank & ~repeats_header).select(
         fields,
-        _is_whole(fields, layout).alias("whole"),
+        line_parts.is_whole(fields, layout).alias("whole"),
         F.col("file_path").alias(FILE),
         F.lit(None).cast("long").alias(LINE),
     )
@@ -49,6 +54,9 @@ def first_raw_lines(
     spark: SparkSession, name: str, count: int, line_end: str | None = None
 ) -> list[bytes]:
     """A file's first `count` lines, not decoded. By default any line break ends a line."""
+    if path := local_path(quote(name, safe="/:") if name.startswith("file:") else name):
+        with path.open("rb") as file:  # which spares a Spark job for each file
+            return plain_text.first_raw_lines(name, file, count)
     lines = spark.read.text(literal_path(name), lineSep=line_end)
     raw = lines.select(F.col("value").cast("binary"))
     return [bytes(row[0]) for row in raw.limit(count).collect()]
@@ -61,48 +69,42 @@ def _headings(spark: SparkSession, paths: list[str], layout: Layout) -> list[byt
     return [line for name in names for line in first_raw_lines(spark, name, layout.skip)]
 
 
-def _has_open_quote(line: Column) -> Column:
-    quotes = F.length(line) - F.length(F.replace(line, F.lit('"'), F.lit("")))
-    return line.contains('"') & (quotes % 2 == 1)
+def _totals_and_notes(
+    spark: SparkSession, lines: DataFrame, a_file: str, layout: Layout
+) -> set[bytes] | None:
+    """The lines that `Totals` takes for no rows, or None if any line leaves a quote open.
 
-
-def _decoded(line: Column) -> Column:
-    """The line as UTF-8, or else as cp1252, for which Spark has no decoder."""
-    as_latin_1 = F.decode(line.cast("binary"), "ISO-8859-1")
-    as_cp1252 = F.translate(as_latin_1, "".join(_CP1252.keys()), "".join(_CP1252.values()))
-    return F.when(F.is_valid_utf8(line), line).otherwise(as_cp1252)
-
-
-def _split(line: Column, layout: Layout) -> Column:
-    """The line's fields. Only a line with quotes needs the CSV parser, which is slower."""
-    at_delimiters = F.split(line, re.escape(layout.delimiter))
-    return F.when(line.contains('"'), _split_quoted(line, layout)).otherwise(at_delimiters)
-
-
-def _split_quoted(line: Column, layout: Layout) -> Column:
-    """The fields of a line with quotes.
-
-    `from_csv` gives a fixed number of columns, and NULL both for an empty field and for one that
-    the line lacks. So a last field of our own marks where the line ends.
+    One pass finds both. Only a line with no date can be a total, so few reach the driver.
     """
-    columns = [f"c{index}" for index in range(len(layout.header) + _SPARE_COLUMNS)]
-    schema = ", ".join(f"{name} string" for name in columns)
-    options = {"sep": layout.delimiter, "escape": '"', "ignoreLeadingWhiteSpace": "true"}
-    ended = F.concat(line, F.lit(layout.delimiter + _END_OF_LINE))
-    parsed = F.from_csv(ended, F.lit(schema), options)
+    line, dialect = F.col("value"), layout.dialect
+    is_open, is_undated = line_parts.has_open_quote(line, dialect), F.lit(False)
+    if dates := _totals_of(spark, a_file, layout).date_columns:
+        is_blank = F.btrim(line, F.lit(f'{BLANKS}"{layout.delimiter}')) == ""
+        is_undated = ~line_parts.has_date(line, dates[0], dialect) & ~is_blank
+    found = lines.where(is_open | is_undated).select(
+        is_open.alias("is_open"),
+        F.substring(line.cast("binary"), 1, _LONGEST_UNDATED_LINE).alias("raw"),
+        "_metadata.file_path",
+    )
+    first = found.orderBy(F.desc("is_open"), F.length("raw"), "raw").limit(_MOST_UNDATED_LINES)
+    undated = defaultdict(set)
+    for has_open_quote, raw, file in first.collect():
+        if has_open_quote:
+            return None
+        undated[unquote(file)].add(bytes(raw))
 
-    def as_array(row: Column) -> Column:
-        fields = F.array(*(F.coalesce(row[name], F.lit("")) for name in columns))
-        end = F.array_position(fields, _END_OF_LINE).cast("int")
-        # A line too long to show the mark is kept as one field, and so counts as broken.
-        return F.when(end > 0, F.slice(fields, 1, end - 1)).otherwise(F.array(line))
+    rows: set[bytes] = set()
+    others: set[bytes] = set()
+    for file, own in undated.items():
+        totals = _totals_of(spark, file, layout)
+        for raw in own:
+            for _, _, fields in dialect.records([plain_text.decoded(raw)]):
+                (rows if totals.is_row(fields) else others).add(raw)
+    return others - rows
 
-    # `as_array(parsed)` would parse the line once for each column. A lambda's argument is
-    # computed once, so the row goes through `transform` as an array of one.
-    return F.transform(F.array(parsed), as_array)[0]
 
-
-def _is_whole(fields: Column, layout: Layout) -> Column:
-    """Whether there is a field for each named column, and only blank ones past the header."""
-    surplus = F.slice(fields, len(layout.header) + 1, _ALL_THE_REST)
-    return (F.size(fields) >= layout.named_width) & (F.trim(F.array_join(surplus, "")) == "")
+def _totals_of(spark: SparkSession, name: str, layout: Layout) -> Totals:
+    """From the same sample as in Python's own splitter."""
+    count = layout.skip + 4 * SAMPLE_ROWS  # some lines may be blank
+    lines = map(plain_text.decoded, first_raw_lines(spark, name, count))
+    return Totals([fields for _, fields in sample_of(text_records(lines, layout))])

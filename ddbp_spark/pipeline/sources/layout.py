@@ -1,21 +1,22 @@
 """Finds how a text or Excel file is laid out: its encoding, delimiter or sheet, and header."""
 
 import re
-import statistics
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import islice
 
-from ddbp_spark.errors import DataError
+from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.sources import plain_text, workbook
+from ddbp_spark.pipeline.sources.cells import BLANKS
+from ddbp_spark.pipeline.sources.dialect import Dialect
+from ddbp_spark.pipeline.sources.header import Row, Table, column_key, find_table
+
+__all__ = ["HEAD_BYTES", "Layout", "column_key", "sniff"]
 
 HEAD_BYTES = 1 << 18
-_HEAD_ROWS = 60
+_HEAD_ROWS = 100
 _DELIMITERS = (",", ";", "\t", "|")
-
-
-def column_key(name: str) -> str:
-    """A column's name without its letter case and spacing: `Lead Time ` is `lead_time`."""
-    return re.sub(r"[\s_-]+", "_", name.replace("\ufeff", "").strip().lower())
+_EXCELS_HINT = re.compile(r'"?sep=([^"])"?[,;\s]*', re.I)
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,17 @@ class Layout:
     encoding: str | None = None  # of text. None: UTF-8, or else cp1252
     delimiter: str = ""  # of text
     sheet: str | None = None  # of a workbook. None for text
+    escape: str | None = None  # of text: quote or backslash. None: each line shows it
+    used: tuple[int, ...] = ()  # of a workbook: the positions of the expected columns
 
     @property
     def named_width(self) -> int:
         """The header's width, without the unnamed columns at its end."""
         return max(index for index, name in enumerate(self.header) if name.strip()) + 1
+
+    @property
+    def dialect(self) -> Dialect:
+        return Dialect(self.delimiter, self.escape, self.named_width, len(self.header))
 
 
 def sniff(
@@ -41,79 +48,81 @@ def sniff(
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | None = None,
+    escape: str | None = None,
 ) -> Layout | None:
     """The layout, from a file's first bytes (all of a workbook's). None if the file is empty.
 
-    The header is the first row with the most `expected` column keys. `encoding`, `delimiter`
-    and `sheet` are the config's, where it gives them.
+    The `expected` column keys, if there are any, help to find the header and the sheet. The other
+    arguments are the config's, where it gives them.
     """
     if head.startswith(workbook.OLD_EXCEL_START):
         raise DataError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if head.startswith(workbook.ZIP_START):
         return _workbook_layout(name, head, expected, sheet)
-    return _text_layout(name, head, expected, encoding, delimiter)
-
-
-def _text_layout(
-    name: str, head: bytes, expected: Collection[str], encoding: str | None, given: str | None
-) -> Layout | None:
-    """The layout under the delimiter that is `given`, or else the one with the best header."""
     head = plain_text.first_bytes(name, head, HEAD_BYTES)
     encoding = plain_text.evident_encoding(head) or encoding
-    lines = plain_text.first_lines(name, head, encoding)[:_HEAD_ROWS]
-    headers = {}
-    for candidate in [given] if given else _DELIMITERS:
-        rows = [plain_text.split(line, candidate) or [] for line in lines]
-        headers[candidate] = _find_header(rows, expected)
-    delimiter = max(headers, key=lambda each: headers[each].merit)
-    header = headers[delimiter]
-    if not header.cells:
+    lines = plain_text.first_lines(name, head, encoding)
+    if hint := _EXCELS_HINT.fullmatch(lines[0]):
+        delimiter, lines[0] = delimiter or hint[1], "\n"
+    if delimiter in ('"', "\n", "\r"):
+        raise DataError(f"{name}: a quote or a line break cannot be the `delimiter`. Change it.")
+    tables = {
+        each: _text_table(lines, Dialect(each, escape), expected)
+        for each in ([delimiter] if delimiter else _DELIMITERS)
+    }
+    delimiter = max(tables, key=lambda each: _merit_of_delimiter(tables[each]))
+    header = _header_of(name, tables[delimiter])
+    if header is None:
         return None
-    return Layout(header.cells, header.row_number, encoding, delimiter)
+    return Layout(tuple(header.cells), header.number, encoding, delimiter, escape=escape)
+
+
+def _text_table(lines: list[str], dialect: Dialect, expected: Collection[str]) -> Table:
+    return _table(((last, fields) for _, last, fields in dialect.records(lines)), expected)
+
+
+def _table(rows: Iterable[tuple[int, list[str]]], expected: Collection[str]) -> Table:
+    filled = (Row(number, cells) for number, cells in rows if "".join(cells).strip(BLANKS))
+    return find_table(list(islice(filled, _HEAD_ROWS)), expected)
+
+
+def _merit_of_delimiter(table: Table) -> tuple[int, bool, int, int]:
+    return table.matches, table.width > 1, table.value_columns, table.width
+
+
+def _header_of(name: str, table: Table) -> Row | None:
+    """The header, or None if there are no rows either."""
+    if table.header is None and table.has_rows:
+        raise DataError(
+            f"{name} has no header: no row above its dates and numbers names the columns. "
+            "Add a first row with their names."
+        )
+    if table.header and len(table.header.cells) > workbook.MOST_COLUMNS:
+        raise DataError(f"{name} has over {workbook.MOST_COLUMNS:,} columns. Check its line ends.")
+    return table.header
 
 
 def _workbook_layout(
     name: str, content: bytes, expected: Collection[str], given: str | None
 ) -> Layout | None:
     """The layout of the sheet that is `given`, or else of the one with the best header."""
-    sheets = workbook.first_rows(name, content, given, _HEAD_ROWS)
-    headers = {title: _find_header(rows, expected) for title, rows in sheets.items()}
-    sheet = max(headers, key=lambda title: headers[title].merit)
-    header = headers[sheet]
-    if not header.cells:
+    book = workbook.Workbook(name, content)
+    titles = book.titles if given is None else [book.title_like(given)]
+    tables = {title: _table(book.rows(title), expected) for title in titles}
+
+    def claim(title: str) -> tuple[int, bool, bool]:
+        table = tables[title]
+        return table.matches, table.has_rows and table.width > 1, title not in book.hidden
+
+    sheet = max(tables, key=lambda at: (claim(at), tables[at].value_columns > 0, tables[at].width))
+    header = _header_of(f"{name}, sheet {sheet},", tables[sheet])
+    if header is None:
         return None
-    as_good = [title for title, other in headers.items() if other.matches == header.matches]
-    if header.matches and len(as_good) > 1:
+    rivals = [title.strip() for title in tables if claim(title) == claim(sheet)]
+    if tables[sheet].matches and tables[sheet].has_rows and len(rivals) > 1:
         raise DataError(
-            f"{name}: the sheets {', '.join(as_good)} all hold these columns. "
-            "Name one with the `sheet` key, such as bookings.sheet."
+            f"{name}: the sheets {a_few(rivals, 24)} all hold these columns. Name one with the "
+            "`sheet` key, such as bookings.sheet, or list several there to read them as one table."
         )
-    return Layout(header.cells, header.row_number, sheet=sheet)
-
-
-@dataclass(frozen=True)
-class _Header:
-    cells: tuple[str, ...]
-    row_number: int  # from 1
-    matches: int  # how many of the expected columns it names
-
-    @property
-    def merit(self) -> tuple[int, int]:
-        """More expected columns are better, and then more columns of any name."""
-        return self.matches, _filled(self.cells)
-
-
-def _find_header(rows: list[list[str]], expected: Collection[str]) -> _Header:
-    """The first row with the most expected columns. It has no cells if every row is blank."""
-    widths = [_filled(row) for row in rows]
-    if not any(widths):
-        return _Header((), 0, 0)
-    matches = [len({column_key(cell) for cell in row} & set(expected)) for row in rows]
-    # Between equal matches, a row as wide as the table beats a title, which is narrower.
-    table_width = max(statistics.multimode(width for width in widths if width))
-    index = max(range(len(rows)), key=lambda at: (matches[at], widths[at] >= table_width))
-    return _Header(tuple(rows[index]), index + 1, matches[index])
-
-
-def _filled(cells: Collection[str]) -> int:
-    return sum(bool(cell.strip()) for cell in cells)
+    used = tuple(at for at, cell in enumerate(header.cells) if column_key(cell) in expected)
+    return Layout(tuple(header.cells), header.number, sheet=sheet, used=used)

@@ -1,20 +1,24 @@
-"""Turns a text file's bytes into lines, and a line into fields.
+"""Turns a text file's bytes into lines.
 
 An encoding of None means UTF-8, in which bytes that are not UTF-8 are read as cp1252.
 """
 
 import codecs
-import csv
 import gzip
 import io
 import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
+from itertools import islice
+from typing import IO
 
 from ddbp_spark.errors import DataError
 
 BYTE_ORDER_MARK = "\ufeff"
+_LONGEST_LINE = 1 << 22
+# Normalising takes quadratic time on a run of accents, and no real text has such a run.
+_RUN_OF_MARKS = re.compile(r"[^\w\x00-\x7f]{256}")
 _GZIP_START = b"\x1f\x8b"
 _WITH_GZIP_HEADER = 16 + zlib.MAX_WBITS
 _OR_CP1252 = "ddbp_cp1252"  # the name of our handler of decoding errors
@@ -75,34 +79,54 @@ def first_lines(name: str, head: bytes, encoding: str | None) -> list[str]:
         raise _wrong_encoding(name, None) from None
     if "\0" in text:
         raise DataError(f"{name} holds NUL bytes. Remove them, or set its format or its encoding.")
-    return re.split(r"\r\n|\r|\n", text.lstrip(BYTE_ORDER_MARK))
+    return [_tidy(line) for line in io.StringIO(text, newline=None)] or [""]
 
 
 def all_lines(name: str, content: bytes, encoding: str | None) -> Iterator[str]:
     """The lines of a whole file, which may be gzipped. Each line break becomes a newline."""
-    raw = io.BytesIO(content)
-    stream = gzip.GzipFile(fileobj=raw) if content.startswith(_GZIP_START) else raw
-    errors = "strict" if encoding else _OR_CP1252
+    lines = _lines(name, io.BytesIO(content), encoding)
+    return (line if line.isascii() else _tidy(line) for line in lines)
+
+
+def first_raw_lines(name: str, file: IO[bytes], count: int) -> list[bytes]:
+    """A file's first `count` lines as Spark gives them: with no line end, and not decoded."""
+    lines = islice(_lines(name, file, "latin-1"), count)  # in which each byte is a character
+    return [
+        line.removesuffix("\n").encode("latin-1").removeprefix(codecs.BOM_UTF8) for line in lines
+    ]
+
+
+def decoded(raw: bytes) -> str:
+    """A line as Spark's splitter reads it: as UTF-8, or else as cp1252."""
     try:
-        yield from io.TextIOWrapper(stream, encoding or "utf-8", errors)
+        return _tidy(raw.decode())
+    except UnicodeError:
+        return raw.decode("cp1252", "replace")
+
+
+def _lines(name: str, file: IO[bytes], encoding: str | None) -> Iterator[str]:
+    is_gzip = file.read(len(_GZIP_START)) == _GZIP_START
+    file.seek(0)
+    errors = "strict" if encoding else _OR_CP1252
+    stream = gzip.GzipFile(fileobj=file) if is_gzip else file
+    text = io.TextIOWrapper(stream, encoding or "utf-8", errors)
+    try:
+        while line := text.readline(_LONGEST_LINE):
+            if len(line) == _LONGEST_LINE:
+                raise DataError(
+                    f"{name} has a line of over {_LONGEST_LINE:,} characters. Check its line ends."
+                )
+            yield line
     except UnicodeError:
         raise _wrong_encoding(name, encoding) from None
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise DataError(f"{name} is a truncated or damaged gzip file. Export it again.") from None
 
 
-def split(line: str, delimiter: str, strict: bool = False) -> list[str] | None:
-    """A record's fields, or None if a quote is left open."""
-    line = unicodedata.normalize("NFC", line.removesuffix("\n"))  # macOS stores ü as u and a mark
-    if '"' not in line:
-        return line.split(delimiter)
-    # Only an open quote makes the reader go on to the second, empty line.
-    reader = csv.reader((line, ""), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    try:
-        fields = next(reader)
-    except csv.Error:
-        return None
-    return fields if reader.line_num == 1 else None
+def _tidy(line: str) -> str:
+    """Without a byte-order mark, and with ü as one character: macOS stores u and an accent."""
+    line = line.lstrip(BYTE_ORDER_MARK)
+    return line if _RUN_OF_MARKS.search(line) else unicodedata.normalize("NFC", line)
 
 
 def _wrong_encoding(name: str, encoding: str | None) -> DataError:

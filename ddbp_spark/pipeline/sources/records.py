@@ -1,72 +1,77 @@
 """Splits a whole text or Excel file into records, in Python, with their line numbers."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
+from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.sources import plain_text, workbook
+from ddbp_spark.pipeline.sources.cells import BLANKS, NO_RESULT
 from ddbp_spark.pipeline.sources.layout import Layout
+from ddbp_spark.pipeline.sources.totals import SAMPLE_ROWS, Totals
 
-# What a blank record may hold: spaces, and the mark with which DOS ends a file.
-BLANKS = " \t\xa0\x1a"
-_LINES_IN_A_RECORD = 200
+Record = tuple[int, list[str]]  # its line number, and its fields
+_SAMPLE_CHARACTERS = 1 << 20
 
 
 def records(name: str, content: bytes, layout: Layout) -> Iterator[tuple[int, list[str], bool]]:
-    """Each record's line number and fields, and whether it has the header's width.
+    """Each row's line number and fields, and whether it has the header's width.
 
-    Blank records and repeats of the header are left out.
+    Blank records, repeats of the header, totals, footers and units are left out.
     """
     if layout.sheet is None:
-        rows = _text_rows(name, content, layout)
+        found = text_records(plain_text.all_lines(name, content, layout.encoding), layout)
     else:
-        rows = _sheet_rows(workbook.all_rows(name, content, layout.sheet), layout)
-    least, most = layout.named_width, len(layout.header)
-    for number, fields in rows:
-        has_content = any(field.strip(BLANKS) for field in fields)
-        if has_content and tuple(fields) != layout.header:
-            yield number, fields, _is_whole(fields, least, most)
-
-
-def _is_whole(fields: list[str], least: int, most: int) -> bool:
-    """Whether there are at `least` so many fields, and only blank ones after the `most`."""
-    return len(fields) >= least and not any(field.strip() for field in fields[most:])
-
-
-def _sheet_rows(rows: Iterator[list[str]], layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    for number, cells in islice(enumerate(rows, 1), layout.skip, None):
-        # Excel does not store the empty cells at a row's end.
-        yield number, cells + [""] * (len(layout.header) - len(cells))
-
-
-def _text_rows(name: str, content: bytes, layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    numbered = enumerate(plain_text.all_lines(name, content, layout.encoding), 1)
-    unread = islice(numbered, layout.skip, None)
-    ahead: deque[tuple[int, str]] = deque()  # read in search of a closing quote, and not yet used
-    while numbered_line := (ahead.popleft() if ahead else next(unread, None)):
-        number, line = numbered_line
-        fields = plain_text.split(line.lstrip(plain_text.BYTE_ORDER_MARK), layout.delimiter)
-        if fields is None:
-            ahead.extend(islice(unread, _LINES_IN_A_RECORD - len(ahead)))
-            fields, taken = _close_quote(line, (text for _, text in ahead), layout)
-            for _ in range(taken):
-                ahead.popleft()
-        yield number, fields
-
-
-def _close_quote(line: str, following: Iterable[str], layout: Layout) -> tuple[list[str], int]:
-    """The fields of a line with an open quote, and how many `following` lines belong to it.
-
-    An open quote is a field with line breaks, or a truncated line. The lines after it are only
-    taken if together they make one whole record. Otherwise the line is one field, by itself.
-    """
-    joined = line
-    for taken, next_line in enumerate(following, 1):
-        joined += next_line
-        fields = plain_text.split(joined, layout.delimiter, strict=True)
-        if fields is None:
+        found = _sheet_records(workbook.Workbook(name, content).rows(layout.sheet), layout)
+    sample = sample_of(found)
+    totals, dialect = Totals([fields for _, fields in sample]), layout.dialect
+    for number, fields in chain(sample, found):
+        if not totals.is_row(fields):
             continue
-        if _is_whole(fields, layout.named_width, len(layout.header)):
-            return fields, taken
-        break
-    return [line.rstrip("\n")], 0
+        if layout.sheet is not None and NO_RESULT in fields:
+            _refuse_missing_results(name, number, fields, layout)
+            fields = ["" if field == NO_RESULT else field for field in fields]
+            if not any(fields):
+                continue
+        yield number, fields, dialect.is_whole(fields)
+
+
+def text_records(lines: Iterable[str], layout: Layout) -> Iterator[Record]:
+    """The records below the header, from a file's lines."""
+    found = layout.dialect.records(islice(lines, layout.skip, None))
+    return _with_content(((layout.skip + first, fields) for first, _, fields in found), layout)
+
+
+def sample_of(found: Iterator[Record]) -> list[Record]:
+    """Take the first records, from which `Totals` learns."""
+    sample, size = [], 0
+    for record in islice(found, SAMPLE_ROWS):
+        sample.append(record)
+        size += sum(map(len, record[1])) + len(record[1])
+        if size > _SAMPLE_CHARACTERS:
+            break
+    return sample
+
+
+def _sheet_records(rows: Iterator[Record], layout: Layout) -> Iterator[Record]:
+    width = len(layout.header)
+
+    def fitted(cells: list[str]) -> list[str]:
+        # Excel does not store the empty cells at a row's end.
+        return cells[:width] + [""] * (width - len(cells)) + list(filter(None, cells[width:]))
+
+    return _with_content(((at, fitted(cells)) for at, cells in rows if at > layout.skip), layout)
+
+
+def _with_content(found: Iterable[Record], layout: Layout) -> Iterator[Record]:
+    header = list(layout.header)
+    return (each for each in found if "".join(each[1]).strip(BLANKS) and each[1] != header)
+
+
+def _refuse_missing_results(name: str, number: int, fields: list[str], layout: Layout) -> None:
+    for at in layout.used:
+        if fields[at] == NO_RESULT:
+            raise DataError(
+                f'{name}, sheet {layout.sheet}: the formula in row {number} of column "'
+                f'{" ".join(layout.header[at].split())}" was saved without its result. '
+                "Open the file in a spreadsheet program, and save it again."
+            )
