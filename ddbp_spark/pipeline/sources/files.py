@@ -62,6 +62,7 @@ def open_source(
             opened = _from_parquet(spark, roots, next(iter(files)))
         else:
             opened = _from_json(spark, list(map(literal_path, roots)))
+    opened.files = list(files)
     newest = max(file.modified for file in files.values())
     size = sum(file.size for file in files.values())
     opened.version = f"{len(files)} files, {size} bytes, newest at Unix time {newest:.0f}"
