@@ -48,9 +48,10 @@ class Draft:
     def open_keys(self) -> list[str]:
         return [key for key in self._ordered() if self.get(key) == OPEN]
 
-    def settings(self) -> dict[str, Any]:
-        """The config as a mapping, without the open keys."""
-        return _nested({key: self.get(key) for key in self.entries if self.get(key) != OPEN})
+    def settings(self, answers: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The config as a mapping, without the open keys that have no `answers`."""
+        known = {key: self.get(key) for key in self.entries if self.get(key) != OPEN}
+        return _nested(known | dict(answers or {}))
 
     def yaml(self) -> str:
         return "\n".join(_lines(_nested({key: self.entries[key] for key in self._ordered()}), ""))

@@ -12,24 +12,24 @@ if TYPE_CHECKING:
 
 _DAY = dt.timedelta(days=1)
 _NIGHTLY = "A nightly job should leave it out"
-# Neither the units sold nor the dates depend on the answers to these.
-_NO_OBSTACLE = ("bookings.price_per", f"{COLUMNS}booking_id", f"{COLUMNS}currency")
+# The units sold and the dates hardly depend on these keys, so any answer will do to measure them.
+_ANY_ANSWER = {
+    "bookings.price_per": "leg",  # under which no itinerary's prices can disagree
+    "bookings.refunds": "reject",
+    f"{COLUMNS}price": "1",
+    f"{COLUMNS}booking_id": None,
+    f"{COLUMNS}currency": None,
+}
 
 
 def settings_to_measure(draft: Draft) -> dict[str, Any] | None:
     """The draft as a config that can be read, or None if an open question prevents that."""
-    open_keys = set(draft.open_keys)
-    if open_keys - {*_NO_OBSTACLE, f"{COLUMNS}price"}:
+    if not set(draft.open_keys) <= set(_ANY_ANSWER):
         return None
-    settings = draft.settings()
-    bookings = settings["bookings"]
-    columns = bookings.setdefault("columns", {})
-    if f"{COLUMNS}price" in open_keys:
-        columns |= {"price": "1", "currency": None}
-    if open_keys:
-        columns |= {key.removeprefix(COLUMNS): None for key in open_keys & {*_NO_OBSTACLE[1:]}}
-        bookings["price_per"] = "leg"  # under which no itinerary's prices can disagree
-    return settings
+    answers = {key: _ANY_ANSWER[key] for key in draft.open_keys}
+    if f"{COLUMNS}price" in answers:
+        answers[f"{COLUMNS}currency"] = None
+    return draft.settings(answers)
 
 
 def put_extent(draft: Draft, extent: "Extent", today: dt.date, most_resources: int) -> None:

@@ -22,6 +22,7 @@ from ddbp_spark.starter.draft import COLUMNS, Draft, one_line
 from ddbp_spark.starter.extent import ask_for_extent, put_extent, settings_to_measure
 from ddbp_spark.starter.guesses.bookings import guess
 from ddbp_spark.starter.guesses.itineraries import possible_ids
+from ddbp_spark.starter.guesses.money import ask_about_refunds
 from ddbp_spark.starter.local_file import choose_sheet, header_of
 
 if TYPE_CHECKING:
@@ -136,6 +137,8 @@ def _guess_from_values(
     else:
         ask_for_extent(draft, "No row is usable.")
     rows = extent.rows if isinstance(extent, first_look.Extent) else extent
+    negative = sum(n for why, n in rows.reasons.items() if why.startswith("price is negative"))
+    ask_about_refunds(draft, negative, rows.read)
     return sample, [
         f"{n:,} of {rows.read:,} rows are rejected: {r}." for r, n in rows.reasons.items()
     ]

@@ -36,19 +36,43 @@ def test_a_missing_piece_gets_one_clear_message(tmp_path, setting, java_home, me
     assert message in done.stderr
 
 
-def test_init_maps_a_header_and_overwrites_nothing(tmp_path, capsys):
+def test_with_no_java_init_maps_the_header_says_so_and_overwrites_nothing(tmp_path):
     (tmp_path / "sales.csv").write_text(
-        "Export\n\nFlight;Flight date;Booking Date;Fare: €;PNR\nA;1;2;3;4\n"
+        "Export\n\nFlight;Flight date;Booking Date;Fare: €;Seats;Weight\nA;1;2;3;4;5\n"
     )
-    arguments = ["init", str(tmp_path / "sales.csv"), "--output", str(tmp_path / "new.yaml")]
-    main(arguments)
-    columns = load_config(tmp_path / "new.yaml").bookings.columns
-    assert (columns.departure, columns.booked_at, columns.booking_id) == (
-        "Flight date",
-        "Booking Date",
-        "PNR",
-    )
-    assert "bookings.columns.price, capacity" in capsys.readouterr().out
+    arguments = ["init", "sales.csv", "--set", "capacity=9"]
+    done = ddbp(*arguments, cwd=tmp_path, env=os.environ | {"JAVA_HOME": "/nowhere"})
+    assert done.returncode == 0, done.stderr
+    assert "from the header alone" in done.stdout
+    answers = ["bookings.price_per=unit", "as_of=2026-01-01"]
+    config = load_config(tmp_path / "ddbp.yaml", answers)
+    assert config.bookings.columns.model_dump(exclude_unset=True) == {
+        "resource": "Flight",
+        "departure": "Flight date",
+        "booked_at": "Booking Date",
+        "price": "Fare: €",
+        "quantity": "Seats",
+        "weight": None,
+    }
+    assert (config.bookings.source, config.capacity) == (str(tmp_path / "sales.csv"), 9)
     with pytest.raises(SystemExit) as caught:
-        main(arguments)
+        main([*arguments, "--output", str(tmp_path / "ddbp.yaml")])
     assert isinstance(caught.value.__context__, ConfigError)
+
+
+def test_open_questions_are_listed_together_and_each_can_be_answered(tmp_path, capsys):
+    path = tmp_path / "new.yaml"
+    path.write_text(
+        "bookings:\n  source: a.csv\n  columns:\n    price: ???  # Which is the price?\n"
+        "  price_per: '???'\ncapacity: {A: 5, B: '???'}\nas_of: ???  # When?\noutput: out\n"
+    )
+    for command in ("check", "run"):
+        with pytest.raises(SystemExit, match="2"):
+            main([command, str(path), "--set", "as_of=2026-01-01"])
+        assert capsys.readouterr().err.splitlines()[1:-1] == [
+            "  bookings.columns.price: Which is the price?",
+            "  bookings.price_per: give it a value.",
+            "  capacity.B: give it a value.",
+        ]
+    answers = ["bookings.columns.price=x", "bookings.price_per=leg", "capacity.B=7"]
+    assert load_config(path, [*answers, "as_of=2026-01-01"]).capacity == {"A": 5, "B": 7}

@@ -17,6 +17,7 @@ _CHANGED = words.STATUS | words.Words("updat* modif* chang* geandert")
 def guess_cancellations(found: Findings) -> None:
     statuses = [status for status in map(status_of, found.free) if status]
     found.taken.update(status.column for status in statuses)
+    statuses = [status for status in statuses if not _marks_refunds(status, found)]
     marks = _fewest([status for status in statuses if status.cancelled and not status.unclear])
     dates = _unmapped_dates(found)
     named = [each for each in dates if each.says(words.CANCELLED, but_not=words.TERMS)]
@@ -42,6 +43,13 @@ def guess_cancellations(found: Findings) -> None:
             f'Which rows stand? Column "{first.column.name}"{values} may mark cancelled ones. To '
             f'leave those out, write such as "({example}) IS NOT TRUE". To keep all, write null.',
         )
+
+
+def _marks_refunds(status: Status, found: Findings) -> bool:
+    """Rows with a negative price reverse other rows. Leaving them out would keep those sales."""
+    prices = [each for each in found.free if each.is_nameless or each.says(words.PRICE)]
+    rows = status.rows | status.column.text.isin(status.unclear)
+    return any((each.number[rows] < 0).mean() > 0.5 for each in prices)
 
 
 def _unmapped_dates(found: Findings) -> list[Column]:

@@ -58,7 +58,7 @@ def ask_about_nameless_weight(found: Findings) -> None:
     if found.is_lodging or found.sample.mentions(_TRAVELLERS | words.WEIGHT):
         return
     measures = [each for each in found.free if each.is_nameless and _is_measure(each, found)]
-    if len(measures) > found.is_open("price"):
+    if measures:
         found.ask("weight", f"{QUESTION} {listed(measures)}")
 
 

@@ -31,6 +31,8 @@ def _nameless_counts(found: Findings) -> list[Column]:
 
 
 def guess_nights(found: Findings) -> None:
+    if found.is_by_night:
+        return
     named = _counts(found, words.NIGHTS)
     if found.has("check_out") or found.is_open("check_out") or found.is_given("nights"):
         nights = looks.days_between(found.values("departure"), found.values("check_out"))

@@ -20,6 +20,7 @@ _MOST_DATES = 10
 _LONGEST_USUAL_GAP = 400  # days. A birth or a passport's expiry lies further off
 _START = words.CHECK_IN | words.ARRIVAL
 _USED = _START | words.CHECK_OUT | words.DEPARTURE | words.TRAVEL
+_NIGHT = words.Words("stay* night nacht nuit noche noite notte aufenthalt*")
 _NEITHER = words.OTHER_DATE | words.CANCELLED | words.STATUS
 
 
@@ -33,6 +34,10 @@ def guess_dates(found: Findings) -> None:
     offered = offered_dates(found.sample)
     found.taken.update(column for date in offered for column in date.columns)
     dates = _without_stamps([date for date in offered if not _says(date, _NEITHER)])
+    if night := _night_of_a_stay(dates, found):
+        dates = [each for each in dates if each is night or not _says(each, _USED)]
+        found.taken.update(each for each in found.free if _counts_nights(each))
+        found.is_by_night = True
     lead = _named_lead_time(found)
     scored = [
         (_score(reading, found, lead), reading)
@@ -75,6 +80,26 @@ def _without_stamps(dates: list[Term]) -> list[Term]:
     varying = [date for date in dates if (date.values // 1).nunique() > 5]
     stamps = [d for d in dates if (d.values // 1).nunique() == 1 and _is_nameless(d)]
     return [d for d in dates if len(varying) < 2 or not any(d is each for each in stamps)]
+
+
+def _counts_nights(column: Column) -> bool:
+    return column.is_whole and column.says(words.NIGHTS, but_not=words.PRICE)
+
+
+def _night_of_a_stay(dates: list[Term], found: Findings) -> Term | None:
+    """If each row is one night, and repeats its stay's first day and length: that night."""
+    for start, night in permutations(dates[:_MOST_DATES], 2):
+        if not _says(start, _START) or _says(night, words.BOOKED | words.CHECK_OUT | _START):
+            continue
+        passed = looks.days_between(start.values, night.values)
+        if not (passed.min() == 0 < passed.max()):
+            continue
+        ends = [each for each in dates if _says(each, words.CHECK_OUT | words.DEPARTURE)]
+        lengths = [looks.days_between(start.values, each.values) for each in ends]
+        lengths += [each.number for each in found.free if _counts_nights(each)]
+        if _says(night, _NIGHT) or any((passed < length).mean() > 0.95 for length in lengths):
+            return night
+    return None
 
 
 def _named_lead_time(found: Findings) -> Column | None:

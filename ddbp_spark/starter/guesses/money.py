@@ -8,11 +8,13 @@ from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
 from ddbp_spark.pipeline.survey.unused import refund_marks
+from ddbp_spark.starter.draft import Draft
 from ddbp_spark.starter.guesses.findings import Findings, label_in, listed, number_in
 from ddbp_spark.starter.guesses.price_basis import nights_of
 
 _NO_PRICE = words.NOT_THE_PRICE | words.REFUND | words.CANCELLED | words.BAGGAGE | words.CAPACITY
 _NO_PRICE |= words.PEOPLE | words.Words("id refunded seats rooms nights pieces distance")
+_STRAY_SHARE = 1e-4  # so few negative prices are slips, which a run rejects and lists
 _WITH_TAX = words.Words("incl* excl* with inkl* per pro par por")
 
 
@@ -101,13 +103,7 @@ def ask_about_amounts(found: Findings) -> None:
             f'"{price.name}" mixes {a_few(mixed)}. Convert it to one currency in an expression, '
             "and set currency to null; or name it as it is, and pick one with bookings.where.",
         )
-    negative = price.number < 0
-    if negative.any():
-        found.draft.ask(
-            "bookings.refunds",
-            f"{negative.sum():,} of {len(negative):,} sampled prices are negative. Are they "
-            "refunds? net takes each off its sale. reject leaves them out, and keeps the sales.",
-        )
+    ask_about_refunds(found.draft, int((price.number < 0).sum()), found.sample.rows)
     for column in found.free:
         if (marks := refund_marks(column)) and (price.number[column.text.isin(marks)] > 0).any():
             found.ask(
@@ -116,3 +112,12 @@ def ask_about_amounts(found: Findings) -> None:
                 "positive there. Make it negative in an expression and set bookings.refunds to "
                 "net; or, if they are sales, name it as it is.",
             )
+
+
+def ask_about_refunds(draft: Draft, negative: int, rows: int) -> None:
+    if negative > _STRAY_SHARE * rows:
+        draft.ask(
+            "bookings.refunds",
+            f"{negative:,} of {rows:,} prices that were read are negative. Are they refunds? "
+            "net takes each off its sale. reject leaves them out, and keeps the sales.",
+        )
