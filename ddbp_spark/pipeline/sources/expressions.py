@@ -1,6 +1,7 @@
 """The config's entries as Spark columns. An entry is a column's name or a SQL expression."""
 
 import difflib
+import json
 import re
 from collections.abc import Collection, Mapping
 
@@ -64,7 +65,11 @@ def check_entries(opened: Opened, source: Source, entries: Mapping[str, str]) ->
             problems += _faults_of_expression(opened, setting, entry)
     if problems:
         columns = a_few([name.strip() for name in opened.names.values()], 40)
-        raise DataError("\n  ".join([f"{source.source}:", *problems, f"Its columns: {columns}."]))
+        lines = [f"{source.source}:", *problems, f"Its columns: {columns}."]
+        used = {key for entry in entries.values() for key in (column_key(entry), *keys_in(entry))}
+        if not used & opened.names.keys():
+            lines.append("The config names none of them. Run `ddbp init` on the file to map them.")
+        raise DataError("\n  ".join(lines))
 
 
 def _unusable_columns(opened: Opened, keys: set[str]) -> list[str]:
@@ -76,14 +81,24 @@ def _faults_of_expression(opened: Opened, setting: str, entry: str) -> list[str]
     try:
         _ = opened.frame.select(as_column(opened, entry)).schema
     except AnalysisException as error:
+        may_be_constant = setting.endswith(".columns.resource") and "(" not in entry
+        constant = _as_constant(entry) if may_be_constant else ""
         looks_like_a_name = re.fullmatch(r"[\w .]+", entry)
         if looks_like_a_name:
             near = difflib.get_close_matches(column_key(entry), opened.names, n=1)
             hint = f' Did you mean "{opened.names[near[0]].strip()}"?' if near else ""
-            return [f'There is no column "{entry}".{hint} Set {setting}.']
+            return [f'There is no column "{entry}".{hint} Set {setting}.{constant}']
         if "DATATYPE_MISMATCH" not in str(error):  # text is given its types later
-            return [f"{setting} is not a valid expression: {first_line(error)}"]
+            return [f"{setting} is not a valid expression: {first_line(error)}{constant}"]
     return []
+
+
+def _as_constant(entry: str) -> str:
+    """How to name the resource of a file that has only one, and so no column for it."""
+    name = "Main" if entry == "resource" else entry
+    literal = "'" + re.sub(r"(['\\])", r"\\\1", name) + "'"
+    in_yaml = json.dumps(literal, ensure_ascii=False)
+    return f" If all rows are for one resource, give its name in quotes: resource: {in_yaml}"
 
 
 def with_typed_operands(
