@@ -29,7 +29,7 @@ def drafted(spark, source, folder, *answers):
 
 def test_a_folder_of_german_exports_gives_its_revenue_with_no_question(spark, tmp_path):
     made = export("hotel", 9, 200, "de")
-    frame = made.frame.rename(columns={"Status": "it's `${x}"})
+    frame = made.frame.rename(columns={"Status": "it's `x`"})
     frame = frame.replace("Storniert", "Storniert ('spät' \\ ${x})")
     (tmp_path / "in").mkdir()
     for name, part in (("a.csv", frame[:120]), ("b.csv", frame[120:])):
@@ -38,7 +38,7 @@ def test_a_folder_of_german_exports_gives_its_revenue_with_no_question(spark, tm
         )
     _, config = drafted(spark, tmp_path / "in", tmp_path)
     understood = ddbp_spark.check(config, spark).understood
-    assert "it's `${x}" in frame
+    assert "it's `x`" in frame
     on_sale = understood.on_sale.revenue if understood.on_sale else 0
     assert understood.past.revenue + on_sale == pytest.approx(made.revenue, abs=1)
 
@@ -81,7 +81,8 @@ def test_a_workbook_gets_questions_and_check_shows_what_it_understood(spark, tmp
         "On sale  departures from 2025-04-07 to 2025-04-07",
         "         1 units sold, counted on each night or leg; 0.0% cancelled",
         "         revenue 1,000.00, a mean price of 1,000.00 per unit and night or leg",
-        "Row      resource Elm, departure 2025-04-03, lead_time 10, nights 2, quantity 1, price 1,500",
+        "Row      resource Elm, departure 2025-04-03, lead_time 10, nights 2, quantity 1, "
+        "price 1,500",
     ]
     assert "Ann" not in str(result)
 

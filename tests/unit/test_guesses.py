@@ -134,6 +134,14 @@ def test_travellers_with_a_row_each_repeat_the_total_or_pay_their_own(is_repeate
     assert guessed(frame.loc[frame.index.repeat(size)])["price_per"] == basis
 
 
+def test_an_id_of_one_departure_is_no_resource():
+    frame = sales()
+    assert (
+        guessed(frame.assign(flight_id=frame.flight_date.rank("index", "dense")))["resource"]
+        == "flight"
+    )
+
+
 def test_a_name_that_disagrees_with_the_values_is_asked_about():
     frame = sales().assign(seats=np.arange(300) % 3 + 1)
     assert guessed(frame)["price_per"] == "unit"

@@ -134,13 +134,16 @@ def _convention(
 
 
 def _as_month(text: SparkColumn, shapes: list[Shape]) -> _Reading:
-    """Text holds months' names if the reader makes dates of it, between a year and a day."""
+    """Text holds months' names if the reader makes dates of it, between a year and a day.
+
+    Numbers with a leading zero are text to the reader, and may be a date's part too.
+    """
     dates = [
         replace(shape, text=f"9999-{shape.text}-9", example=f"1970-{shape.example}-1")
         for shape in shapes
     ]
     if any("9" in shape.text for shape in shapes) and all(len(s.text) <= 2 for s in shapes):
-        return _Reading("month", text.try_cast("double"))  # 01 to 12, or a day's 01 to 31
+        return _Reading("month", text.try_cast("double"))
     if conventions.likely_kind(dates) != "time":
         return _Reading("text")
     wall, _ = values.wall_time(F.concat(F.lit("1970-"), text, F.lit("-1")), dates, None, None)

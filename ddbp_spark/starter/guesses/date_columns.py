@@ -13,7 +13,7 @@ ROLES = (words.BOOKED | words.CHECK_IN | words.ARRIVAL) | (
 )
 _DATE = words.Words("*date* dt at on day *datum fecha data *tag jour dia")
 _PARTS = words.YEAR | words.MONTH | words.DAY | words.Words("of date")
-_NO_DATE = words.PRICE | words.DETAIL | words.Words("id no nr num* *nummer ref code time status")
+_NO_DATE = words.PRICE | words.DETAIL | words.Words("id no *nr num* *nummer ref code time status")
 
 
 def date_in(column: Column) -> Term:

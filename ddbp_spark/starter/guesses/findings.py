@@ -12,8 +12,9 @@ from ddbp_spark.pipeline.survey.sample import Column, Sample
 from ddbp_spark.starter.draft import COLUMNS, Draft
 
 _LODGING = words.HOTEL | words.ROOM | words.NIGHTS | words.PER_NIGHT | words.Words("rooms stay")
-_TRANSPORT = words.VEHICLE | words.CARRIER | words.ROUTE | words.CARGO
-_TRANSPORT |= words.Words("seats fare pnr passenger* station airport")
+_NO_LODGING = words.VEHICLE | words.Words("site min minimum leg_room")
+_TRANSPORT = words.VEHICLE | words.ROUTE | words.CARGO
+_TRANSPORT |= words.Words("airline carrier seats fare pnr passenger* station airport")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Findings:
 
     @property
     def _names_lodging(self) -> bool:
-        return self.sample.mentions(_LODGING)
+        return any(each.says(_LODGING, but_not=_NO_LODGING) for each in self.sample.columns)
 
     @property
     def groups(self) -> pd.Series:

@@ -21,7 +21,7 @@ _NO_NAME |= words.Words(
 
 
 def guess_resource(found: Findings, source_name: str) -> None:
-    labels = [each for each in found.free if _is_label(each)]
+    labels = [each for each in found.free if _is_label(each) and not _is_dated(each, found)]
     if exact := [each for each in found.free if each.is_called("resource")]:
         return found.map("resource", label_in(exact[0]), "by its name")
     nameless = [each for each in labels if each.is_nameless and not _is_other(each)]
@@ -57,6 +57,14 @@ def guess_resource(found: Findings, source_name: str) -> None:
 def _is_label(column: Column) -> bool:
     is_whole = column.is_whole or column.kind in ("text", "month") or column.text.empty
     return is_whole and column.filled >= 0.9 and not column.looks_like(_CLOCK)
+
+
+def _is_dated(column: Column, found: Findings) -> bool:
+    """Whether it names one departure or numbers an itinerary's legs. A resource does neither."""
+    if column.says(words.Words("leg")) and column.number.max() < 10:
+        return True
+    day = found.values("departure") // 1
+    return column.distinct > 20 and day.nunique() > 5 and not _varies(day, [column.text])
 
 
 def _is_other(column: Column) -> bool:
