@@ -1,19 +1,17 @@
 """Reads a YAML config into validated settings, with every mistake in one message."""
 
 import copy
-import difflib
 import os
-import re
-import typing
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from ddbp_spark.config.locations import is_catalog_schema, is_table_name, is_uri
 from ddbp_spark.config.main_job import Config, Job
+from ddbp_spark.config.mistakes import explain
 from ddbp_spark.config.questions import open_questions
 from ddbp_spark.core.limits import MAX_CONFIG_BYTES
 from ddbp_spark.errors import ConfigError
@@ -133,7 +131,7 @@ def _validate(schema: type[J], name: str, values: dict[str, Any]) -> J:
         # A value that fits no branch of a union fails once for each. The first says enough.
         problems: dict[str, str] = {}
         for each in error.errors():
-            problems.setdefault(*_explain(schema, values, each))
+            problems.setdefault(*explain(schema, values, each))
         lines = [f"  {key}: {text}" if key else f"  {text}" for key, text in problems.items()]
         mistakes = _Mistakes("\n".join([f"{name} cannot be used:", *lines[:_MISTAKES_SHOWN]]))
         mistakes.keys = list(problems)
@@ -228,34 +226,3 @@ def _resolve_paths(values: dict[str, Any], base: Path) -> None:
     for name, key in (("spark", "jars"), ("network", "problems")):
         if isinstance(values.get(name), dict) and isinstance(values[name].get(key), list):
             values[name][key] = [absolute(path) for path in values[name][key]]
-
-
-def _explain(schema: type[BaseModel], values: Any, error: Any) -> tuple[str, str]:
-    """A validation error as its key and a sentence."""
-    path, section = [], schema
-    for part in error["loc"]:
-        inside = isinstance(values, dict) and part in values
-        if inside or (isinstance(values, list) and isinstance(part, int)):
-            values = values[part]
-        elif error["type"] != "missing":
-            continue  # the name of a union's branch
-        path.append(str(part))
-        if part in section.model_fields and part != error["loc"][-1]:
-            section = _section_in(section.model_fields[part].annotation) or section
-    if error["type"] == "extra_forbidden":
-        known = list(section.model_fields)
-        near = difflib.get_close_matches(path[-1], known, n=1)
-        hint = f"Did you mean {near[0]}?" if near else f"Known keys: {', '.join(known)}."
-        return ".".join(path), f"unknown key. {hint}"
-    if error["type"] == "missing":
-        return ".".join(path), "this key is required."
-    text = re.sub(r"^Value error, |^Input | or instance of \w+", "", error["msg"])
-    shown = "" if isinstance(values, dict | list) else f" (got {str(values)[:80]!r})"
-    return ".".join(path), f"{text}{shown}."
-
-
-def _section_in(annotation: Any) -> type[BaseModel] | None:
-    """The section that a field holds, perhaps inside a union, a list or a map."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

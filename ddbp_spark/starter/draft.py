@@ -12,13 +12,15 @@ from ddbp_spark.config.questions import OPEN
 COLUMNS = "bookings.columns."
 # The order in which the keys are written. Any other follows those of its section.
 _ORDER = [
-    "bookings.source",
+    *("bookings.source", "bookings.sheet", "bookings.date_format", "bookings.decimal"),
     *(
         f"{COLUMNS}{field}"
         for field in ("resource", "departure", "check_out", "nights", *BookingColumns.model_fields)
     ),
-    *("bookings.price_per", "bookings.where", "capacity", "volume_capacity", "as_of"),
+    *("bookings.price_per", "bookings.where", "bookings.refunds"),
+    *("capacity", "volume_capacity", "as_of"),
 ]
+_YAML_WORDS = ("null", "true", "false", "yes", "no", "on", "off")
 
 
 @dataclass(frozen=True)
@@ -105,15 +107,20 @@ def _lines(section: Mapping[str, Any], indent: str) -> Iterator[str]:
             yield from _lines(entry, f"{indent}  ")
         elif isinstance(entry.value, dict) and entry.value:
             yield f"{indent}{name}:  # {one_line(entry.comment)}"
-            yield from (f"{indent}  {_text(k)}: {_text(v)}" for k, v in entry.value.items())
+            yield from (f"{indent}  {_quoted(k)}: {_text(v)}" for k, v in entry.value.items())
         else:
             yield f"{indent}{name}: {_text(entry.value)}  # {one_line(entry.comment)}"
 
 
 def _text(value: Any) -> str:
-    """A value as one line of YAML. JSON is YAML, and quotes any text safely."""
-    is_bare = isinstance(value, str) and re.fullmatch(r"[a-z][a-z_]{3,}|\d{4}-\d\d-\d\d", value)
-    if value == OPEN or (is_bare and value not in ("null", "true", "false")):
+    """A value as one line of YAML."""
+    is_bare = isinstance(value, str) and re.fullmatch(r"[A-Za-z]\w*|\d{4}-\d\d-\d\d", value)
+    if value == OPEN or (is_bare and value.lower() not in _YAML_WORDS):
         return str(value)
+    return _quoted(value)
+
+
+def _quoted(value: Any) -> str:
+    """JSON is YAML, and quotes any text safely."""
     text = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)

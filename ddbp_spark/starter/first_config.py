@@ -58,12 +58,14 @@ def write_starter(
     _write(target, draft, sample, notes)
     advice = "Answer each ???" if draft.open_keys else "Review it"
     last = f"Wrote {target}. {advice}, then run: ddbp check {shlex.quote(str(target))}"
-    return "\n".join([*filter(None, [draft.summary()]), *notes, last])
+    return redact("\n".join([*filter(None, [draft.summary()]), *notes, last]))
 
 
 def _begin(draft: Draft, location: str, base: Path) -> Config:
     """Put the source and the output in the draft, and check what the user has given."""
-    given = draft.settings()
+    # Cargo is only valid with a price_per, which may be yet to be guessed.
+    stand_in = {} if draft.get("bookings.price_per") else {"bookings.price_per": "booking"}
+    given = draft.settings(stand_in)
     if isinstance(given.setdefault("bookings", {}), dict):
         given["bookings"]["source"] = location
     source = load_config({"output": "unused"} | given).bookings
@@ -75,7 +77,7 @@ def _begin(draft: Draft, location: str, base: Path) -> Config:
         location = os.path.join(relative, path.name)
     draft.put("bookings.source", location, "relative paths start at this file")
     draft.put("output", f"out/{column_key(_name_of(source))}", "for the tables and the report")
-    return load_from(base, draft.settings())
+    return load_from(base, draft.settings(stand_in))
 
 
 def _name_of(source: Source) -> str:
@@ -157,7 +159,8 @@ def _ids_to_keep_whole(sample: Sample, draft: Draft, source: Source) -> list[str
 
 def _ask_what_stopped_it(draft: Draft, message: str) -> None:
     """A reader's message names the key that settles it, which the sample may not have needed."""
-    for key in ("bookings.date_format", "bookings.decimal", f"{COLUMNS}booking_id"):
+    for name in ("date_format", "decimal", "sheet", "columns.booking_id"):
+        key = f"bookings.{name}"
         if key in message:
             draft.ask(key, message)
     ask_for_extent(draft, "The bookings could not all be read.")

@@ -38,7 +38,7 @@ LAYERS = [
     ["model"],
     ["config"],
     ["core"],
-    ["errors", "results", "progress"],
+    ["errors", "results", "understood", "progress"],
 ]
 
 

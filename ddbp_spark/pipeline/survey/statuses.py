@@ -10,6 +10,7 @@ from ddbp_spark.pipeline.survey.sql import literal
 
 _MOST_STATUSES = 25
 _LONGEST_STATUS = 40
+_NAMES_THINGS = words.PARTY | words.HOTEL | words.ORIGIN | words.DESTINATION | words.ROUTE
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,14 @@ def status_of(column: Column) -> Status | None:
         return flag
     cancelled = [each for each in values if _means_cancelled(each)]
     is_named = column.says(words.STATUS, but_not=words.OTHER_STATUS)
-    if not is_named and column.says(words.PARTY | words.NOT_THE_PRICE | words.HOTEL):
-        cancelled = cancelled if column.says(words.DETAIL, but_not=words.PARTY) else []
+    if not is_named and column.says(_NAMES_THINGS, but_not=words.CANCELLED):
+        return None
     if not (cancelled or is_named or column.says(words.CANCELLED)):
         return None
     others = [each for each in values if each not in cancelled]
     unclear = [each for each in others if not words.STANDS.occur_in(each)]
-    if len(others) == 1 and not column.says(words.CANCELLED, but_not=words.STATUS):
+    is_in_words = is_named or all(len(each) > 3 for each in cancelled)  # CNX is an airport too
+    if len(others) == 1 and is_in_words and not column.says(words.CANCELLED, but_not=words.STATUS):
         unclear = []  # some value must be that of the bookings that stand
     return Status(column, cancelled, unclear) if cancelled or unclear else None
 

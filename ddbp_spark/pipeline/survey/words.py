@@ -68,7 +68,7 @@ LEAD_TIME = Words(
 # Amounts
 PRICE = Words(
     "*price* *fare fares adr rate revenue rev amount amt total cost gross net paid charge* "
-    "*preis* *betrag umsatz erlos* brutto netto prix montant tarif* precio importe importo preco "
+    "*preis* *betrag gesamt summe umsatz erlos* brutto netto prix montant tarif* precio importe importo preco "
     "valor prezzo totale prijs *prijs bedrag pris cena kwota *цена* *стоимость* *料金* *价*"
 )
 NOT_THE_PRICE = Words(
@@ -147,7 +147,8 @@ DETAIL = Words(
 STATUS = Words("*status* state stato statut etat estado situac* *статус*")
 OTHER_STATUS = Words("marital loyalty member* tier flyer vip pay* *zahlung* housekeeping")
 CANCELLED = Words(
-    "cancel* canx cxl* cnl cnx xx *storn* annul* anul* geannul* avbok* avbest* aflyst peru* zrus* "
+    "cancel* canx cxl* cnl cnx xx *storno *stornier* stornat* stornovan* "
+    "annul* anul* geannul* avbok* avbest* aflyst peruttu zrus* "
     "iptal no_show* noshow* void* refunded erstattet rembourse reembolsad* rimborsat* rejected "
     "declined denied failed expired *отмен* *аннулир* *取消* *キャンセル*"
 )
@@ -161,6 +162,10 @@ STANDS = Words(
     "ticketed issued emitid* activ* aktiv attiv* valid* paid bezahlt check* *checkt in_house "
     "arrived departed stayed angereist abgereist flown boarded used travel* complet* delivered "
     "shipped sale sold guaranteed definite modified amended changed not_cancel* on_time delayed"
+)
+# The name of a flag whose "no" means that the booking earned nothing.
+WENT_AHEAD = Words(
+    "confirmed complete* active valid flown boarded showed* stayed ticketed not_cancel* bestatigt"
 )
 YES = Words("1 true t y yes ja j oui o si sim s x tak да")
 NO = Words("0 false f n no nein non nao nee nej nie нет")

@@ -32,7 +32,7 @@ def guess_cancellations(found: Findings) -> None:
 
     unclear = [each for each in statuses if each.unclear and not _is_explained(each, marks)]
     if not statuses and not found.has("cancelled_at"):
-        unclear = [_as_status(each) for each in found.free if _is_nameless_flag(each)]
+        unclear = [_as_status(each) for each in found.free if _may_be_the_flag(each)]
         unclear += [_as_status(each) for each in found.free if _is_unseen_status(each)]
     if unclear:
         first = unclear[0]
@@ -83,9 +83,9 @@ def _is_explained(status: Status, marks: list[Status]) -> bool:
     )
 
 
-def _is_nameless_flag(column: Column) -> bool:
+def _may_be_the_flag(column: Column) -> bool:
     is_mixed = column.distinct > 1 or column.filled < 1
-    return column.is_nameless and is_flag(column) and is_mixed
+    return (column.is_nameless or column.says(words.WENT_AHEAD)) and is_flag(column) and is_mixed
 
 
 def _is_unseen_status(column: Column) -> bool:
@@ -95,6 +95,7 @@ def _is_unseen_status(column: Column) -> bool:
 
 def _as_status(column: Column) -> Status:
     values = sorted(column.text.dropna().unique(), key=words.YES.occur_in)
+    values = values[::-1] if column.says(words.WENT_AHEAD) else values
     return Status(column, [], values or ["cancelled"])
 
 

@@ -7,7 +7,7 @@ from ddbp_spark.starter.guesses.findings import Findings, listed, number_in, sum
 _NO_COUNT = words.CAPACITY | words.PER_NIGHT | words.PER_UNIT | words.PER_PERSON | words.BAGGAGE
 _NO_COUNT |= words.Words(
     "*price* *preis* prix precio prezzo rate fare revenue amount id available left remaining "
-    "previous prior waiting type"
+    "previous prior waiting type age seq* is stop* pieces changes parking meal* babies infant*"
 )
 _LARGEST_USUAL_GROUP = 20
 

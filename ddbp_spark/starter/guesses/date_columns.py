@@ -1,13 +1,16 @@
 """The dates that a source offers: its date columns, and those split over three columns."""
 
-from itertools import product
+from itertools import permutations, product
 
 import pandas as pd
 
-from ddbp_spark.pipeline.survey import words
+from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column, Sample
-from ddbp_spark.starter.guesses.findings import Term
+from ddbp_spark.starter.guesses.findings import Findings, Term
 
+MOST_DATES = 10  # whose orders are tried
+START = words.CHECK_IN | words.ARRIVAL
+_NIGHT = words.Words("stay* night nacht nuit noche noite notte aufenthalt*")
 ROLES = (words.BOOKED | words.CHECK_IN | words.ARRIVAL) | (
     words.CHECK_OUT | words.DEPARTURE | words.TRAVEL
 )
@@ -91,3 +94,39 @@ def _joined(year: Column, month: Column, day: Column) -> Term:
     parts = [f"int({each.sql})" if each.kind == "number" else each.sql for each in trio]
     days = (dates - pd.Timestamp(0)) / pd.Timedelta(days=1)
     return Term(f"concat_ws('-', {', '.join(parts)})", days, trio)
+
+
+def says(date: Term, idea: words.Words) -> bool:
+    return date.columns[0].says(idea)
+
+
+def is_nameless(date: Term) -> bool:
+    """Whether its name gives it no role."""
+    return not says(date, ROLES)
+
+
+def without_stamps(dates: list[Term]) -> list[Term]:
+    """An export's stamp is one day on all rows, beside dates that vary."""
+    varying = [date for date in dates if (date.values // 1).nunique() > 5]
+    stamps = [d for d in dates if (d.values // 1).nunique() == 1 and is_nameless(d)]
+    return [d for d in dates if len(varying) < 2 or not any(d is each for each in stamps)]
+
+
+def counts_nights(column: Column) -> bool:
+    return column.is_whole and column.says(words.NIGHTS, but_not=words.PRICE)
+
+
+def night_of_a_stay(dates: list[Term], found: Findings) -> Term | None:
+    """If each row is one night, and repeats its stay's first day and length: that night."""
+    for start, night in permutations(dates[:MOST_DATES], 2):
+        if not says(start, START) or says(night, words.BOOKED | words.CHECK_OUT | START):
+            continue
+        passed = looks.days_between(start.values, night.values)
+        if not (passed.min() == 0 < passed.max()):
+            continue
+        ends = [each for each in dates if says(each, words.CHECK_OUT | words.DEPARTURE)]
+        lengths = [looks.days_between(start.values, each.values) for each in ends]
+        lengths += [each.number for each in found.free if counts_nights(each)]
+        if says(night, _NIGHT) or any((passed < length).mean() > 0.95 for length in lengths):
+            return night
+    return None

@@ -13,14 +13,20 @@ import pandas as pd
 from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
-from ddbp_spark.starter.guesses.date_columns import ROLES, offered_dates
+from ddbp_spark.starter.guesses.date_columns import (
+    MOST_DATES,
+    START,
+    counts_nights,
+    is_nameless,
+    night_of_a_stay,
+    offered_dates,
+    says,
+    without_stamps,
+)
 from ddbp_spark.starter.guesses.findings import Findings, Term, listed, number_in
 
-_MOST_DATES = 10
 _LONGEST_USUAL_GAP = 400  # days. A birth or a passport's expiry lies further off
-_START = words.CHECK_IN | words.ARRIVAL
-_USED = _START | words.CHECK_OUT | words.DEPARTURE | words.TRAVEL
-_NIGHT = words.Words("stay* night nacht nuit noche noite notte aufenthalt*")
+_USED = START | words.CHECK_OUT | words.DEPARTURE | words.TRAVEL
 _NEITHER = words.OTHER_DATE | words.CANCELLED | words.STATUS
 
 
@@ -33,15 +39,15 @@ class _Reading(NamedTuple):
 def guess_dates(found: Findings) -> None:
     offered = offered_dates(found.sample)
     found.taken.update(column for date in offered for column in date.columns)
-    dates = _without_stamps([date for date in offered if not _says(date, _NEITHER)])
-    if night := _night_of_a_stay(dates, found):
-        dates = [each for each in dates if each is night or not _says(each, _USED)]
-        found.taken.update(each for each in found.free if _counts_nights(each))
+    dates = without_stamps([date for date in offered if not says(date, _NEITHER)])
+    if night := night_of_a_stay(dates, found):
+        dates = [each for each in dates if each is night or not says(each, _USED)]
+        found.taken.update(each for each in found.free if counts_nights(each))
         found.is_by_night = True
     lead = _named_lead_time(found)
     scored = [
         (_score(reading, found, lead), reading)
-        for reading in _readings(sorted(dates, key=_is_nameless)[:_MOST_DATES])
+        for reading in _readings(sorted(dates, key=is_nameless)[:MOST_DATES])
     ]
     top = max((score for score, _ in scored), default=0)
     best = [reading for score, reading in scored if score == top]
@@ -62,44 +68,9 @@ def guess_dates(found: Findings) -> None:
         _put_check_out(found, [*answers("check_out").values()])
 
 
-def _says(date: Term, idea: words.Words) -> bool:
-    return date.columns[0].says(idea)
-
-
-def _is_nameless(date: Term) -> bool:
-    return not _says(date, ROLES)
-
-
 def _likely(dates: list[Term] | list[Term | None]) -> str:
     entries = [f'"{date.entry}"' for date in dates if date]
     return f"Likely: {a_few(entries, 6)}." if entries else "No column looks like it."
-
-
-def _without_stamps(dates: list[Term]) -> list[Term]:
-    """An export's stamp is one day on all rows, beside dates that vary."""
-    varying = [date for date in dates if (date.values // 1).nunique() > 5]
-    stamps = [d for d in dates if (d.values // 1).nunique() == 1 and _is_nameless(d)]
-    return [d for d in dates if len(varying) < 2 or not any(d is each for each in stamps)]
-
-
-def _counts_nights(column: Column) -> bool:
-    return column.is_whole and column.says(words.NIGHTS, but_not=words.PRICE)
-
-
-def _night_of_a_stay(dates: list[Term], found: Findings) -> Term | None:
-    """If each row is one night, and repeats its stay's first day and length: that night."""
-    for start, night in permutations(dates[:_MOST_DATES], 2):
-        if not _says(start, _START) or _says(night, words.BOOKED | words.CHECK_OUT | _START):
-            continue
-        passed = looks.days_between(start.values, night.values)
-        if not (passed.min() == 0 < passed.max()):
-            continue
-        ends = [each for each in dates if _says(each, words.CHECK_OUT | words.DEPARTURE)]
-        lengths = [looks.days_between(start.values, each.values) for each in ends]
-        lengths += [each.number for each in found.free if _counts_nights(each)]
-        if _says(night, _NIGHT) or any((passed < length).mean() > 0.95 for length in lengths):
-            return night
-    return None
 
 
 def _named_lead_time(found: Findings) -> Column | None:
@@ -117,8 +88,8 @@ def _readings(dates: list[Term]) -> Iterator[_Reading]:
     """Those that neither a name nor the order of the dates rules out."""
     pairs = list(permutations(dates, 2))
     for departure in dates:
-        is_booked = _says(departure, words.BOOKED) and not _says(departure, _USED)
-        if is_booked or _says(departure, words.CHECK_OUT):
+        is_booked = says(departure, words.BOOKED) and not says(departure, _USED)
+        if is_booked or says(departure, words.CHECK_OUT):
             continue
         earlier = [a for a, b in pairs if b is departure and _may_be_booked(a, b)]
         later = [b for a, b in pairs if a is departure and _may_be_check_out(a, b)]
@@ -129,18 +100,18 @@ def _readings(dates: list[Term]) -> Iterator[_Reading]:
 
 
 def _may_be_booked(date: Term, departure: Term) -> bool:
-    if _says(date, _USED) and not (_says(date, words.BOOKED) and not _says(date, _START)):
+    if says(date, _USED) and not (says(date, words.BOOKED) and not says(date, START)):
         return False
     lead = looks.days_between(date.values, departure.values)
-    least = 0.6 if _says(date, words.BOOKED) else 0.95
+    least = 0.6 if says(date, words.BOOKED) else 0.95
     return looks.share(lead >= 0, lead) >= least and not lead.median() > _LONGEST_USUAL_GAP
 
 
 def _may_be_check_out(departure: Term, date: Term) -> bool:
     nights = looks.days_between(departure.values, date.values)
-    if _says(date, words.CHECK_OUT | words.DEPARTURE):
+    if says(date, words.CHECK_OUT | words.DEPARTURE):
         return looks.share(nights >= 1, nights) >= 0.6
-    return _is_nameless(date) and looks.is_stay(nights)
+    return is_nameless(date) and looks.is_stay(nights)
 
 
 def _score(reading: _Reading, found: Findings, lead: Column | None) -> float:
@@ -149,20 +120,20 @@ def _score(reading: _Reading, found: Findings, lead: Column | None) -> float:
     score = 0.0
     if departure.columns[0].role == "departure":
         score += 10
-    elif _says(departure, words.ARRIVAL):
+    elif says(departure, words.ARRIVAL):
         score += 2 if found.is_lodging else 1.5  # a vehicle's arrival is second to its departure
-    elif not _is_nameless(departure):
-        score += 2 if _says(departure, words.CHECK_IN | words.DEPARTURE) else 1.75
+    elif not is_nameless(departure):
+        score += 2 if says(departure, words.CHECK_IN | words.DEPARTURE) else 1.75
     if booked:
         gap = looks.days_between(booked.values, departure.values)
-        if _says(booked, words.BOOKED) or (lead and _agree(gap, lead.number)):
+        if says(booked, words.BOOKED) or (lead and _agree(gap, lead.number)):
             score += 3 if booked.columns[0].is_called("booked_at") else 2
         elif not lead and gap.notna().any():
             score += 1
     if check_out and not found.is_transport:
         has_values = looks.days_between(departure.values, check_out.values).notna().any()
-        if _says(check_out, words.CHECK_OUT) or found.is_lodging:
-            score += 1 if _is_nameless(check_out) else 2
+        if says(check_out, words.CHECK_OUT) or found.is_lodging:
+            score += 1 if is_nameless(check_out) else 2
         else:  # with no values, a vehicle's arrival and departure look like a guest's
             score += 1 if has_values else 0.5
     elif check_out:
@@ -177,7 +148,7 @@ def _agree(first: pd.Series, second: pd.Series) -> bool:
 
 def _is_firm(departure: Term, dates: list[Term], found: Findings) -> bool:
     """With no name, one day on all rows may be a stamp, and a few rows fall in any order."""
-    if len(dates) == 1 or not _is_nameless(departure):
+    if len(dates) == 1 or not is_nameless(departure):
         return True
     is_varied = (departure.values // 1).nunique() > 1
     return is_varied and (found.sample.rows >= ENOUGH_ROWS or len(dates) == 2)
@@ -190,7 +161,7 @@ def _put_booking_time(
     gap = looks.days_between(booked.values, found.values("departure")) if booked else None
     if lead and (gap is None or gap.isna().all() or _agree(gap, lead.number)):
         found.map("lead_time", number_in(lead), "whole days before departure, by its name")
-    elif booked and (found.has("departure") or not _is_nameless(booked)):
+    elif booked and (found.has("departure") or not is_nameless(booked)):
         found.map("booked_at", booked, "the date of the sale, which precedes the departure")
     elif any(answers) or len(dates) > 2:
         question = "When was the booking made? Or set this to null, and map lead_time."
@@ -218,7 +189,7 @@ def _put_check_out(found: Findings, answers: list[Term | None]) -> None:
     if not any(answers):
         return
     only = answers[0] if len(answers) == 1 else None
-    if only and (found.is_lodging or not _is_nameless(only) or _is_confirmed(found, only)):
+    if only and (found.is_lodging or not is_nameless(only) or _is_confirmed(found, only)):
         found.map("check_out", only, "it follows the first night by the length of a stay")
     else:
         question = "Is this a stay's check-out? If a booking takes one date only, write null."

@@ -53,6 +53,7 @@ class Findings:
     draft: Draft
     terms: dict[str, Term] = field(default_factory=dict)  # by the field that each is mapped to
     taken: set[Column] = field(default_factory=set)  # the columns whose meaning is known
+    summed_over: set[str] = field(default_factory=set)  # price = another column * these counts
     is_by_night: bool = False  # a row is one night of a stay, whose length is then of no account
 
     @property

@@ -1,12 +1,14 @@
 """The price, its currency, and its refunds."""
 
-from itertools import permutations
+import math
+from itertools import combinations, permutations, product
 
 import numpy as np
 
 from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
+from ddbp_spark.pipeline.survey.statuses import is_flag
 from ddbp_spark.pipeline.survey.unused import refund_marks
 from ddbp_spark.starter.draft import Draft
 from ddbp_spark.starter.guesses.findings import Findings, label_in, listed, number_in
@@ -27,6 +29,7 @@ def guess_price(found: Findings) -> None:
         if each.says(words.PRICE | words.PER_NIGHT | words.PER_WEIGHT)
         and (not each.says(_NO_PRICE) or each.says(_WITH_TAX))
         and not each.says(words.CURRENCY)
+        and not (each.distinct > 1 and is_flag(each))
     ]
     amounts = [each for each in numbers if _may_be_money(each)]
     if len(named) == 1:
@@ -70,15 +73,15 @@ def _only_money(found: Findings, amounts: list[Column]) -> Column | None:
 
 
 def _total_of_the_other(found: Findings, prices: list[Column]) -> Column | None:
-    """Of a rate and the total that follows from it, the total."""
-    nights, units = nights_of(found).fillna(1), found.values("quantity").fillna(1)
-    factors = (nights * units, nights, units, found.values("weight"))
-    for rate, total in permutations(prices):
-        for factor in factors:
-            error = (rate.number * factor - total.number).abs()
-            fits = error <= 0.01 * total.number.abs()
-            if (factor > 1).any() and looks.share(fits, error) >= 0.95:
-                return total
+    """Of a rate and the total that follows from it, the total. Notes what it is summed over."""
+    counts = {"nights": nights_of(found), **{n: found.values(n) for n in ("quantity", "weight")}}
+    counts = {name: count for name, count in counts.items() if (count > 1).any()}
+    choices = [names for size in (2, 1) for names in combinations(counts, size)]
+    for (rate, total), names in product(permutations(prices), choices):
+        error = (rate.number * math.prod(counts[name] for name in names) - total.number).abs()
+        if looks.share(error <= 0.01 * total.number.abs(), error) >= 0.95 and error.notna().any():
+            found.summed_over.update(name for name in names if counts[name].nunique() > 1)
+            return total
     return None
 
 

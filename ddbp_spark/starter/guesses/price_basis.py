@@ -54,6 +54,10 @@ def _ask(found: Findings, spans: bool | None = None, sums: bool | None = None) -
     found.draft.ask(KEY, f"What is the price for? {' '.join(fitting)}")
 
 
+def _scales(found: Findings, name: str, count: pd.Series, groups: pd.Series) -> bool | None:
+    return name in found.summed_over or looks.scales(found.values("price"), count, groups)
+
+
 def _settled(by_values: bool | None, surely_one: bool, price: Column) -> bool | None:
     """Whether the price is for all. The values and the name must not disagree."""
     if surely_one:
@@ -67,12 +71,12 @@ def _put_for_units(found: Findings, price: Column) -> None:
     spans, sums = shared.over_legs, shared.over_travellers
     is_nightly = price.says(words.PER_NIGHT)
     if has_stay:
-        by_values = looks.scales(price.number, nights, _alike(found, units))
+        by_values = _scales(found, "nights", nights, _alike(found, units))
         spans = _settled(by_values, is_nightly, price)
     elif is_nightly and spans is None:
         spans = False
     if has_units:
-        by_values = looks.scales(price.number, units, _alike(found, nights))
+        by_values = _scales(found, "quantity", units, _alike(found, nights))
         is_each = price.says(words.PER_UNIT) or (price.says(words.PER_PERSON) and not has_stay)
         sums = _settled(by_values, is_each, price)
     # "Total" that grows with nothing may be a fare and its taxes, or a sign of a wrong column.
@@ -118,7 +122,7 @@ def _put_for_cargo(found: Findings, is_known: bool) -> None:
     if is_known:
         price, shared = found.terms["price"].columns[0], sharing(found)
         size = found.values("weight" if found.has("weight") else "volume")
-        by_values = looks.scales(price.number, size, found.groups)
+        by_values = _scales(found, "weight", size, found.groups)
         whole = _settled(by_values, price.says(words.PER_WEIGHT), price)
         if whole is False and not price.says(words.PER_WEIGHT | words.RATE):
             whole = None  # a flat charge for a shipment does not grow with its weight either
