@@ -138,6 +138,10 @@ def test_a_first_run_holds_what_the_data_alone_gives_away(spark, tmp_path):
     assert set(stored(config, "observations")["resource"]) == set("ACD")
     with pytest.raises(GateError, match="without feedback"):
         ddbp_spark.train(config | {"feedback": {"alpha": 1}}, spark)
+    # The held resource has no observations, which does not make its name a typing error.
+    feedback = {"alpha": 100, "alpha_by_resource": {"B": 90}}
+    with pytest.raises(GateError, match="1 of 4 resources would be held"):
+        ddbp_spark.run(config | {"feedback": feedback}, spark, dry_run=True)
 
 
 def test_with_displacement_a_mended_resource_catches_up_while_another_is_held(spark, tmp_path):
