@@ -30,11 +30,10 @@ class Columns:
         table = pd.DataFrame(
             {f"c{n}": pd.Series(each, dtype=object) for n, each in enumerate(self.columns)}
         )
-        self.texts = [values.unless_missing(F.col(name)) for name in table]
         by_name = {name: F.col(name) for name in table}
         table = table.fillna("").assign(**{FILE: files or "one file"})
         self.frame = spark.createDataFrame(table).withColumns(
-            dict(zip(by_name, self.texts, strict=True))
+            {name: values.unless_missing(column) for name, column in by_name.items()}
         )
         self.texts = list(by_name.values())
         self.shapes = list(values.shapes_of(self.frame, by_name).values())
@@ -111,6 +110,7 @@ def test_a_date_format_is_read_as_meant_with_its_zone(spark):
         ("yyyyMMddHHmm[Z]", {"202503201230-0800": (NOON, -8), "202503201230": (NOON, None)}),
         ("yyyy-MM-dd HH:mm VV", {"2025-03-20 12:30 Asia/Kolkata": (NOON, 5.5)}),
         ("yyyy-MM-dd HH:mm z", {"2025-07-01 00:00 BST": (dt.datetime(2025, 7, 1), 1)}),
+        ("yyyy-MM-dd HH:mm z", {"2025-03-20 12:30 IST": (NOON, None)}),
         ("%d.%m.%Y %H.%M%z", {"20.03.2025 12.30+0900": (NOON, 9), "x": (None, None)}),
         (None, {"2025-03-20 12:30 CEST": (NOON, 2), "Mar 20, 2025 12:30 PM EST": (NOON, -5)}),
     ]
@@ -200,10 +200,11 @@ def test_generated_dates_come_back_and_garbage_raises_nothing(spark):
     days = [dt.datetime(2020, 1, 1) + dt.timedelta(rng.randrange(2000)) for _ in range(60)]
     # Two languages share a column only where none of their names clash.
     groups = [
-        ["en_US", "en_GB", "de", "de_AT", "fr", "es", "pt", "it", "nl", "ca", "ro", "da", "sv"],
-        ["nb", "fi", "pl", "sk", "hu", "sl", "ru", "bg", "el", "tr", "et", "lv", "ja", "is"],
+        ["en_US", "en_GB", "de", "de_AT", "fr", "es", "pt", "it", "nl", "ro", "da", "sv"],
+        ["nb", "fi", "sr_Latn", "sk", "hu", "sl", "ru", "bg", "el", "tr", "et", "lv", "ja", "is"],
         ["cs", "uk", "lt", "ko"],
-        ["hr", "sr_Latn"],
+        ["pl"],
+        ["hr"],
     ]
     columns = [
         {

@@ -102,7 +102,7 @@ def test_a_name_that_languages_share_is_settled_by_its_neighbours(words, months)
     ("values", "remedy"),
     [
         (["20 lis 2025"], r"October or November.*\n.*bookings\.columns"),
-        (["2025-03-01 10:15 IST"], r"bookings\.date_format.*'IST'"),
+        (["2025-03-01 10:15 IST"], r"bookings\.date_format.*HH:mm:ss z"),
         (["25.03.20"], r"bookings\.date_format to dd\.MM\.yy, MM\.dd\.yy or yy\.MM\.dd"),
         (["25MAR20"], r"bookings\.date_format to ddMMMyy or yyMMMdd"),
         (["250320"], r"bookings\.date_format to ddMMyy, MMddyy or yyMMdd"),

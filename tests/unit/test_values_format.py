@@ -60,7 +60,7 @@ def test_the_order_comes_from_the_fields_and_not_from_the_first_letter():
 
 
 @settings(max_examples=400)
-@given(st.text() | st.text("dDmMyYhHsSaETzXiI24%-/: '[]ıſ"))
+@given(st.text() | st.text("dDmMyYhHsSaETzXiI24%-/: '[]\u0131\u017f"))
 def test_any_text_is_a_pattern_or_a_value_error(written):
     with contextlib.suppress(ValueError):
         assert "y" in spark_pattern(written)

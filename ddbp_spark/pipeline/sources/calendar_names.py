@@ -11,7 +11,7 @@ _LANGUAGES = (
     *("et", "lv", "lt"),
 )
 # English is known without babel, so that the usual file loads no language.
-_ENGLISH = (
+ENGLISH_MONTHS = (
     *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST", "SEPTEMBER"),
     *("OCTOBER", "NOVEMBER", "DECEMBER"),
 )
@@ -26,7 +26,7 @@ def months_of(words: Collection[str]) -> dict[str, set[int]]:
     October beside the Croatian RUJ. Alone it has both.
     """
     english = {word: _english(word) for word in words}
-    if all(months and _ENGLISH[min(months) - 1].startswith(w) for w, months in english.items()):
+    if all(any(name.startswith(word) for name in ENGLISH_MONTHS) for word in words):
         return english
     plain = {word: _plain(word) for word in words}
     known = [word for word in plain.values() if _months(word, _LANGUAGES)]
@@ -41,7 +41,7 @@ def is_weekday(word: str) -> bool:
 
 
 def _english(word: str) -> set[int]:
-    return {month for month, name in enumerate(_ENGLISH, 1) if word.startswith(name[:3])}
+    return {month for month, name in enumerate(ENGLISH_MONTHS, 1) if word.startswith(name[:3])}
 
 
 def _months(word: str, languages: Collection[str]) -> set[int]:

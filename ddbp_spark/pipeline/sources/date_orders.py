@@ -1,12 +1,12 @@
 """Settles where a source's dates have their day, month and year, or says what would settle it."""
 
-import calendar
 import datetime as dt
 import re
 
 from ddbp_spark.config.date_format import field_order
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.sources import date_patterns, swapped_dates
+from ddbp_spark.pipeline.sources.calendar_names import ENGLISH_MONTHS
 from ddbp_spark.pipeline.sources.date_patterns import having
 from ddbp_spark.pipeline.sources.shapes import Shape, Shapes
 from ddbp_spark.pipeline.sources.short_years import Place, place_of_year
@@ -131,11 +131,12 @@ def _formats_for(example: str) -> str:
 def _check_month_names(shapes: list[Shape], where: str, key: str) -> None:
     for word, months in sorted(date_patterns.month_names(shapes).items()):
         if len(months) > 1:
-            names = " or ".join(calendar.month_name[month] for month in sorted(months))
+            names = [ENGLISH_MONTHS[month - 1].title() for month in sorted(months)]
             raise DataError(
-                f"{where} has the month {word}, which could be {names}, and no row settles it.\n"
+                f"{where} has the month {word}, which could be {' or '.join(names)}, and no row "
+                "settles it.\n"
                 f"Export the dates as numbers, or in {key}.columns put the English name in its "
-                f"place: replace(upper(`the column`), '{word}', 'NOV')."
+                f"place: replace(upper(`the column`), '{word}', '{names[0]}')."
             )
 
 
@@ -148,9 +149,8 @@ def _check_zones(shapes: list[Shape], where: str, key: str) -> None:
         and found[1] not in ("GMT", *date_patterns.ZONE_HOURS)
     ]
     if sum(shape.count for shape in zoned) > sum(shape.count for shape in shapes) / 10:
-        zone = re.findall(r"[A-Z_/]+", zoned[0].text)[-1]
         raise DataError(
             f"{where} has times such as {zoned[0].example}, whose zone is unknown or is short for "
-            f"several.\nSet {key}.date_format to their pattern. End it in z to have Spark look the "
-            f"zone up, as in yyyy-MM-dd HH:mm:ss z, or in '{zone}' to take the times as written."
+            f"several.\nSet {key}.date_format to their pattern, such as yyyy-MM-dd HH:mm:ss z. A "
+            "zone such as Asia/Kolkata is then used, and a time in IST or CST is taken as written."
         )

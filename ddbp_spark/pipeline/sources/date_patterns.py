@@ -11,34 +11,10 @@ from ddbp_spark.pipeline.sources import calendar_names
 from ddbp_spark.pipeline.sources.shapes import Shape, are_most
 
 # Hours ahead of UTC. Abbreviations that several zones share, such as CST and IST, are left out.
-ZONE_HOURS = {
-    "WET": 0,
-    "WEST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "MEZ": 1,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "EST": -5,
-    "EDT": -4,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-    "MSK": 3,
-    "SAST": 2,
-    "HKT": 8,
-    "SGT": 8,
-    "JST": 9,
-    "KST": 9,
-    "AWST": 8,
-    "AEST": 10,
-    "AEDT": 11,
-    "NZST": 12,
-    "NZDT": 13,
-}
+ZONE_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
+ZONE_HOURS |= {"EEST": 3, "MSK": 3, "SAST": 2, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9}
+ZONE_HOURS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+ZONE_HOURS |= {"AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?:\s*([AP])\.? ?M\.?)?"
 ZONE = rf"\s*(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|{'|'.join(ZONE_HOURS)})"
 _AT = r"(?:(?:-|AT|UM|OM|ÀS?|A LAS?|ALLE(?: ORE)?|ORE|KLO?\.?|[OV\u0412]) )?"
@@ -59,7 +35,7 @@ SHORT_NUMERIC = rf"(\d\d){_MARK}(\d{{1,2}}){_MARK}(\d{{1,2}})"
 SHORT_NAMED = rf"(\d\d)[-/. ]*{_MONTH}[-/, ]*(\d{{1,2}})"
 SIX_DIGITS = r"(\d\d)(\d\d)(\d\d)(?:\.0)?"
 DAY_NAMED = rf"{_DAY}[-/. ]*(?:DE |OF |D['’])?{_MONTH}[-/, ]*(?:DEL? )?{_YEAR}"
-_ASIAN = r"(\d{4}) ?[年년] ?(\d{1,2}) ?[月월] ?(\d{1,2}) ?[日일](?: ?\(\D\))?"
+_ASIAN = r"(\d{4}) ?[年년] ?(\d{1,2}) ?[月월] ?(\d{1,2}) ?[日일](?: ?\(\D\)| ?\D(?:曜日|요일))?"
 _NAMED = {  # with what the groups hold: M is a month's name
     DAY_NAMED: "dMy",
     rf"{_MONTH}[-/ ]*{_DAY}[-/, ]+{_YEAR}": "Mdy",

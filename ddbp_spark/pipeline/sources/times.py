@@ -1,5 +1,6 @@
 """Spark expressions that read dates and times from text. What they cannot read is NULL."""
 
+import re
 from collections.abc import Mapping
 
 from pyspark.sql import Column
@@ -15,7 +16,8 @@ DAY = 86_400
 _SERIAL_OF_1970 = 25_569
 # A clock stands first, after a separator, or after the year and a colon, as in 31DEC25:10:30.
 _CLOCK_IN_TEXT = rf"(?:^|[T ,日)]|(?<=[A-Z]\d\d|[A-Z]\d{{4}}):){CLOCK}"
-_ZONE_AFTER_CLOCK = rf":\d\d(?:[.,]\d+)?(?:\s*[AP]\.? ?M\.?| UHR| H)?{ZONE}$"
+_HALF_OF_DAY = r"\s*[AP]\.? ?M\.?"
+_ZONE_AFTER_CLOCK = rf":\d\d(?:[.,]\d+)?(?:{_HALF_OF_DAY}| UHR| H)?{ZONE}$"
 
 
 def wall_time(
@@ -30,7 +32,9 @@ def wall_time(
     wall = F.unix_date(_date(upper, shapes, order)).cast("long") * DAY
     offset = F.lit(None).cast("long")
     if any(":" in shape.text for shape in shapes):
-        wall += F.when(text.contains(":"), _clock_seconds(upper)).otherwise(0)
+        has_halves = any(re.search(_HALF_OF_DAY, shape.text) for shape in shapes)
+        wall += F.when(text.contains(":"), _clock_seconds(upper, has_halves)).otherwise(0)
+    if any(re.search(_ZONE_AFTER_CLOCK, shape.text) for shape in shapes):
         offset = _zone_offset(upper, shapes)
     # Under a format of digits alone, such as ddMMyy, 40325 is a date that lost its leading zero.
     if date_patterns.serial_dates(shapes) and not (date_format or "").isalpha():
@@ -45,7 +49,7 @@ def wall_time(
 
 def clock_seconds(text: Column) -> Column:
     """The time of day in the text, in seconds."""
-    return _clock_seconds(F.upper(characters.plain(text)))
+    return _clock_seconds(F.upper(characters.plain(text)), has_halves=True)
 
 
 def has_clock(shapes: list[Shape]) -> bool:
@@ -65,12 +69,14 @@ def day_of(wall: Column) -> Column:
     return F.floor(wall / DAY).cast("int")
 
 
-def _clock_seconds(upper: Column) -> Column:
+def _clock_seconds(upper: Column, has_halves: bool) -> Column:
+    """`has_halves` says whether any value may have AM or PM."""
     *digits, half = groups(upper, _CLOCK_IN_TEXT, 4)
-    written_hour, minute, second = map(whole, digits)
+    hour, minute, second = map(whole, digits)
     second = F.coalesce(second, F.lit(0))
-    from_12_hours = written_hour % 12 + (half == "P").cast("int") * 12
-    hour = F.when(half == "", written_hour).when(written_hour <= 12, from_12_hours)
+    if has_halves:
+        from_12_hours = hour % 12 + (half == "P").cast("int") * 12
+        hour = F.when(half == "", hour).when(hour <= 12, from_12_hours)
     is_valid = (hour < 24) & (minute < 60) & (second <= 60)  # 60 is a leap second
     return F.when(is_valid, hour * 3600 + minute * 60 + second)
 
