@@ -128,6 +128,7 @@ def test_a_total_or_a_footer_is_no_row(line):
         "Oak I",
         "Ash Lod",
         "B12",
+        "Ash Lodge;2025-03-20;9;80",
         "Elm,,,",
     ],
 )
@@ -139,6 +140,20 @@ def test_a_broken_booking_or_a_cut_line_is_a_row(line):
 def test_a_booking_with_no_date_of_cancellation_is_a_row(day):
     rows = f"Elm,{day},2025-03-01,ill,80\n" + f"Ash,{day},,,900\n" * 3
     assert len(read(f"hotel,day,cancelled,why,price\n{rows}")) == 4
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        '"Room 12",2025-03-20,9,80,"in total 2 beds"',
+        "20 Mar 2025,Oak Inn,9,80,late",
+        "Ann van der Berg,AB 12,9,80,2025-03-20",
+        "1001,900.50,Oak Inn 2,9,2025-03-20",
+    ],
+)
+def test_a_line_is_a_row_wherever_it_is_cut(line):
+    for end in range(1, len(line)):
+        assert len(read(f"a,b,c,d,e\n{line}\n{line}\n{line[:end]}")) == 3
 
 
 def test_a_later_id_is_no_sum():

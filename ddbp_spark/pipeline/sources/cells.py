@@ -4,6 +4,7 @@ This only tells a table's header and totals from its rows. `values` reads the ce
 """
 
 import re
+from functools import lru_cache
 from typing import Literal
 
 Kind = Literal["blank", "date", "number", "text"]
@@ -43,8 +44,13 @@ def kind_of(cell: str) -> Kind:
     return "number" if text == NO_RESULT or _as_number(text) else "text"
 
 
+@lru_cache(maxsize=4096)  # it is asked of every row, and dates repeat
+def _starts_as_date(start: str) -> bool:
+    return _MAYBE_DATE.match(start) is not None
+
+
 def may_be_date(cell: str) -> bool:
-    return _MAYBE_DATE.match(cell) is not None
+    return _starts_as_date(cell[:100])
 
 
 def size_of(cell: str) -> float:

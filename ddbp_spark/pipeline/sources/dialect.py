@@ -106,4 +106,4 @@ class Dialect:
 
 def _doubled(line: str) -> str:
     """A line with escapes, as it is written with doubled quotes. Other backslashes are text."""
-    return re.sub(ESCAPE, r"\1\2\2", line)
+    return re.sub(ESCAPE, r"\1\2\2", line) if "\\" in line else line

@@ -81,21 +81,23 @@ def find_table(rows: list[Row], expected: Collection[str]) -> Table:
 
 
 def _body(rows: list[Row]) -> list[Row]:
-    """The rows of data, without narrow ones such as `Printed on,2026-12-31`."""
+    """The rows with dates or numbers."""
     with_values = [row for row in rows if row.values]
     longest = max((len(row.cells) for row in rows if len(row.names) > 2 * row.values), default=0)
     # Two lines that ran together are wider than any row of names.
-    fitting = [row for row in with_values if len(row.kinds) <= longest] or with_values
-    counts = Counter(len(row.kinds) for row in fitting)
-    # Width counts most, since a short table may have fewer rows than there are notes above it.
-    usual = max(counts, key=lambda width: counts[width] * width**3, default=0)
-    return [row for row in with_values if len(row.kinds) > usual * 2 / 3]
+    return [row for row in with_values if len(row.kinds) <= longest] or with_values
 
 
 def _value_columns(body: list[Row]) -> dict[int, Kind]:
-    """The columns in which at least half of the rows hold a date, or a number."""
-    counts = Counter(each for row in body for each in row.kinds.items() if each[1] != "text")
-    return {at: kind for (at, kind), count in counts.items() if count >= len(body) / 2}
+    """The columns in which most of the rows hold a date, or a number."""
+    weights: Counter[tuple[int, Kind]] = Counter()
+    total = 0
+    for row in body:
+        # Width counts most: a short table may have fewer rows than there are notes above it.
+        weight = len(row.kinds) ** 4
+        total += weight
+        weights.update({each: weight for each in row.kinds.items() if each[1] != "text"})
+    return {at: kind for (at, kind), weight in weights.items() if weight > total / 2}
 
 
 def _is_dated(row: Row, columns: dict[int, Kind]) -> bool:

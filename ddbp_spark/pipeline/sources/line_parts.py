@@ -17,12 +17,14 @@ _CP1252 = {chr(b): c for b in range(0x80, 0xA0) if (c := bytes([b]).decode("cp12
 
 
 def has_date(line: Column, position: int, dialect: Dialect) -> Column:
+    """Whether the field at `position` may hold a date."""
     mark = re.escape(dialect.delimiter)
-    pattern = (
-        rf'^(?:{dialect.field_pattern}{mark}){{{position}}}+(?: *+")?+((?<=")[^"]*+|[^{mark}]*+)'
-    )
-    cell = F.regexp_extract(_with_doubled_quotes(line, dialect, line), pattern, 1)
-    return cell.rlike(f"(?U){MAYBE_DATE}")
+    before = rf'^(?:{dialect.field_pattern}{mark}){{{position}}}+(?: *+")?+'
+    cell = rf'{before}((?<=")[^"]*+|[^{mark}]*+)'
+    in_full = F.regexp_extract(_with_doubled_quotes(line, dialect, line), cell, 1)
+    # The commonest spellings are tried first, which is several times faster.
+    is_common = line.rlike(rf'{before}\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}(?:[{mark}" T]|$)')
+    return is_common | in_full.rlike(f"(?U){MAYBE_DATE}")
 
 
 def as_plain_line(raw: Column, dialect: Dialect) -> Column:

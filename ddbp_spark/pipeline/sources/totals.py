@@ -20,6 +20,8 @@ _TOTAL = re.compile(
     re.I,
 )
 _LONGEST_NOTE = 500
+# A line with an open quote or another delimiter stays one field, which would pass for a note.
+_UNSPLIT = re.compile(r'"|^(?:[^,;\t|]*+[,;\t|](?! )){2}')
 
 
 class Totals:
@@ -49,10 +51,15 @@ class Totals:
         if not self.date_columns or self._has_date(fields):
             return True
         cells = _filled(fields)
+        if _UNSPLIT.search(fields[0]):
+            return True
         return not (cells == self._units or self._is_note(cells) or self._is_total(cells))
 
     def _has_date(self, fields: Sequence[str]) -> bool:
-        return any(at < len(fields) and may_be_date(fields[at]) for at in self.date_columns)
+        for at in self.date_columns:  # noqa: SIM110 - faster than `any`, and run for every row
+            if at < len(fields) and may_be_date(fields[at]):
+                return True
+        return False
 
     def _is_known(self, at: int, cell: str) -> bool:
         return cell in self._labels.get(at, ())
@@ -116,8 +123,7 @@ def _date_columns(sample: Sequence[Sequence[str]]) -> tuple[list[int], set[int]]
     dates = [(at, cell) for row in rows for at, cell in row.items() if may_be_date(cell)]
     counts = Counter(at for at, _ in dates)
     columns = [at for at, count in counts.most_common() if count >= filled[at] / 3]
-    widest = max(map(len, rows), default=0)
-    if not columns or counts[columns[0]] < sum(len(row) > widest * 2 / 3 for row in rows) / 2:
+    if not columns or counts[columns[0]] < sum(len(row) > 2 for row in rows) / 2:
         return [], set()
     return columns, {at for at, cell in dates if at in columns and kind_of(cell) == "date"}
 
