@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 
 import ddbp_spark
+from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.steps.bookings import read_bookings
 from ddbp_spark.pipeline.survey import sampling
 from ddbp_spark.starter.first_config import write_starter
 from tests.exports import export
@@ -37,10 +40,10 @@ def test_a_folder_of_german_exports_gives_its_revenue_with_no_question(spark, tm
             tmp_path / "in" / name, sep=";", decimal=",", date_format="%d.%m.%Y", index=False
         )
     _, config = drafted(spark, tmp_path / "in", tmp_path)
-    understood = ddbp_spark.check(config, spark).understood
-    assert "it's `x`" in frame
-    on_sale = understood.on_sale.revenue if understood.on_sale else 0
-    assert understood.past.revenue + on_sale == pytest.approx(made.revenue, abs=1)
+    assert "`it's ``x```" in config.bookings.where
+    with Cache() as cache:
+        booked = read_bookings(spark, ChangePlan(config), cache).summary.booked
+        assert booked.groupBy().sum("revenue").head()[0] == pytest.approx(made.revenue, abs=1)
 
 
 def test_a_workbook_gets_questions_and_check_shows_what_it_understood(spark, tmp_path):

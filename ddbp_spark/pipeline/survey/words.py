@@ -37,7 +37,7 @@ class Words:
 BOOKED = Words(
     "book* sold sale sales creat* purchas* issu* order* reserv* prenot* *buch* boek* geboekt "
     "venta venda vente vendita compra achat acquisto emis* verkauf* erstell* angelegt rezerw* "
-    "bokn* bestil* *брониров* *продаж* *予約* *预订*"
+    "bkg bokn* bestil* *брониров* *продаж* *予約* *预订*"
 )
 CHECK_IN = Words("check_in* start* begin* first_night entrada debut inizio incheck* *заезд* *入住*")
 ARRIVAL = Words(
@@ -68,7 +68,8 @@ LEAD_TIME = Words(
 # Amounts
 PRICE = Words(
     "*price* *fare fares adr rate revenue rev amount amt total cost gross net paid charge* "
-    "*preis* *betrag gesamt summe umsatz erlos* brutto netto prix montant tarif* precio importe importo preco "
+    "*preis* *betrag gesamt summe umsatz erlos* brutto netto freight "
+    "prix montant tarif* precio importe importo preco "
     "valor prezzo totale prijs *prijs bedrag pris cena kwota *цена* *стоимость* *料金* *价*"
 )
 NOT_THE_PRICE = Words(
@@ -103,18 +104,20 @@ UNITS = Words(
 PEOPLE = Words(
     "pax passengers passagiere passagers pasajeros passageiros passeggeri travel*ers reisende "
     "voyageurs viajeros guests gaste gaeste persons people person*en personnes personas persone "
-    "pessoas huespedes hospedes ospiti gasten party group_size passenger_count guest_count"
+    "osoby pessoas huespedes hospedes ospiti gasten party group_size passenger_count guest_count"
 )
 ADULTS = Words("adult* adt erwachsene* volwassenen")
 CHILDREN = Words("child* chd kids kinder* enfants ninos criancas bambini")
 WEIGHT = Words("weight wt kg kgs kilo* lbs tonnes tons *gewicht* poids peso *вес* *重量*")
 VOLUME = Words("volum* m3 cbm")
 BAGGAGE = Words("bag bags baggage luggage *gepack* bagage* equipaje bagagem bagagli*")
-CHARGEABLE = Words("chargeable charged volumetric taxable frachtpflichtig*")
+CHARGEABLE = Words("chargeable charged chg volumetric taxable frachtpflichtig*")
 CAPACITY = Words("capacit* capacidad* kapazit* cap")
 
 # Who and what
-HOTEL = Words("*hotel* property hostel resort inn haus albergo etablissement site *отель*")
+HOTEL = Words(
+    "*hotel* property hostel resort inn haus albergo etablissement site obiekt *отель* *ホテル*"
+)
 ROOM = Words("room *zimmer* chambre habitacion quarto camera kamer")
 VEHICLE = Words(
     "flight flt leg train bus ferry sailing vessel flug flugn* zug zugn* vol vuelo voo volo vlucht "
@@ -122,7 +125,9 @@ VEHICLE = Words(
 )
 CARRIER = Words("carrier airline operator fluggesellschaft compagnie aerolinea")
 ROUTE = Words("route od sector segment_od strecke linie ligne trajet ruta rota tratta traject")
-ORIGIN = Words("origin* orig org from source_city von origen origem board* dep depart* abflug*")
+ORIGIN = Words(
+    "origin* orig org from source_city von origen origem start* board* dep depart* abflug*"
+)
 DESTINATION = Words("destin* dest dst to nach ziel* bestemming arr arriv* ankunft*")
 CARGO = Words("awb *waybill shipment* shipper cargo freight *fracht* fret carga commodity uld")
 BOOKING = Words(
@@ -140,6 +145,7 @@ DETAIL = Words(
     "meal* board breakfast *note* notiz comment* remark* bemerkung* rating stars floor stops seat "
     "coach row index week* weekday quarter season babies infant* parking previous repeat* changes "
     "waiting special promo* method card distance km miles pieces aircraft equipment refundable "
+    "economy business "
     "flexible purpose language gate terminal platform zip post*code"
 )
 
@@ -147,7 +153,7 @@ DETAIL = Words(
 STATUS = Words("*status* state stato statut etat estado situac* *статус*")
 OTHER_STATUS = Words("marital loyalty member* tier flyer vip pay* *zahlung* housekeeping")
 CANCELLED = Words(
-    "cancel* canx cxl* cnl cnx xx *storno *stornier* stornat* stornovan* "
+    "cancel* canx cxl* cnl cnx xx *storno* *stornier* stornat* "
     "annul* anul* geannul* avbok* avbest* aflyst peruttu zrus* "
     "iptal no_show* noshow* void* refunded erstattet rembourse reembolsad* rimborsat* rejected "
     "declined denied failed expired *отмен* *аннулир* *取消* *キャンセル*"

@@ -9,6 +9,7 @@ _TRAVELLERS = words.PEOPLE | words.ADULTS | words.BAGGAGE
 _TRAVELLERS |= words.Words("passenger pnr seat seats cabin ticket fare")
 _NO_SIZE = words.BAGGAGE | words.CAPACITY | words.PER_WEIGHT | words.RATE
 _NO_SIZE |= words.Words("*price* *preis* prix precio prezzo tarif* charge charges yield")
+_VOL = words.Words("vol")
 QUESTION = "Is this cargo, sold by weight? Then name the weight. For seats or rooms, write null."
 
 
@@ -20,6 +21,9 @@ def guess_cargo(found: Findings) -> None:
         return [each for each in named if each.is_called(field)] or actual or named
 
     weights, volumes = sizes(words.WEIGHT, "weight"), sizes(words.VOLUME, "volume")
+    # "Vol" is also French for a flight, whose number is whole.
+    short = [each for each in found.free if each.says(_VOL) and each.kind == "number"]
+    volumes = volumes or [each for each in short if not each.is_whole]
     if found.is_lodging or not (weights or volumes):
         return
     is_cargo = found.is_given("weight", "volume") or _is_cargo(found, weights, volumes)

@@ -15,7 +15,7 @@ from ddbp_spark.starter.guesses.findings import Findings, label_in, listed, numb
 from ddbp_spark.starter.guesses.price_basis import nights_of
 
 _NO_PRICE = words.NOT_THE_PRICE | words.REFUND | words.CANCELLED | words.BAGGAGE | words.CAPACITY
-_NO_PRICE |= words.PEOPLE | words.Words("id refunded seats rooms nights pieces distance")
+_NO_PRICE |= words.PEOPLE | words.Words("id no number refunded seats rooms nights pieces distance")
 _STRAY_SHARE = 1e-4  # so few negative prices are slips, which a run rejects and lists
 _WITH_TAX = words.Words("incl* excl* with inkl* per pro par por")
 
