@@ -40,7 +40,10 @@ def split_in_spark(spark: SparkSession, paths: list[str], layout: Layout) -> Dat
     )
 
     fields = F.col("fields")
-    is_blank = F.btrim(F.array_join(fields, ""), F.lit(BLANKS)) == ""
+    first, joined = (
+        F.btrim(each, F.lit(BLANKS)) for each in (F.get(fields, 0), F.array_join(fields, ""))
+    )
+    is_blank = (first == "") & (joined == "")  # the first field spares most lines the join
     repeats_header = fields == F.lit(list(layout.header))
     return split.where(~is_blank & ~repeats_header).select(
         fields,

@@ -99,4 +99,5 @@ def _split_quoted(line: Column, layout: Layout) -> Column:
 def is_whole(fields: Column, layout: Layout) -> Column:
     """Whether there is a field for each named column, and only blank ones past the header."""
     surplus = F.slice(fields, len(layout.header) + 1, _ALL_THE_REST)
-    return (F.size(fields) >= layout.named_width) & (F.trim(F.array_join(surplus, "")) == "")
+    no_surplus = (F.size(fields) <= len(layout.header)) | (F.trim(F.array_join(surplus, "")) == "")
+    return (F.size(fields) >= layout.named_width) & no_surplus
