@@ -70,10 +70,13 @@ class Columns:
 
 def assert_times(spark, columns):
     found = Columns(spark, columns).times()
-    assert [
-        {text: wall for text, (wall, _) in zip(column, each, strict=True)}
+    wrong = {
+        text: wall
         for column, each in zip(columns, found, strict=True)
-    ] == columns
+        for (text, expected), (wall, _) in zip(column.items(), each, strict=True)
+        if wall != expected
+    }
+    assert wrong == {}
 
 
 def test_dates_that_need_no_setting(spark):

@@ -39,8 +39,8 @@ _ASIAN = r"(\d{4}) ?[年년] ?(\d{1,2}) ?[月월] ?(\d{1,2}) ?[日일](?: ?\(\D\
 _NAMED = {  # with what the groups hold: M is a month's name
     DAY_NAMED: "dMy",
     rf"{_MONTH}[-/ ]*{_DAY}[-/, ]+{_YEAR}": "Mdy",
-    rf"(\d{{4}})\.?(?: GADA| M\.)?[-/ ]?{_MONTH}[-/ ]?(\d{{1,2}})": "yMd",
-    rf"(\d{{4}})\. GADA (\d{{1,2}})\. {_MONTH}": "ydM",
+    rf"(\d{{4}})\. GADA (\d{{1,2}})\. {_MONTH}": "ydM",  # Latvian; GADA is no month
+    rf"(\d{{4}})\.?(?: M\.)?[-/ ]?{_MONTH}[-/ ]?(\d{{1,2}})": "yMd",
 }
 
 # A spreadsheet's count of days, with the time of day as its fraction.
