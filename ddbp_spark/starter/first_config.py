@@ -16,7 +16,7 @@ from ddbp_spark.config.loading import load_config, load_from
 from ddbp_spark.config.locations import is_uri, local_path
 from ddbp_spark.config.main_job import Config, Source
 from ddbp_spark.errors import ConfigError, DataError, SetupError, a_few, redact
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey.sample import Sample, header_only
 from ddbp_spark.starter.draft import COLUMNS, Draft, one_line
 from ddbp_spark.starter.extent import ask_for_extent, put_extent, settings_to_measure

@@ -9,8 +9,8 @@ from pyspark.sql import functions as F
 from ddbp_spark import DataError
 from ddbp_spark.config.main_job import Source, Spark
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
-from ddbp_spark.pipeline.sources import delimited, parquet
-from ddbp_spark.pipeline.sources.files import open_source
+from ddbp_spark.pipeline.sources.formats import delimited, parquet
+from ddbp_spark.pipeline.sources.formats.files import open_source
 from ddbp_spark.pipeline.sources.opened import LINE, PROBLEM
 from tests.integration.test_files import HEADER, read, written
 from tests.sheets import FIRST_SHEET, book_of, changed

@@ -11,7 +11,7 @@ import pytest
 from ddbp_spark import DataError, load_config
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources import delimited
+from ddbp_spark.pipeline.sources.formats import delimited
 from ddbp_spark.pipeline.steps.bookings import read_bookings
 
 HEADER = "resource,departure,lead_time,price"

@@ -12,9 +12,9 @@ from pyspark.sql import functions as F
 
 from ddbp_spark import DataError
 from ddbp_spark.config.main_job import Source
-from ddbp_spark.pipeline.sources import amounts, conventions, values
 from ddbp_spark.pipeline.sources.opened import FILE, PROBLEM
 from ddbp_spark.pipeline.sources.parsing import Field, parse_fields
+from ddbp_spark.pipeline.sources.spelling import amounts, conventions, times, values
 from tests.integration.test_files import HEADER, read, written
 
 EPOCH = dt.datetime(1970, 1, 1)
@@ -47,7 +47,7 @@ class Columns:
         parsed = []
         for index, given in enumerate(formats or [None] * len(self.columns)):
             pattern = Source(source="f", date_format=given).date_format
-            wall, offset = values.wall_time(
+            wall, offset = times.wall_time(
                 self.texts[index], self.shapes[index], self.order(index, given), pattern
             )
             parsed.append(F.array(wall, offset))
@@ -222,8 +222,8 @@ def test_generated_dates_come_back_and_garbage_raises_nothing(spark):
     noise = Columns(spark, [garbage(rng, 1500)])
     text, shapes = noise.texts[0], noise.shapes[0]
     parsed = [values.number(text, shapes, mark) for mark in amounts.NUMBER]
-    parsed += values.wall_time(text, shapes, "dmy", "EEE d/M/y H:mm z")
-    parsed += [values.wall_time(text, shapes, "ymd", None)[0], values.clock_seconds(text)]
+    parsed += times.wall_time(text, shapes, "dmy", "EEE d/M/y H:mm z")
+    parsed += [times.wall_time(text, shapes, "ymd", None)[0], times.clock_seconds(text)]
     rows = noise.frame.select(text, *parsed).collect()
     assert {each for row in rows if (row[0] or "").endswith("x") for each in row[1:]} == {None}
     whole = [row for row in rows if (row[0] or "").isascii() and (row[0] or "").isdigit()]

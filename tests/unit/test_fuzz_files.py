@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources.dialect import Dialect
-from ddbp_spark.pipeline.sources.layout import sniff
-from ddbp_spark.pipeline.sources.records import records
+from ddbp_spark.pipeline.sources.formats.dialect import Dialect
+from ddbp_spark.pipeline.sources.formats.layout import sniff
+from ddbp_spark.pipeline.sources.formats.records import records
 from tests.sheets import book_of, parts_of, zipped
 
 HEADER = ["resource", "departure", "price"]

@@ -4,9 +4,9 @@ import unicodedata
 import pytest
 
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources.conventions import Shape, date_orders, decimal_marks
-from ddbp_spark.pipeline.sources.layout import sniff
-from ddbp_spark.pipeline.sources.records import records
+from ddbp_spark.pipeline.sources.formats.layout import sniff
+from ddbp_spark.pipeline.sources.formats.records import records
+from ddbp_spark.pipeline.sources.spelling.conventions import Shape, date_orders, decimal_marks
 
 CLEAN = 'resource,price\nZürich,1\n"say ""€"", twice",2\n'
 ROWS = [["Zürich", "1"], ['say "€", twice', "2"]]

@@ -3,8 +3,8 @@
 import pytest
 
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources.layout import sniff
-from ddbp_spark.pipeline.sources.records import records
+from ddbp_spark.pipeline.sources.formats.layout import sniff
+from ddbp_spark.pipeline.sources.formats.records import records
 
 HEADER = "resource,departure,lead_time,price\n"
 BODY = "".join(f"Elm,2025-03-{day},9,80\nOak Inn,2025-03-{day},2,120\n" for day in (20, 21, 22))

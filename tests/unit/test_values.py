@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from ddbp_spark import DataError
 from ddbp_spark.config.main_job import Source
-from ddbp_spark.pipeline.sources import amounts, date_patterns
-from ddbp_spark.pipeline.sources.calendar_names import months_of
-from ddbp_spark.pipeline.sources.conventions import Shape, currencies, likely_kind, settle
-from ddbp_spark.pipeline.sources.short_years import place_of_year
+from ddbp_spark.pipeline.sources.spelling import amounts, date_patterns
+from ddbp_spark.pipeline.sources.spelling.calendar_names import months_of
+from ddbp_spark.pipeline.sources.spelling.conventions import Shape, currencies, likely_kind, settle
+from ddbp_spark.pipeline.sources.spelling.short_years import place_of_year
 
 TODAY = dt.date(2026, 6, 1)
 

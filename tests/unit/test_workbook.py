@@ -3,9 +3,9 @@ import datetime as dt
 import pytest
 
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources.layout import sniff
-from ddbp_spark.pipeline.sources.records import records
-from ddbp_spark.pipeline.sources.workbook import first_rows
+from ddbp_spark.pipeline.sources.formats.layout import sniff
+from ddbp_spark.pipeline.sources.formats.records import records
+from ddbp_spark.pipeline.sources.formats.workbook import first_rows
 from tests.sheets import FIRST_SHEET, book_of, changed, parts_of, zipped
 
 HEADER = ["resource", "departure", "price", "note"]

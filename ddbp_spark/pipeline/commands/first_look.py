@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config, Source
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources.files import open_source
+from ddbp_spark.pipeline.sources.formats.files import open_source
 from ddbp_spark.pipeline.stages.prorate import is_cancelled
 from ddbp_spark.pipeline.steps.bookings import read_bookings
 from ddbp_spark.pipeline.survey.sample import Sample

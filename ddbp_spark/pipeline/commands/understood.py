@@ -8,8 +8,8 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import expressions
 from ddbp_spark.pipeline.sources.columns import in_scope, is_past
 from ddbp_spark.pipeline.sources.fields import KEPT
-from ddbp_spark.pipeline.sources.files import open_source
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.sources.formats.files import open_source
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.steps.bookings import Bookings
 from ddbp_spark.pipeline.survey.sampling import take_sample

@@ -9,11 +9,6 @@ from pyspark.sql import functions as F
 _USUAL_BUCKETS = 50
 
 
-def quoted(name: str) -> str:
-    """A column name or a path as a SQL identifier."""
-    return "`" + name.replace("`", "``") + "`"
-
-
 def with_columns(frame: DataFrame, columns: dict[str, Column]) -> DataFrame:
     """`withColumns`, which Spark Connect refuses when there are none."""
     return frame.withColumns(columns) if columns else frame

@@ -13,8 +13,8 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.locations import is_catalog_schema, local_path
 from ddbp_spark.errors import ConfigError, DataError, SetupError
-from ddbp_spark.pipeline.runtime.columns import quoted
 from ddbp_spark.pipeline.runtime.session import cores, with_settings
+from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
 
 OBSERVATIONS, DEPARTURES = "observations", "departures"

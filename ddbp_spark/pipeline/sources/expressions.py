@@ -11,12 +11,12 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError, a_few
-from ddbp_spark.pipeline.runtime.columns import quoted
 from ddbp_spark.pipeline.runtime.failures import first_line
-from ddbp_spark.pipeline.sources import conventions, values
-from ddbp_spark.pipeline.sources.conventions import Shape
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.runtime.sql import quoted
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import PROBLEM, Opened
+from ddbp_spark.pipeline.sources.spelling import conventions, times, values
+from ddbp_spark.pipeline.sources.spelling.conventions import Shape
 
 # String literals are matched too, so that the words in them are not taken for columns.
 _TOKEN = re.compile(
@@ -120,8 +120,8 @@ def with_typed_operands(
     shapes = values.shapes_of(frame, to_type)
     kinds = {name: conventions.likely_kind(found) for name, found in shapes.items()}
     numbers = {name: shapes[name] for name in kinds if kinds[name] in ("number", "count")}
-    times = {name: shapes[name] for name in kinds if kinds[name] == "time"}
-    marks, orders = conventions.settle(numbers, times, source, key)
+    dates = {name: shapes[name] for name in kinds if kinds[name] == "time"}
+    marks, orders = conventions.settle(numbers, dates, source, key)
 
     written = {name: values.unless_missing(column) for name, column in operands.items()}
     typed = {}
@@ -129,25 +129,25 @@ def with_typed_operands(
         if name in numbers:
             number = values.number(written[name], shapes[name], marks[name])
             typed[name] = number.try_cast("long") if kinds[name] == "count" else number
-        elif name in times:
+        elif name in dates:
             typed[name] = _date_or_time(written[name], shapes[name], orders.get(name), source)
         elif name in shapes and not shapes[name]:  # every value is missing, so NA is no name
             typed[name] = written[name]
         else:
             typed[name] = values.unless_missing(column, values.BLANK)
     problems = []
-    for name in (*numbers, *times):
+    for name in (*numbers, *dates):
         is_unreadable = written[name].isNotNull() & typed[name].isNull()
-        problems.append(F.when(is_unreadable, values.unreadable(name, is_time=name in times)))
+        problems.append(F.when(is_unreadable, values.unreadable(name, is_time=name in dates)))
     return frame.withColumns(typed | {PROBLEM: F.coalesce(F.col(PROBLEM), *problems)})
 
 
 def _date_or_time(text: Column, shapes: list[Shape], order: str | None, source: Source) -> Column:
     """A date, or where the column has times of day, a timestamp with no zone."""
-    wall, _ = values.wall_time(text, shapes, order, source.date_format)
-    if values.has_clock(shapes):
+    wall, _ = times.wall_time(text, shapes, order, source.date_format)
+    if times.has_clock(shapes):
         return F.expr("TIMESTAMP_NTZ '1970-01-01 00:00:00'") + F.make_dt_interval(secs=wall)
-    return F.date_from_unix_date(values.day_of(wall))
+    return F.date_from_unix_date(times.day_of(wall))
 
 
 def _keys_used_as_text(expression: str) -> set[str]:

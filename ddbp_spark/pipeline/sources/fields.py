@@ -1,11 +1,8 @@
 """Maps a source's columns and expressions to typed fields, noting what is wrong with each row.
 
-1. `files` opens the source. It hands CSV and Excel files to `delimited`, which finds each one's
-   `layout` and splits it into `records`, or has Spark split `large_files`. `plain_text` and
-   `workbook` know the two formats.
+1. `formats` opens the source, as columns that are named by their keys.
 2. `expressions` turns the config's columns and SQL expressions into Spark columns.
-3. `parsing` gives each field its type. `conventions` settles how the source writes numbers and
-   dates, and `values` reads them.
+3. `parsing` gives each field its type, and has `spelling` read those that are text.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -18,8 +15,8 @@ from ddbp_spark.config.main_job import Source
 from ddbp_spark.pipeline.runtime.columns import with_columns
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import expressions
-from ddbp_spark.pipeline.sources.files import open_source
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.sources.formats.files import open_source
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW, Opened
 from ddbp_spark.pipeline.sources.parsing import Field, parse_fields
 

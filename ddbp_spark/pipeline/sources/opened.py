@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 
 # Beside the source's own columns: the row as read, where it is from, and why it is unreadable.
 ROW, FILE, LINE, PROBLEM = "__row", "__file", "__line", "__problem"

@@ -9,12 +9,12 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.pipeline.runtime.columns import with_columns
-from ddbp_spark.pipeline.sources import conventions, values
-from ddbp_spark.pipeline.sources.conventions import Shape
 from ddbp_spark.pipeline.sources.opened import PROBLEM
+from ddbp_spark.pipeline.sources.spelling import conventions, times, values
+from ddbp_spark.pipeline.sources.spelling.conventions import Shape
 
 _TIME_TYPES = ("date", "timestamp", "timestamp_ntz")
-_TIME_RANGE = (-20 * 365 * values.DAY, 230 * 365 * values.DAY)  # 1950 to 2200
+_TIME_RANGE = (-20 * 365 * times.DAY, 230 * 365 * times.DAY)  # 1950 to 2200
 _NUMBER_RANGE = (-1e300, 1e300)  # leaves out NaN and infinity
 _YES_OR_NO = ("TRUE", "FALSE", "YES", "NO", "Y", "N")
 
@@ -85,13 +85,13 @@ def _spellings(
 ) -> dict[str, _Spelling]:
     shapes = values.shapes_of(frame, {name: _as_text(name) for name in fields})
     # By entry, since an error must name the user's column and not our field.
-    numbers, times = {}, {}
+    numbers, dates = {}, {}
     for name, field in fields.items():
         if field.kind == "time":
-            times[field.entry] = shapes[name]
+            dates[field.entry] = shapes[name]
         else:
             numbers[field.entry] = shapes[name]
-    marks, orders = conventions.settle(numbers, times, source, key)
+    marks, orders = conventions.settle(numbers, dates, source, key)
     return {
         name: _Spelling(shapes[name], marks.get(field.entry, "."), orders.get(field.entry))
         for name, field in fields.items()
@@ -109,9 +109,9 @@ def _parse(
         number = _spelled_number(column, spelling) if spelling else _stored_number(column, dtype)
         return {name: number}
     if _is_clock_text(field, dtype):
-        return {name: values.clock_seconds(values.trimmed(_as_text(name))) / 3600}
+        return {name: times.clock_seconds(values.trimmed(_as_text(name))) / 3600}
     wall, offset = _local_time(column, dtype, spelling, source)
-    value = F.pmod(wall, values.DAY) / 3600 if field.kind == "clock" else wall
+    value = F.pmod(wall, times.DAY) / 3600 if field.kind == "clock" else wall
     return {name: value, f"{name}_offset": offset}
 
 
@@ -143,14 +143,14 @@ def _local_time(
 ) -> tuple[Column, Column]:
     """The clock time and its offset: in the source's `timezone`, if the config gives one."""
     if spelling:
-        wall, offset = values.wall_time(
+        wall, offset = times.wall_time(
             column, spelling.shapes, spelling.date_order, source.date_format
         )
     else:
         wall, offset = _stored_time(column, dtype)
     if not source.timezone:
         return wall, offset
-    moved, zone_offset = values.in_zone(wall - offset, source.timezone)
+    moved, zone_offset = times.in_zone(wall - offset, source.timezone)
     # A time with no offset cannot be moved, and is taken to be local already.
     return F.coalesce(moved, wall), zone_offset
 
@@ -158,7 +158,7 @@ def _local_time(
 def _stored_time(column: Column, dtype: str) -> tuple[Column, Column]:
     if dtype == "timestamp":
         return F.unix_seconds(column), F.lit(0).cast("long")
-    wall = F.unix_date(column.cast("date")).cast("long") * values.DAY
+    wall = F.unix_date(column.cast("date")).cast("long") * times.DAY
     if dtype == "timestamp_ntz":
         wall += F.hour(column) * 3600 + F.minute(column) * 60 + F.second(column)
     return wall, F.lit(None).cast("long")

@@ -8,11 +8,11 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core import limits
-from ddbp_spark.pipeline.sources import values
 from ddbp_spark.pipeline.sources.columns import capacity_problems
 from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW
 from ddbp_spark.pipeline.sources.refunds import REFUND, with_refunds_marked
+from ddbp_spark.pipeline.sources.spelling import times
 
 NO_DATE = -1_000_000  # the `day` of a row whose departure cannot be read
 LATE = "booked after departure"
@@ -126,18 +126,18 @@ def _is_walk_in(found: frozenset[str]) -> Column:
     if not found & {"nights", "check_out"}:
         return F.lit(False)
     booked = _on_departure_clock("booked_at")
-    after_midnight = booked - (_day_of("departure") + 1) * values.DAY
+    after_midnight = booked - (_day_of("departure") + 1) * times.DAY
     # A date with no time of day reads as midnight, and so says nothing of the hour.
     is_that_night = _has_clock(booked) & (after_midnight < _NIGHT_ENDS)
     return (after_midnight < 0) | is_that_night
 
 
 def _has_clock(moment: Column) -> Column:
-    return F.pmod(moment, values.DAY) != 0
+    return F.pmod(moment, times.DAY) != 0
 
 
 def _day_of(name: str) -> Column:
-    return F.floor(F.col(name) / values.DAY)
+    return F.floor(F.col(name) / times.DAY)
 
 
 def _on_departure_clock(name: str) -> Column:
@@ -149,4 +149,4 @@ def _before_departure(name: str, config: Config) -> Column:
     moment = _on_departure_clock(name)
     if config.time_unit == "hour":
         return F.floor((F.col("departure") - moment) / 3600)
-    return _day_of("departure") - F.floor(moment / values.DAY)
+    return _day_of("departure") - F.floor(moment / times.DAY)

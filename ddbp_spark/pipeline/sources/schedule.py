@@ -6,10 +6,10 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources import values
 from ddbp_spark.pipeline.sources.columns import capacity_problems, departure_fields
 from ddbp_spark.pipeline.sources.fields import KEPT, read_fields
 from ddbp_spark.pipeline.sources.opened import PROBLEM, ROW
+from ddbp_spark.pipeline.sources.spelling import times
 
 
 def read_schedule(spark: SparkSession, config: Config, cache: Cache) -> DataFrame | None:
@@ -27,7 +27,7 @@ def read_schedule(spark: SparkSession, config: Config, cache: Cache) -> DataFram
     checks = {f"{name} is missing": F.col(name).isNull() for name in ("resource", "departure")}
     checks |= capacity_problems(given, whole=not is_cargo, least=0)
     problem = F.coalesce(PROBLEM, *(F.when(test, text) for text, test in checks.items()))
-    departure = F.when(problem.isNull(), F.date_from_unix_date(values.day_of(F.col("departure"))))
+    departure = F.when(problem.isNull(), F.date_from_unix_date(times.day_of(F.col("departure"))))
     described = F.struct(F.lit(0), *given)
     schedule = cache.keep(
         fields.frame.where(KEPT)

@@ -13,7 +13,7 @@ from ddbp_spark.pipeline.runtime.parts import broadcast_if_small
 from ddbp_spark.pipeline.sources import refunds, row_checks
 from ddbp_spark.pipeline.sources.expressions import keys_in
 from ddbp_spark.pipeline.sources.fields import KEPT
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW
 from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, is_cancelled
 from ddbp_spark.results import RowCounts

@@ -6,9 +6,9 @@ from typing import Literal
 
 import pandas as pd
 
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.runtime.sql import quoted
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey import words
-from ddbp_spark.pipeline.survey.sql import quoted
 from ddbp_spark.pipeline.survey.words import Words
 
 Kind = Literal["time", "number", "month", "text", "empty"]

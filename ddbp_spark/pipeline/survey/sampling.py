@@ -12,13 +12,13 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources import conventions, values
-from ddbp_spark.pipeline.sources.conventions import Shape
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.runtime.sql import quoted
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import PROBLEM, Opened
 from ddbp_spark.pipeline.sources.parsing import Field, parse_fields
+from ddbp_spark.pipeline.sources.spelling import conventions, times, values
+from ddbp_spark.pipeline.sources.spelling.conventions import Shape
 from ddbp_spark.pipeline.survey.sample import Column, Kind, Sample
-from ddbp_spark.pipeline.survey.sql import quoted
 
 ROWS = 10_000
 _LONGEST_TEXT = 200
@@ -102,13 +102,13 @@ def _reading(
         return _as_month(text, shapes)
     if kind == "time":
         order, doubt = _convention("time", name, shapes, file, source)
-        wall, _ = values.wall_time(text, shapes, order, source.date_format)
+        wall, _ = times.wall_time(text, shapes, order, source.date_format)
         return _Reading("time", seconds=None if doubt else wall, doubt=doubt)
     mark, doubt = (".", None) if is_stored else _convention("number", name, shapes, file, source)
     number = text.try_cast("double") if is_stored else values.number(text, shapes, mark or ".")
     digits = {len(shape.text.replace(",", ".").partition(".")[0]) for shape in shapes}
     may_be_date = len(digits) == 1 and digits.pop() in _DIGITS_OF_A_DATE
-    seconds = values.wall_time(text, shapes, None, None)[0] if may_be_date else None
+    seconds = times.wall_time(text, shapes, None, None)[0] if may_be_date else None
     return _Reading("number", number, seconds, doubt)
 
 
@@ -146,8 +146,8 @@ def _as_month(text: SparkColumn, shapes: list[Shape]) -> _Reading:
         return _Reading("month", text.try_cast("double"))
     if conventions.likely_kind(dates) != "time":
         return _Reading("text")
-    wall, _ = values.wall_time(F.concat(F.lit("1970-"), text, F.lit("-1")), dates, None, None)
-    return _Reading("month", F.month(F.date_from_unix_date(values.day_of(wall))))
+    wall, _ = times.wall_time(F.concat(F.lit("1970-"), text, F.lit("-1")), dates, None, None)
+    return _Reading("month", F.month(F.date_from_unix_date(times.day_of(wall))))
 
 
 def _collect(frame: DataFrame, readings: dict[str, _Reading]) -> pd.DataFrame:
@@ -166,7 +166,7 @@ def _column(
 ) -> Column:
     none = pd.Series(index=table.index, dtype=float)
     number = table.get(f"{alias}_number", none).astype(float)
-    day = table.get(f"{alias}_seconds", none).astype(float) / values.DAY
+    day = table.get(f"{alias}_seconds", none).astype(float) / times.DAY
     if reading.kind == "number":
         day = day.where(day.between(*_DAYS))
     signs = tuple(conventions.currencies(shapes)) if reading.kind == "number" else ()

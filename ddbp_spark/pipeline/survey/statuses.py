@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ddbp_spark.pipeline.runtime.sql import literal
 from ddbp_spark.pipeline.survey import words
 from ddbp_spark.pipeline.survey.sample import Column
-from ddbp_spark.pipeline.survey.sql import literal
 
 _MOST_STATUSES = 25
 _LONGEST_STATUS = 40

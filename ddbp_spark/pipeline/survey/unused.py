@@ -6,7 +6,7 @@ import pandas as pd
 
 from ddbp_spark.config.main_job import Bookings
 from ddbp_spark.errors import a_few
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column, Sample
 from ddbp_spark.pipeline.survey.statuses import status_of

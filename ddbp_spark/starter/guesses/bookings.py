@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ddbp_spark.config.main_job import BookingColumns
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey.sample import Sample
 from ddbp_spark.starter.draft import COLUMNS, Draft
 from ddbp_spark.starter.guesses import cargo, counts, money

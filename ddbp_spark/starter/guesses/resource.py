@@ -4,9 +4,9 @@ from itertools import combinations
 
 import pandas as pd
 
+from ddbp_spark.pipeline.runtime.sql import literal
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
-from ddbp_spark.pipeline.survey.sql import literal
 from ddbp_spark.pipeline.survey.statuses import is_flag
 from ddbp_spark.starter.guesses.findings import Findings, Term, label_in, listed
 

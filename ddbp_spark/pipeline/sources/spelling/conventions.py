@@ -6,10 +6,10 @@ the rules for numbers, and `date_orders` those for dates.
 
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError, all_problems
-from ddbp_spark.pipeline.sources import amounts, date_patterns
-from ddbp_spark.pipeline.sources.amounts import currencies, decimal_marks
-from ddbp_spark.pipeline.sources.date_orders import date_orders
-from ddbp_spark.pipeline.sources.shapes import Shape, Shapes, are_most
+from ddbp_spark.pipeline.sources.spelling import amounts, date_patterns
+from ddbp_spark.pipeline.sources.spelling.amounts import currencies, decimal_marks
+from ddbp_spark.pipeline.sources.spelling.date_orders import date_orders
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape, Shapes, are_most
 
 __all__ = ["Shape", "currencies", "date_orders", "decimal_marks", "likely_kind", "settle"]
 

@@ -10,8 +10,8 @@ import re
 from collections.abc import Collection
 
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources import date_patterns
-from ddbp_spark.pipeline.sources.shapes import Shape
+from ddbp_spark.pipeline.sources.spelling import date_patterns
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape
 
 
 def check(shapes: list[Shape], order: str, stated: str, where: str, key: str) -> None:

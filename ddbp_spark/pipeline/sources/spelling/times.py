@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.sources import characters, date_patterns
-from ddbp_spark.pipeline.sources.date_patterns import CLOCK, SERIAL_RANGE, ZONE, ZONE_HOURS
-from ddbp_spark.pipeline.sources.extracts import groups, looked_up, whole
-from ddbp_spark.pipeline.sources.formatted_times import by_format
-from ddbp_spark.pipeline.sources.shapes import Shape
+from ddbp_spark.pipeline.sources.spelling import characters, date_patterns
+from ddbp_spark.pipeline.sources.spelling.date_patterns import CLOCK, SERIAL_RANGE, ZONE, ZONE_HOURS
+from ddbp_spark.pipeline.sources.spelling.extracts import groups, looked_up, whole
+from ddbp_spark.pipeline.sources.spelling.formatted_times import by_format
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape
 
 DAY = 86_400
 _SERIAL_OF_1970 = 25_569

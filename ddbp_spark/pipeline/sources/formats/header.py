@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ddbp_spark.pipeline.sources.cells import Kind, kind_of
+from ddbp_spark.pipeline.sources.formats.cells import Kind, kind_of
 
 # So many expected names in one row are no accident, and overrule the table's shape.
 _TELLING_MATCHES = 2

@@ -13,8 +13,9 @@ from ddbp_spark.config.locations import format_of, local_path
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources.large_files import first_raw_lines, split_in_spark
-from ddbp_spark.pipeline.sources.layout import HEAD_BYTES, Layout, column_key, sniff
+from ddbp_spark.pipeline.sources.formats.large_files import first_raw_lines, split_in_spark
+from ddbp_spark.pipeline.sources.formats.layout import HEAD_BYTES, Layout, column_key, sniff
+from ddbp_spark.pipeline.sources.formats.records import records
 from ddbp_spark.pipeline.sources.opened import (
     FILE,
     LINE,
@@ -25,7 +26,6 @@ from ddbp_spark.pipeline.sources.opened import (
     keys_of,
     literal_path,
 )
-from ddbp_spark.pipeline.sources.records import records
 
 # Above this, Spark splits text files itself. Below it, records keep their line numbers.
 SPLIT_ABOVE_BYTES = 32 << 20

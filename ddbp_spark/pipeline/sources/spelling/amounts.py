@@ -9,8 +9,12 @@ from collections.abc import Collection
 from functools import lru_cache
 
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources.currency_signs import currency_of, has_decimals, may_stand_for
-from ddbp_spark.pipeline.sources.shapes import Shape, Shapes, are_most
+from ddbp_spark.pipeline.sources.spelling.currency_signs import (
+    currency_of,
+    has_decimals,
+    may_stand_for,
+)
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape, Shapes, are_most
 
 Rewrite = tuple[str, str]  # a pattern and its replacement, in which $1 is the first group
 

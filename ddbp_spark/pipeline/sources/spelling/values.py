@@ -1,7 +1,4 @@
-"""Spark expressions that read values from text. What they cannot read is NULL.
-
-Those for dates and times are written in `times`.
-"""
+"""Spark expressions that find the shapes of values, and read numbers. What they cannot is NULL."""
 
 import re
 from collections.abc import Mapping
@@ -9,15 +6,9 @@ from collections.abc import Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.sources import amounts, characters, date_patterns, extracts
 from ddbp_spark.pipeline.sources.opened import FILE
-from ddbp_spark.pipeline.sources.shapes import Shape
-from ddbp_spark.pipeline.sources.times import DAY as DAY
-from ddbp_spark.pipeline.sources.times import clock_seconds as clock_seconds
-from ddbp_spark.pipeline.sources.times import day_of as day_of
-from ddbp_spark.pipeline.sources.times import has_clock as has_clock
-from ddbp_spark.pipeline.sources.times import in_zone as in_zone
-from ddbp_spark.pipeline.sources.times import wall_time as wall_time
+from ddbp_spark.pipeline.sources.spelling import amounts, characters, date_patterns, extracts
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape
 
 _MISSING = ("", "NULL", "NA", "N/A", "#N/A", "\\N", "NONE", "NAT", "-")
 BLANK = ("", "NULL")  # what is missing even as a name, where NA may be a country

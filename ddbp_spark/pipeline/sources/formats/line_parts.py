@@ -5,9 +5,9 @@ import re
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.sources.cells import MAYBE_DATE
-from ddbp_spark.pipeline.sources.dialect import ESCAPE, ESCAPED_QUOTE, Dialect
-from ddbp_spark.pipeline.sources.layout import Layout
+from ddbp_spark.pipeline.sources.formats.cells import MAYBE_DATE
+from ddbp_spark.pipeline.sources.formats.dialect import ESCAPE, ESCAPED_QUOTE, Dialect
+from ddbp_spark.pipeline.sources.formats.layout import Layout
 
 _END_OF_LINE = "\ue000"  # a private-use character, which no export holds
 _SPARE_COLUMNS = 16  # for the empty fields that a spreadsheet leaves past the header

@@ -3,7 +3,7 @@
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.sources.shapes import Shape
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape
 
 _PLAIN = {
     **{chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)},  # full-width

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources import plain_text, workbook
-from ddbp_spark.pipeline.sources.cells import BLANKS, NO_RESULT
-from ddbp_spark.pipeline.sources.layout import Layout
-from ddbp_spark.pipeline.sources.totals import SAMPLE_ROWS, Totals
+from ddbp_spark.pipeline.sources.formats import plain_text, workbook
+from ddbp_spark.pipeline.sources.formats.cells import BLANKS, NO_RESULT
+from ddbp_spark.pipeline.sources.formats.layout import Layout
+from ddbp_spark.pipeline.sources.formats.totals import SAMPLE_ROWS, Totals
 
 Record = tuple[int, list[str]]  # its line number, and its fields
 _SAMPLE_CHARACTERS = 1 << 20

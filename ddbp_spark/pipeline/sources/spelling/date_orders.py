@@ -5,11 +5,11 @@ import re
 
 from ddbp_spark.config.date_format import field_order
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.sources import date_patterns, swapped_dates
-from ddbp_spark.pipeline.sources.calendar_names import ENGLISH_MONTHS
-from ddbp_spark.pipeline.sources.date_patterns import having
-from ddbp_spark.pipeline.sources.shapes import Shape, Shapes
-from ddbp_spark.pipeline.sources.short_years import Place, place_of_year
+from ddbp_spark.pipeline.sources.spelling import date_patterns, swapped_dates
+from ddbp_spark.pipeline.sources.spelling.calendar_names import ENGLISH_MONTHS
+from ddbp_spark.pipeline.sources.spelling.date_patterns import having
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape, Shapes
+from ddbp_spark.pipeline.sources.spelling.short_years import Place, place_of_year
 
 
 def date_orders(columns: Shapes, date_format: str | None, name: str, key: str) -> dict[str, str]:

@@ -7,12 +7,13 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.locations import local_path
-from ddbp_spark.pipeline.sources import line_parts, plain_text, values
-from ddbp_spark.pipeline.sources.cells import BLANKS
-from ddbp_spark.pipeline.sources.layout import Layout
+from ddbp_spark.pipeline.sources.formats import line_parts, plain_text
+from ddbp_spark.pipeline.sources.formats.cells import BLANKS
+from ddbp_spark.pipeline.sources.formats.layout import Layout
+from ddbp_spark.pipeline.sources.formats.records import sample_of, text_records
+from ddbp_spark.pipeline.sources.formats.totals import SAMPLE_ROWS, Totals
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, literal_path
-from ddbp_spark.pipeline.sources.records import sample_of, text_records
-from ddbp_spark.pipeline.sources.totals import SAMPLE_ROWS, Totals
+from ddbp_spark.pipeline.sources.spelling import values
 
 # The driver looks at so many lines with no date, the shortest first. Any others are rejected.
 _MOST_UNDATED_LINES, _LONGEST_UNDATED_LINE = 10_000, 4000

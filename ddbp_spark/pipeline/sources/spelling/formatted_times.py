@@ -6,8 +6,8 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.date_format import ZONE_LETTERS, tokens
-from ddbp_spark.pipeline.sources.date_patterns import ZONE_HOURS
-from ddbp_spark.pipeline.sources.extracts import looked_up
+from ddbp_spark.pipeline.sources.spelling.date_patterns import ZONE_HOURS
+from ddbp_spark.pipeline.sources.spelling.extracts import looked_up
 
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, **ZONE_HOURS}
 _WEEKDAY = "E"  # which Spark writes, but refuses to read

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ddbp_spark.errors import DataError, a_few
-from ddbp_spark.pipeline.sources import plain_text, workbook
-from ddbp_spark.pipeline.sources.cells import BLANKS
-from ddbp_spark.pipeline.sources.dialect import Dialect
-from ddbp_spark.pipeline.sources.header import Row, Table, column_key, find_table
+from ddbp_spark.pipeline.sources.formats import plain_text, workbook
+from ddbp_spark.pipeline.sources.formats.cells import BLANKS
+from ddbp_spark.pipeline.sources.formats.dialect import Dialect
+from ddbp_spark.pipeline.sources.formats.header import Row, Table, column_key, find_table
 
 __all__ = ["HEAD_BYTES", "Layout", "column_key", "sniff"]
 

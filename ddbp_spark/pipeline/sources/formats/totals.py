@@ -8,7 +8,13 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from ddbp_spark.pipeline.sources.cells import BLANKS, NO_RESULT, kind_of, may_be_date, size_of
+from ddbp_spark.pipeline.sources.formats.cells import (
+    BLANKS,
+    NO_RESULT,
+    kind_of,
+    may_be_date,
+    size_of,
+)
 
 SAMPLE_ROWS = 500
 _USUAL_SHARE = 0.9

@@ -23,7 +23,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 
 from ddbp_spark.config.locations import local_path
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.runtime.columns import quoted
+from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, literal_path
 
 _PER_SECOND = {"milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}

@@ -11,10 +11,11 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.locations import format_of, local_path
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.runtime.columns import quoted
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources.delimited import open_text
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.runtime.sql import quoted
+from ddbp_spark.pipeline.sources.formats.delimited import open_text
+from ddbp_spark.pipeline.sources.formats.layout import column_key
+from ddbp_spark.pipeline.sources.formats.parquet import read_parquet
 from ddbp_spark.pipeline.sources.opened import (
     FILE,
     LINE,
@@ -25,7 +26,6 @@ from ddbp_spark.pipeline.sources.opened import (
     keys_of,
     literal_path,
 )
-from ddbp_spark.pipeline.sources.parquet import read_parquet
 
 _HIDDEN = (".", "_", "~$")  # how such names start. The last is of Excel's lock files
 

@@ -17,7 +17,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ddbp_spark.errors import DataError, a_few
-from ddbp_spark.pipeline.sources.cells import NO_RESULT
+from ddbp_spark.pipeline.sources.formats.cells import NO_RESULT
 
 ZIP_START = b"PK\x03\x04"  # an .xlsx file is a zip
 OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"  # an .xls file, or any workbook with a password

@@ -7,8 +7,8 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 
-from ddbp_spark.pipeline.sources import calendar_names
-from ddbp_spark.pipeline.sources.shapes import Shape, are_most
+from ddbp_spark.pipeline.sources.spelling import calendar_names
+from ddbp_spark.pipeline.sources.spelling.shapes import Shape, are_most
 
 # Hours ahead of UTC. Abbreviations that several zones share, such as CST and IST, are left out.
 ZONE_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
