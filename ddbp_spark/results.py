@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ddbp_spark.understood import Sales as Sales
+from ddbp_spark.understood import Understood as Understood
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -83,6 +86,7 @@ class RunResult:
         moves: For each resource with live prices, the relative change in their level: 0.02 is a
             rise of 2%. It is before overrides, on the departures that were priced both times.
         dry_run: Whether the figures are of what would change, and nothing was written.
+        understood: From `check` only: the dates, units and revenue that it read.
 
     Example:
         >>> result = ddbp_spark.run("conf/airline.yaml")
@@ -111,6 +115,7 @@ class RunResult:
     held: dict[str, str] = field(default_factory=dict)
     moves: dict[str, float] = field(default_factory=dict)
     dry_run: bool = False
+    understood: Understood | None = None
 
     def __str__(self) -> str:
         lines: list[tuple[str, object]] = []
@@ -144,7 +149,7 @@ class RunResult:
         lines += [("Wrote", location) for location in self.tables.values()]
         lines.append(("Report", self.report))
         lines += [("Note", note) for note in self.notes]
-        return _labelled(lines)
+        return _labelled(lines) + (f"\n\n{self.understood}" if self.understood else "")
 
 
 @dataclass

@@ -26,6 +26,7 @@ LAYERS = [
     ["pipeline.steps"],
     ["pipeline.changes"],
     ["pipeline.stages"],
+    ["pipeline.survey"],
     ["pipeline.sources"],
     ["pipeline.runtime"],
     ["report"],
@@ -37,7 +38,7 @@ LAYERS = [
     ["model"],
     ["config"],
     ["core"],
-    ["errors", "results", "progress"],
+    ["errors", "results", "understood", "progress"],
 ]
 
 
