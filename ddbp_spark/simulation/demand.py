@@ -8,6 +8,12 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.matrix import optimal_price
 
 
+def by_day(value: float | dict[int, float], horizon: int) -> Array:
+    """A setting's value at each lead time. Between those of a map, it follows straight lines."""
+    points = sorted(value.items()) if isinstance(value, dict) else [(0, value)]
+    return np.interp(np.arange(horizon), *np.array(points).T)
+
+
 @dataclass(frozen=True)
 class Customers:
     """`(arrival, flight)`, in order of arrival. Flights with fewer are padded."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ddbp_spark.config.live_book import Overbooking
 from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
@@ -17,6 +18,8 @@ from ddbp_spark.core.displacement import displace
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.core.observations import Observations, build_observations
 from ddbp_spark.core.sellouts import NOT_CANCELLED, closed_stretches
+from ddbp_spark.model.cancellations.allowance import Allowance
+from ddbp_spark.model.cancellations.bands import Bands, tally
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, Examples, Pooling, pool
 from ddbp_spark.model.features import NO_COVARIATES
@@ -24,12 +27,21 @@ from ddbp_spark.model.fitting import fit
 
 
 @dataclass(frozen=True)
+class Cancelled:
+    """Legs that were sold and never used. They held capacity for a while, but are no demand."""
+
+    legs: Legs
+    lead_time: Array  # of each one's cancellation: 0 for a no-show
+
+
+@dataclass(frozen=True)
 class SalesRecord:
     """The simulated sales of resources 0, 1, ..., each of which ran on days 0, 1, ..."""
 
-    legs: Legs
+    legs: Legs  # those that stand
     capacity: Array  # by resource
     days: int
+    cancelled: Cancelled | None = None
 
     @property
     def departure(self) -> Array:
@@ -45,6 +57,14 @@ class SalesRecord:
     def _departure_capacity(self) -> Array:
         return self.capacity.repeat(self.days)
 
+    def ever_sold(self) -> tuple[Legs, Array]:
+        """All legs, and the lead time at which each was cancelled, or else NOT_CANCELLED."""
+        stands = np.full(len(self.legs.day), NOT_CANCELLED)
+        if self.cancelled is None:
+            return self.legs, stands
+        legs = Legs.concatenate([self.legs, self.cancelled.legs])
+        return legs, np.append(stands, self.cancelled.lead_time)
+
     def completed(self, seed: int) -> "SalesRecord":
         """This record with the bookings that sell-outs hid: the sell-out correction."""
         legs = self.legs
@@ -56,10 +76,10 @@ class SalesRecord:
 
     def _calendars(self) -> dict[int, Calendar]:
         """Each resource's days, and the stretches in which it was full."""
-        legs = self.legs
-        cancel_lead = np.full(len(legs.day), NOT_CANCELLED)
+        legs, cancel_lead = self.ever_sold()
+        departure = legs.resource * self.days + legs.day
         full, first_lead, last_lead = closed_stretches(
-            self.departure, legs.lead_time, cancel_lead, legs.quantity, self._departure_capacity
+            departure, legs.lead_time, cancel_lead, legs.quantity, self._departure_capacity
         )
         full_resource, full_day = np.divmod(full, self.days)
         calendars = {}
@@ -83,10 +103,14 @@ class SalesRecord:
         )
         return replace(self, legs=replace(legs, price=found.value))
 
+    def default_dcps(self) -> list[int]:
+        """The DCPs that suit this record's booking curve."""
+        return choose_dcps(*np.unique(self.legs.lead_time, return_counts=True))
+
     def observe(self, dcps: list[int] | None = None) -> tuple[Observations, list[int]]:
         """Algorithm 1's observations, and their DCPs: by default, from the booking curve."""
         legs = self.legs
-        dcps = dcps or choose_dcps(*np.unique(legs.lead_time, return_counts=True))
+        dcps = dcps or self.default_dcps()
         capacity = self._departure_capacity
         found = build_observations(
             self.departure, legs.lead_time, legs.price, legs.quantity, capacity, dcps
@@ -99,9 +123,25 @@ class SalesRecord:
         examples, pooling = pooled(self.departures, observations, dcps, settings)
         return fit(examples, pooling, settings).estimator
 
-    def matrices(self, model: Estimator) -> list[BidPriceMatrix]:
-        """Each resource's matrix for the day after the history."""
-        return matrices_of(model, departure_frame(self.capacity, 1).assign(day=self.days))
+    def allowance(self, settings: ModelSettings, overbooking: Overbooking | None) -> Allowance:
+        """What a record of one-leg bookings says of cancellations. Nothing is on hand."""
+        legs, cancel_lead = self.ever_sold()
+        past = pd.DataFrame({"resource": legs.resource.astype(str).astype(object)}).assign(
+            segment="",
+            lead_time=legs.lead_time,
+            cancel_lead=np.where(cancel_lead == NOT_CANCELLED, np.nan, cancel_lead),
+            later=0,
+            units=legs.quantity,
+            revenue=legs.price * legs.quantity,
+            fees=0.0,
+            weight=1.0,
+            is_recent=legs.day >= self.days - int(self.days * settings.validation_share),
+        )
+        return Allowance.learn(tally(past, Bands.for_unit("day")), "day", overbooking, self.days)
+
+    def matrices(self, model: Estimator, ahead: int = 0) -> list[BidPriceMatrix]:
+        """Each resource's matrix for the day after the history, or for `ahead` days after that."""
+        return matrices_of(model, departure_frame(self.capacity, 1).assign(day=self.days + ahead))
 
 
 def departure_frame(capacity: Array, days: int, dimension: str = UNITS) -> pd.DataFrame:

@@ -14,6 +14,8 @@ COLUMNS = {
     **dict.fromkeys(("gap", "gap_error", "exact_gap", "gap_captured", "lp_bound"), "double"),
     **dict.fromkeys(("load_factor", "reference_load_factor"), "double"),
     "detail": "string",
+    "denied_share": "double",
+    "authorised": "int",
 }
 
 
@@ -53,6 +55,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
         "exact worst": groups["exact_gap"].min(),
         "gap captured": groups["gap_captured"].mean(),
         "load factor": groups["load_factor"].mean(),
+        "denied": groups["denied_share"].mean(),
         "worst load gap": groups["load_gap"].min(),
     }
     return (pd.DataFrame(summary).dropna(axis=1, how="all") * 100).reset_index()

@@ -9,11 +9,10 @@ import numpy as np
 
 from ddbp_spark.config.main_job import Feedback, ModelSettings
 from ddbp_spark.config.study import SingleLeg
-from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Legs
 from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
 from ddbp_spark.model.feedback import feedback_settings
-from ddbp_spark.simulation.demand import Demand
+from ddbp_spark.simulation.demand import Demand, by_day
 from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
 from ddbp_spark.simulation.learning import SalesRecord
 from ddbp_spark.simulation.scores import compare
@@ -27,16 +26,9 @@ def demand_of(case: SingleLeg, arrival_rate: float) -> Demand:
 
     In the `literal` setting that is arrivals a day. In the `calibrated` one, arrivals per seat.
     """
-
-    def by_day(value: float | dict[int, float]) -> Array:
-        points = sorted(value.items()) if isinstance(value, dict) else [(0, value)]
-        return np.interp(np.arange(case.horizon), *np.array(points).T)
-
-    curve = by_day(case.arrival_curve)
+    curve, alpha, p0 = (by_day(v, case.horizon) for v in (case.arrival_curve, case.alpha, case.p0))
     total = arrival_rate * (case.horizon if case.setting == "literal" else case.capacity)
-    return Demand(
-        total * curve / curve.sum(), by_day(case.alpha), by_day(case.p0), case.willingness_shape
-    )
+    return Demand(total * curve / curve.sum(), alpha, p0, case.willingness_shape)
 
 
 def paper_dcps(case: SingleLeg) -> list[int]:

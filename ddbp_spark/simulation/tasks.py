@@ -8,13 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from ddbp_spark import __version__
 from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.simulation.cargo import run_cargo
 from ddbp_spark.simulation.network import run_problem
+from ddbp_spark.simulation.overbooking.study import run_overbooking
 from ddbp_spark.simulation.scores import COLUMNS
 from ddbp_spark.simulation.single_leg import curves_for_figure, run_scenario
 from ddbp_spark.simulation.topaloglu import read_problems
+
+# The release since which a task's settings have given the same rows, so that stored ones still
+# count. A test holds some of those rows: when they must change, name the coming release here.
+ROWS_SINCE = "1.0.0"
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ def plan_tasks(config: StudyConfig) -> list[Task]:
     tasks, seed = [], config.seed
 
     def add(case: str, compute: Callable[[], Iterator[dict[str, Any]]], *identity: object) -> None:
-        key = hashlib.sha256(repr((__version__, seed, case, identity)).encode()).hexdigest()[:24]
+        key = hashlib.sha256(repr((ROWS_SINCE, seed, case, identity)).encode()).hexdigest()[:24]
         tasks.append(Task(key, case, compute))
 
     for name, case in config.single_leg.items():
@@ -50,4 +54,7 @@ def plan_tasks(config: StudyConfig) -> list[Task]:
     if cargo := config.cargo:
         for scenario in range(cargo.scenarios):
             add("cargo", partial(run_cargo, cargo, seed, scenario), cargo, scenario)
+    for name, leg in config.overbooking.items():
+        for scenario in range(leg.scenarios):
+            add(name, partial(run_overbooking, leg, seed, scenario), leg, scenario)
     return list({task.key: task for task in tasks}.values())

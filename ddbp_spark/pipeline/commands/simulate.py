@@ -44,7 +44,9 @@ def simulate(spark: SparkSession, config: StudyConfig, tasks: list[Task]) -> Stu
 
         own = tables.read(RESULTS).where(F.col("task").isin([task.key for task in tasks]))
         order = ["study", "case", "scenario", "policy", "round"]
-        results = own.toArrow().to_pandas().sort_values(order, ignore_index=True)
+        # A table that an earlier release wrote lacks the newer columns until a task is added.
+        results = own.toArrow().to_pandas().reindex(columns=list(COLUMNS))
+        results = results.sort_values(order, ignore_index=True)
         summary = summarise(results)
         tracker.log(run_id, metrics=_gap_metrics(summary))
         tuned = _tune(config, tracker, run_id) if config.tuning_trials else None
