@@ -42,6 +42,8 @@ def study_report(
             _robustness(page, rows[rows["study"] == "robustness"])
     if len(network := results[results["study"] == "network"]):
         _network(page, network)
+    if len(overbooking := results[results["study"] == "overbooking"]):
+        _overbooking(page, overbooking)
     page.heading("Appendix B", "Algorithm 1 with a plain average nears EMSR as flights are added.")
     page.table(appendix)
     if tuned:
@@ -158,3 +160,19 @@ def _network(page: Page, rows: pd.DataFrame) -> None:
         page.text("After each round of retraining on the policy's own sales:")
         again = rows[rows["policy"] == "corrected_displaced"].pivot_table("share", "case", "round")
         page.table(again.reset_index())
+
+
+def _overbooking(page: Page, rows: pd.DataFrame) -> None:
+    page.heading(
+        "Overbooking",
+        "Means over the scenarios. Revenue is net of the cost of denials, and gaps are to the DP "
+        "over units held. Denials are in per cent of those who showed.",
+    )
+    shares = {"exact_gap": "exact gap, %", "load_factor": "load, %", "denied_share": "denied, %"}
+    rows = rows.assign(history=rows["detail"], **{new: 100 * rows[n] for n, new in shares.items()})
+    groups = rows.groupby(["case", "history", "policy"], as_index=False)
+    means = groups[["revenue", *shares.values(), "authorised"]].mean()
+    page.table(
+        means.sort_values(["case", "exact gap, %"], ascending=[True, False]),
+        {"revenue": ",.0f", "authorised": ",.0f"},
+    )

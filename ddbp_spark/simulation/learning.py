@@ -124,7 +124,7 @@ class SalesRecord:
         return fit(examples, pooling, settings).estimator
 
     def allowance(self, settings: ModelSettings, overbooking: Overbooking | None) -> Allowance:
-        """What a record of one-leg bookings says of cancellations. Nothing is on hand."""
+        """What this record, before its completion, says of cancellations. Nothing is on hand."""
         legs, cancel_lead = self.ever_sold()
         past = pd.DataFrame({"resource": legs.resource.astype(str).astype(object)}).assign(
             segment="",

@@ -1,4 +1,4 @@
-"""The simulator's `SalesRecord` gives the observations that the Spark job gives.
+"""The simulator's `SalesRecord` gives the observations and the allowance of the Spark job.
 
 Both call the same core, but each wires the sell-out correction and displacement itself. Two
 things would make their random draws differ, and the test gives both sides the same:
@@ -9,13 +9,15 @@ things would make their random draws differ, and the test gives both sides the s
 
 The order of the bookings moves no draw, since a closed cell copies all that its donor sold.
 
-Not covered, as a record cannot hold them: cancellations, bookings still on sale, dates on which a
-resource did not run, and a capacity that varies by date. Nor displacement over several Spark
-tasks, which takes half a million legs. Nor the default DCPs, which do differ: the job chooses
-them from the units really booked, and a record from its legs, completed ones included.
+Not covered, as a record cannot hold them: bookings still on sale, dates on which a resource did not
+run, and a capacity that varies by date. Nor displacement over several Spark tasks, which takes
+half a million legs. Nor the default DCPs, which do differ: the job chooses them from the units
+really booked, and a record from its legs, completed ones included.
 """
 
 import datetime as dt
+import heapq
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,9 @@ from pyspark.sql import functions as F
 
 import ddbp_spark
 from ddbp_spark.core.completion import Legs
-from ddbp_spark.simulation.learning import SalesRecord
+from ddbp_spark.pipeline.runtime.tables import Tables
+from ddbp_spark.pipeline.steps.allowing import learn_allowance
+from ddbp_spark.simulation.learning import Cancelled, SalesRecord
 from tests.support import config_for, stored
 
 CAPACITY = {"A": 11, "B": 9, "C": 7}
@@ -43,21 +47,29 @@ DCPS, SEED = [21, 10, 4, 0], 7
 
 
 def first_come_sales():
-    """A row per leg sold. Late requests pay more, and many find a leg full."""
+    """A row per leg sold. Late requests pay more, many find a leg full, and some cancel."""
     rng = np.random.default_rng(0)
     left = {(name, day): seats for name, seats in CAPACITY.items() for day in range(DAYS)}
     count = 13 * DAYS
     day, lead_time = rng.integers(DAYS, size=count), rng.integers(21, size=count)
-    rows = []
+    rows, leaving = [], []
     for booking in np.argsort(day - lead_time, kind="stable").tolist():
+        while leaving and leaving[0][0] <= day[booking] - lead_time[booking]:
+            _, leg, freed = heapq.heappop(leaving)
+            left[leg] += freed
         itinerary, quantity = int(rng.integers(len(ITINERARIES))), int(rng.choice([1, 1, 1, 2]))
         legs = ITINERARIES[itinerary]
         fare = float(len(legs) * rng.integers(40, 200 - 6 * lead_time[booking]))
         if any(left.get((name, day[booking] + later), 0) < quantity for name, later in legs):
             continue
+        cancel_lead = rng.integers(lead_time[booking] + 1) if rng.random() < 0.1 else np.nan
         for name, later in legs:
             left[name, day[booking] + later] -= quantity
+            if cancel_lead > 0:
+                leg = name, day[booking] + later
+                heapq.heappush(leaving, (day[booking] - cancel_lead, leg, quantity))
             when = {"day": day[booking] + later, "lead_time": lead_time[booking] + later}
+            when["cancel_lead"] = cancel_lead + later
             what = {"itinerary": itinerary, "resource": name, "quantity": quantity}
             rows.append({"booking_id": booking, "price": fare, **what, **when})
     return pd.DataFrame(rows)
@@ -88,17 +100,23 @@ def record(spark):
         price=(sales["price"] / legs_of_booking).to_numpy(),
         quantity=sales["quantity"].to_numpy(),
     )
-    return SalesRecord(legs, np.array([*CAPACITY.values()]), DAYS)
+    stands = sales["cancel_lead"].isna().to_numpy()
+    cancelled = Cancelled(legs.take(~stands), sales["cancel_lead"][~stands].to_numpy(int))
+    return SalesRecord(legs.take(stands), np.array([*CAPACITY.values()]), DAYS, cancelled)
 
 
 @pytest.fixture(scope="module")
-def observed(spark, tmp_path_factory):
-    """The job's observations, in a record's order: by falling DCP, resource and date."""
+def job(spark, tmp_path_factory):
+    """The config of a job that has observed the sales."""
     sales = first_come_sales()
     sales["departure"] = [FIRST_DATE + dt.timedelta(day) for day in sales["day"]]
+    sales["cancelled_at"] = [
+        None if np.isnan(day) else FIRST_DATE + dt.timedelta(day)
+        for day in sales["day"] - sales["cancel_lead"]
+    ]
     config = config_for(
         tmp_path_factory.mktemp("twin"),
-        sales.drop(columns=["itinerary", "day"]),
+        sales.drop(columns=["itinerary", "day", "cancel_lead"]),
         capacity=CAPACITY,
         as_of=FIRST_DATE + dt.timedelta(DAYS),
         runs_daily=True,
@@ -106,9 +124,16 @@ def observed(spark, tmp_path_factory):
         model={"seed": SEED},
         sellout_correction=True,
         proration="displacement",
+        cancellations={},
     )
     ddbp_spark.observe(config, spark)
-    return stored(config, "observations").sort_values("lead_time", ascending=False, kind="stable")
+    return config
+
+
+@pytest.fixture(scope="module")
+def observed(job):
+    """The job's observations, in a record's order: by falling DCP, resource and date."""
+    return stored(job, "observations").sort_values("lead_time", ascending=False, kind="stable")
 
 
 def differing_rows(record, observed):
@@ -126,6 +151,17 @@ def test_the_record_and_the_job_observe_the_same_prices_to_the_last_bit(record, 
     assert differing_rows(record.completed(SEED).displaced(), observed) == 0
 
 
+def test_the_record_and_the_job_learn_the_same_allowance(spark, record, job):
+    config = ddbp_spark.load_config(job)
+    theirs = learn_allowance(Tables(spark, config.output).read("book"), config, pytest.fail)
+    ours = record.allowance(config.model, None)
+    assert 0 < theirs.survival.risk[0] < 0.1
+    np.testing.assert_allclose(ours.survival.risk, theirs.survival.risk)
+    np.testing.assert_allclose(ours.newcomers.booked, theirs.newcomers.booked)
+    np.testing.assert_allclose(ours.newcomers.log_stays, theirs.newcomers.log_stays, rtol=1e-6)
+    np.testing.assert_allclose(ours.calibration, theirs.calibration)
+
+
 @pytest.mark.parametrize(
     "miswired",
     [
@@ -133,6 +169,10 @@ def test_the_record_and_the_job_observe_the_same_prices_to_the_last_bit(record, 
         pytest.param(lambda record: record.completed(SEED), id="no displacement"),
         pytest.param(lambda record: record.displaced().completed(SEED), id="the other order"),
         pytest.param(lambda record: record.completed(SEED + 1).displaced(), id="another seed"),
+        pytest.param(
+            lambda record: replace(record, cancelled=None).completed(SEED).displaced(),
+            id="cancelled bookings hold nothing",
+        ),
     ],
 )
 def test_any_other_wiring_would_show(record, observed, miswired):

@@ -9,6 +9,7 @@ import ddbp_spark
 from ddbp_spark.config.loading import load
 from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.pipeline.commands import simulate
+from ddbp_spark.pipeline.runtime.tables import Tables
 from ddbp_spark.simulation.tasks import plan_tasks
 
 CASE = {
@@ -57,3 +58,24 @@ def test_an_interrupted_study_resumes_and_gives_what_one_process_would(
     assert metrics["baseline.small.zero.mean_gap"] < 0
     figures = re.findall(r'alt="(Figure[^"]*)"', Path(result.report).read_text())
     assert figures == ["Figures 3, 5 and 6", "Figure 4", "Figures 7 to 10"]
+
+
+def test_a_table_of_the_first_release_resumes_and_takes_the_overbooking_study(spark, tmp_path):
+    (tmp_path / "tiny.txt").write_text(PROBLEM)
+    network = {"problems": [str(tmp_path / "tiny.txt")], "each_step": False}
+    config = {"network": network, "output": str(tmp_path)}
+    rows = simulate.run_tasks(spark, plan_tasks(load(StudyConfig, config)))
+    Tables(spark, str(tmp_path)).write("results", rows.drop("denied_share", "authorised"))
+    before = ddbp_spark.simulate(config, spark)
+    assert before.resumed == 1
+    assert "denied" not in before.summary
+
+    case = {"capacity": 10, "horizon": 10, "classes": [{"fare": 100, "requests": 20}]}
+    case |= {"no_show_rate": 0.3, "history": "to_capacity", "scenarios": 1, "flights": 40}
+    after = ddbp_spark.simulate(config | {"overbooking": {"<b>": case}}, spark)
+    assert after.resumed == 1
+    kept = after.results[after.results["study"] == "network"]
+    pd.testing.assert_frame_equal(kept, before.results, check_dtype=False)
+    denied = after.summary.set_index(["study", "policy"])["denied"]["overbooking"]
+    assert denied["first_come"] == denied["plain"] == 0 < denied["overbooking"]
+    assert "<td>&lt;b&gt;</td><td>to_capacity</td>" in Path(after.report).read_text()

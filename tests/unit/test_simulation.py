@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
-from ddbp_spark.config.study import CargoStudy, Network, SingleLeg
+from ddbp_spark.config.study import CargoStudy, Network, SingleLeg, StudyConfig
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.errors import DataError
 from ddbp_spark.simulation import emsr, network, single_leg
@@ -13,6 +13,7 @@ from ddbp_spark.simulation.cargo import run_cargo
 from ddbp_spark.simulation.demand import Demand
 from ddbp_spark.simulation.dp import optimal_bid_prices, optimal_values, policy_value
 from ddbp_spark.simulation.selling import sell
+from ddbp_spark.simulation.tasks import plan_tasks
 from ddbp_spark.simulation.topaloglu import read_problem, read_problems
 from tests.reference import closed_form_value, sell_one_by_one
 from tests.support import DATA, needs_data
@@ -112,6 +113,25 @@ def test_cargo_bid_prices_earn_between_first_come_and_hindsight():
         "policy"
     )
     assert 0.3 < rows["gap_captured"]["from_all_requests"] < 1
+
+
+def test_tasks_keep_the_keys_and_the_rows_that_release_1_0_stored(tmp_path):
+    """The figures are that release's. If the rows must change, so must `tasks.ROWS_SINCE`."""
+    (tmp_path / "tiny.txt").write_text(
+        "20\n2\n1 0 4\n0 2 4\n2\n1 0 0 10.0\n1 2 1 90.0\n" + "0 [ 1 0 0 ] 0.2 [ 1 2 1 ] 0.1\n" * 20
+    )
+    config = StudyConfig(
+        output="unused",
+        single_leg={"a": {"scenarios": 1, "pairs": 0, "capacity": 20, "horizon": 40}},
+        network={"problems": [str(tmp_path / "tiny.txt")]},
+        cargo={"scenarios": 1, "flights": 100, "test_flights": 10},
+    )
+    tasks = plan_tasks(config)
+    assert [task.key[:8] for task in tasks] == ["e17fa638", "9b3d18a8", "0ab39ed2", "82094b6e"]
+    revenue = [*tasks[0].run()["revenue"], *tasks[2].run()["revenue"]]
+    of_the_leg = [2190.09, 2186.55, 2187.58, 2182.93, 2190.28, 1933.33]
+    of_the_network = [139.36, 139.36, 156.35, 163.23, 178.65, 179.36]
+    assert revenue == pytest.approx(of_the_leg + of_the_network, rel=2e-3)
 
 
 @needs_data
