@@ -9,9 +9,14 @@ _AT_ONCE = 16_384  # requests whose temporaries fit the processor's cache
 
 
 class PriceIndex:
-    """Departure i has `rows[i]` rows of `width[i]` values each, by rising lead time."""
+    """Departure i has `rows[i]` rows of `width[i]` values each, by rising lead time.
 
-    def __init__(self, rows: Array, width: Array, lead_times: Array, values: Array) -> None:
+    The first `beyond[i]` values of a row are of units past capacity, as in a `BidPriceMatrix`.
+    """
+
+    def __init__(
+        self, rows: Array, width: Array, lead_times: Array, values: Array, beyond: Array | int = 0
+    ) -> None:
         self.width, self.values = width.astype(np.int64), values
         self.start, row_start = offsets_of(rows * self.width), offsets_of(rows)
         self.lead_times, self.row_start = lead_times, row_start
@@ -30,11 +35,11 @@ class PriceIndex:
         )
         # One row per departure, so that a request fetches all of it at once.
         self._places = np.column_stack(
-            (self.start[:-1] - 1, self.width, self._grid_start, self.top)
+            (self.start[:-1] - 1 + beyond, self.width, self._grid_start, self.top)
         )
 
     def at(self, departure: Array, lead_time: Array, unit: Array) -> Array:
-        """The value of each `unit`-th remaining unit, from 1. The caller checks the ranges."""
+        """The value of each `unit`-th remaining unit, from `1 - beyond`. No range is checked."""
         result = np.empty(len(departure))
         for first in range(0, len(departure), _AT_ONCE):
             part = slice(first, first + _AT_ONCE)

@@ -23,7 +23,7 @@ _COMMITS_SEARCHED = 100
 
 def read_dated(prices: LivePrices, columns: list[str], where: str) -> pa.Table:
     """Some rows, with `as_of` after the `columns`. It is null where it cannot be known."""
-    stored = [name for name in ("run_id", AS_OF) if name in prices.schema.names]
+    stored = prices.stored("run_id", AS_OF)
     rows = prices.read([*columns, *stored], where)
     as_of = rows[AS_OF] if AS_OF in stored else pa.nulls(len(rows), pa.date32())
     if as_of.null_count and "run_id" in stored:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ddbp_spark.errors import DataError, SetupError
+from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES
 from ddbp_spark.prices.reader import Date, open_prices, selection
 
 _KEYS = ["resource", "departure", "lead_time"]
@@ -16,7 +17,9 @@ def export_csv(
     output: str, file: Path, resources: Sequence[str] | None, start: Date | None, end: Date | None
 ) -> int:
     """Write a row per lead time and unit, and return how many. The file is whole or absent."""
-    batches = open_prices(output).stream(_READ, selection(resources, start, end))
+    prices = open_prices(output)
+    columns = [*_READ, *prices.stored(OVERBOOKING_PRICES)]
+    batches = prices.stream(columns, selection(resources, start, end))
     partial, count = file.with_name(f".{file.name}.partial"), 0
     try:
         # With a byte-order mark, or Excel would take the file for cp1252.
@@ -26,8 +29,9 @@ def export_csv(
             for row in (row for batch in batches for row in batch.to_pylist()):
                 before = [_as_text(row["resource"]), row["departure"], row["lead_time"]]
                 after = [_as_text(row[name] or "") for name in _COPIED]
-                amounts = row["bucket_edges"] or range(1, len(row["bid_prices"]) + 1)
-                pairs = zip(amounts, row["bid_prices"], strict=True)
+                beyond = (row.get(OVERBOOKING_PRICES) or [])[::-1]
+                amounts = row["bucket_edges"] or range(1 - len(beyond), len(row["bid_prices"]) + 1)
+                pairs = zip(amounts, beyond + row["bid_prices"], strict=True)
                 writer.writerows([*before, *pair, *after] for pair in pairs)
                 count += len(amounts)
         if not count:

@@ -16,6 +16,7 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.matrix import optimal_price
 from ddbp_spark.errors import DataError
 from ddbp_spark.prices.age import read_dated
+from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES
 from ddbp_spark.prices.reader import Date, as_date, open_prices, selection
 from ddbp_spark.prices.table import COLUMNS, PriceTable
 
@@ -27,7 +28,8 @@ class Leg(NamedTuple):
         resource: The name of the flight, hotel or other resource, as in the bookings.
         departure: The date on which the request uses it, as a date or as "2026-03-01".
         lead_time: Whole days until then, or hours if the prices count hours.
-        remaining_capacity: The units that are still free. For cargo, the weight.
+        remaining_capacity: The capacity less the units held. With overbooking it may be zero or
+            negative. For cargo, the weight that is still free.
         remaining_volume: For cargo that is priced by volume, the volume that is still free.
 
     Example:
@@ -169,7 +171,8 @@ class BidPrices:
             >>> prices = BidPrices.load("out/demo", resources=["S1-HUB"], end="2026-03-31")
         """
         prices = open_prices(output, storage_options)
-        return cls(read_dated(prices, COLUMNS, selection(resources, start, end)))
+        columns = [*COLUMNS, *prices.stored(OVERBOOKING_PRICES)]
+        return cls(read_dated(prices, columns, selection(resources, start, end)))
 
     def quote(
         self,
@@ -194,6 +197,7 @@ class BidPrices:
             DataError: A leg has no prices, more remaining capacity than its departure has, or a
                 lead time that had passed at publication. Or there is no leg, a leg is given
                 twice, or an amount is negative, missing, or of the wrong kind for these prices.
+                With overbooking, the remaining capacity may be negative.
 
         Example:
             >>> prices = BidPrices.load("out/demo")
@@ -228,15 +232,15 @@ class BidPrices:
             resource: Names. A pandas Categorical is fastest.
             departure: Dates, or text such as "2026-03-01". `datetime64[D]` is fastest.
             lead_time: Whole days before departure, or hours if the prices count hours.
-            remaining_capacity: The whole units that are still free.
+            remaining_capacity: The capacity less the units held. Negative only with overbooking.
 
         Returns:
-            A float for each leg: infinite where no unit is left.
+            A float for each leg: infinite where no more may be sold.
 
         Raises:
             DataError: A leg has no prices, more remaining capacity than its departure has, or a
                 lead time that had passed at publication. Or the arrays differ in length, a
-                number is negative or not whole, or the prices are for cargo.
+                number is not whole or wrongly negative, or the prices are for cargo.
 
         Example:
             >>> prices = BidPrices.load("out/demo")

@@ -64,6 +64,10 @@ class LivePrices:
                 "read reliably. Run `pip install --upgrade deltalake`."
             )
 
+    def stored(self, *columns: str) -> list[str]:
+        """Those of the columns that the table has. One of an earlier release lacks some."""
+        return [name for name in columns if name in self.schema.names]
+
     def read(self, columns: list[str], where: str) -> pa.Table:
         """The rows that meet a condition from `selection`, in no particular order."""
         # A deletion vector goes by a row's place in its file, so such files are not split.

@@ -19,7 +19,8 @@ from ddbp_spark.core.lookup import PriceIndex
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.errors import DataError
 from ddbp_spark.prices.age import AS_OF, oldest
-from ddbp_spark.prices.reader import as_date
+from ddbp_spark.prices.amounts import as_dates, cargo_amount, remaining_units, whole_numbers
+from ddbp_spark.prices.overbooking import whole_curves
 
 COLUMNS = [
     *("resource", "dimension", "departure", "lead_time", "bid_prices"),
@@ -30,7 +31,7 @@ _NO_SLOT = -1
 
 
 class PriceTable:
-    """The `COLUMNS` of some published rows, and their `as_of` if they have one.
+    """The `COLUMNS` of some published rows, and any `as_of` and `overbooking_prices`.
 
     A slot is one resource, date and dimension.
     """
@@ -56,33 +57,41 @@ class PriceTable:
         self._slots = np.full(shape, _NO_SLOT, np.int32)  # (dimension, resource, day)
         self._slots.ravel()[place[starts]] = np.arange(len(starts))
 
-        by_slot = table.drop_columns("bid_prices").take(starts)
+        by_slot = table.select(["capacity", "bucket_edges", "first_dcp"]).take(starts)
         self._capacity, self._edges = by_slot["capacity"].to_numpy(), by_slot["bucket_edges"]
         dates = table[AS_OF] if AS_OF in table.column_names else pa.nulls(len(table), pa.date32())
         self.as_of = oldest(dates)
         # By slot. An unknown date is NaT, which is also the minimum of any dates that include it.
         self._as_of = np.minimum.reduceat(dates.to_numpy(zero_copy_only=False), starts)
+        self._beyond = np.zeros(0, np.int64)  # by slot: the units that may be held past capacity
         if len(table):
+            values, width, beyond = whole_curves(table)
+            self._beyond = beyond[starts]
             self._index = PriceIndex(
                 rows=np.diff(starts, append=len(table)),
-                width=pc.list_value_length(table["bid_prices"]).to_numpy()[starts],
+                width=width[starts],
                 lead_times=table["lead_time"].to_numpy(),
-                values=pc.list_flatten(table["bid_prices"]).to_numpy(),
+                values=values,
+                beyond=self._beyond,
             )
             # Past the first DCP prices are flat. Past a row that was left out, they are unknown.
             has_first_dcp = self._index.top >= by_slot["first_dcp"].to_numpy()
             longest_lead = np.where(has_first_dcp, np.inf, self._index.top)
             self._limits = np.column_stack((self._capacity, longest_lead))
+        self._overbooks = bool(self._beyond.any())
 
     def next_unit(
         self, resource: Any, departure: Any, lead_time: ArrayLike, remaining_capacity: ArrayLike
     ) -> Array:
-        """The bid price of one more unit on each leg: infinite where none is left."""
-        lead_time = _whole_numbers(lead_time, "lead_time")
-        remaining = _whole_numbers(remaining_capacity, "remaining_capacity")
+        """The bid price of one more unit on each leg: infinite where none may be sold."""
+        lead_time = whole_numbers(lead_time, "lead_time")
+        remaining = remaining_units(remaining_capacity)
         slot = self._find(resource, departure, _UNITS, lead_time, remaining)
+        limit = -self._beyond.take(slot) if self._overbooks else 0
+        if self._overbooks:
+            remaining = np.maximum(remaining, limit)
         prices = self._index.at(slot, lead_time, remaining) if len(slot) else np.empty(0)
-        prices[remaining == 0] = np.inf
+        prices[remaining == limit] = np.inf
         return prices
 
     def leg_totals(self, resource: Any, departure: Any, amounts: Mapping[str, Array]) -> Array:
@@ -91,7 +100,7 @@ class PriceTable:
         `amounts` holds lead_time and remaining_capacity by leg. Whole units also need quantity.
         Cargo needs weight, or volume and remaining_volume, or all three.
         """
-        lead_time = _whole_numbers(amounts["lead_time"], "lead_time")
+        lead_time = whole_numbers(amounts["lead_time"], "lead_time")
         if self._dimensions in ([_UNITS], []):
             return self._unit_totals(resource, departure, lead_time, amounts)
         return self._cargo_totals(resource, departure, lead_time, amounts)
@@ -107,10 +116,10 @@ class PriceTable:
     ) -> Array:
         if self._dimensions and ("weight" in amounts or "volume" in amounts):
             raise DataError("These prices are for whole units. Give quantity, not weight.")
-        remaining = _whole_numbers(amounts["remaining_capacity"], "remaining_capacity")
-        quantity = _whole_numbers(amounts["quantity"], "quantity", least=1)
+        remaining = remaining_units(amounts["remaining_capacity"])
+        quantity = whole_numbers(amounts["quantity"], "quantity", least=1)
         slot = self._find(resource, departure, _UNITS, lead_time, remaining)
-        has_room = fits(quantity, remaining)
+        has_room = fits(quantity, remaining + self._beyond.take(slot))
         taken = np.where(has_room, quantity, 0)
         leg = np.repeat(np.arange(len(slot)), taken)
         unit = spans(remaining - taken + 1, taken)
@@ -122,11 +131,11 @@ class PriceTable:
     ) -> Array:
         totals = np.zeros(len(lead_time))
         for dimension in self._dimensions:
-            size = _cargo_amount(amounts, dimension)
-            remaining = _cargo_amount(
-                amounts, "remaining_volume" if dimension == "volume" else "remaining_capacity"
-            )
+            size = cargo_amount(amounts, dimension)
+            name = "remaining_volume" if dimension == "volume" else "remaining_capacity"
+            remaining = cargo_amount(amounts, name, least=-np.inf)
             slots = self._find(resource, departure, dimension, lead_time, remaining)
+            remaining = remaining.clip(0, self._capacity.take(slots))
             for leg, slot in enumerate(slots.tolist()):
                 edges = self._edges[slot].values.to_numpy()
                 matrix = BidPriceMatrix(*self._index.rows_of(slot), edges)
@@ -139,7 +148,7 @@ class PriceTable:
         """Each leg's slot. A leg that the table cannot answer is an error."""
         if self._dimensions and dimension not in self._dimensions:
             raise DataError("These prices are for cargo. Use `quote`, with weight and volume.")
-        names, dates = pd.Categorical(resource), _dates(departure)
+        names, dates = pd.Categorical(resource), as_dates(departure)
         if not len(names) == len(dates) == len(lead_time) == len(remaining):
             raise DataError("The arrays of a look-up differ in length. Give one value per request.")
         if not len(names):
@@ -159,11 +168,18 @@ class PriceTable:
             "has no bid prices. Check the name and the date, or publish further ahead.",
         )
         capacity, longest_lead = self._limits.take(slot, axis=0).T
+        # Cargo that comes and goes leaves rounding at either end of the capacity.
         refuse(
-            remaining > capacity,
+            remaining > capacity if dimension == _UNITS else ~fits(remaining, capacity),
             "has a capacity of {capacity:g}, but {left:g} are said to remain. "
             "If its capacity changed, publish again.",
         )
+        if remaining.min() < 0:
+            refuse(
+                ~fits(capacity - remaining, capacity) & (self._beyond.take(slot) == 0),
+                "has no prices past capacity, so what remains must be at least 0, and not "
+                "{left:g}. Give 0 if it is full, or publish with `overbooking`.",
+            )
         refuse(
             lead_time > longest_lead,
             "has no price at lead time {lead}, which had passed when it was published. "
@@ -184,30 +200,3 @@ class PriceTable:
         place = np.minimum(day, days - 1).view(np.int64)
         place += (resource_of_code * days).take(names.codes)
         return slots.take(place)
-
-
-def _dates(values: Any) -> Array:
-    """Dates of any kind as `datetime64[D]`. Each distinct text is parsed once."""
-    given = np.asarray(values)
-    if given.dtype.kind == "M":
-        return given.astype("datetime64[D]", copy=False)
-    code, distinct = pd.factorize(given, use_na_sentinel=False)
-    plain: list[dt.date] = [as_date(each) for each in distinct]
-    return np.array(plain, "datetime64[D]")[code]
-
-
-def _whole_numbers(values: ArrayLike, name: str, least: int = 0) -> Array:
-    given = np.asarray(values)
-    is_whole = given.dtype.kind in "iu" or (
-        given.dtype.kind == "f" and ((np.abs(given) < 2**53) & (given == np.floor(given))).all()
-    )
-    if not is_whole or given.min(initial=least) < least:
-        raise DataError(f"{name} must be a whole number, at least {least}.")
-    return given.astype(np.int64, copy=False)
-
-
-def _cargo_amount(amounts: Mapping[str, Array], name: str) -> Array:
-    given = amounts.get(name)
-    if given is None or not (np.isfinite(given) & (given >= 0)).all():
-        raise DataError(f"These prices are for cargo. Give {name}, at least zero.")
-    return given

@@ -2,9 +2,13 @@
 
 import math
 
-from ddbp_spark.pipeline.commands.quotes import quote_requests
+from ddbp_spark.pipeline.commands.quotes import long_view, quote_requests
+from ddbp_spark.pipeline.runtime.long_view import add_long_view
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
+from tests.unit import published
 from tests.unit.test_acceptance import CASES, DAY, NOT_FARES, one_seat_each
 from tests.unit.test_lookup import table
+from tests.unit.test_past_capacity import three_kinds
 
 
 def test_spark_accepts_a_tie_but_no_lower_fare_no_non_number_and_nothing_when_closed(spark):
@@ -44,3 +48,43 @@ def test_the_rows_of_a_request_on_one_leg_take_one_seat_after_another(spark):
     ]
     without_ids = quote_requests(requests.drop("request_id"), prices)
     assert [row.bid_price for row in sorted(without_ids.collect())] == [20, 100, 100] * 2
+
+
+def test_requests_go_past_capacity_beside_rows_that_do_not(spark):
+    asked = [("over", 1)] * 2 + [("over", -1), ("over", -2), ("over", -99), ("old", 1), ("old", 0)]
+    requests = spark.createDataFrame(
+        [
+            (row, max(row, 1), name, published.DAY, 0, left)
+            for row, (name, left) in enumerate(asked)
+        ],
+        "row int, request_id int, resource string, departure date, lead_time int, "
+        "remaining_capacity int",
+    )
+    quoted = sorted(quote_requests(requests, spark.createDataFrame(three_kinds())).collect())
+    assert [row.bid_price for row in quoted] == [170, 170, 400, math.inf, math.inf, 2, math.inf]
+
+
+def test_the_long_view_follows_an_upgrade_and_a_rollback_and_is_never_replaced(spark):
+    def rows_of(view):
+        return sorted(
+            map(tuple, view.select("resource", "remaining_capacity", "bid_price").collect())
+        )
+
+    upgraded = spark.createDataFrame(three_kinds())
+    released = upgraded.drop("overbooking_prices")
+    to_capacity = [("old", 1, 2), ("old", 2, 1), ("over", 1, 20), ("over", 2, 10)]
+    to_capacity += [("plain", 1, 4), ("plain", 2, 3)]
+    past_it = sorted([*to_capacity, ("over", 0, 150), ("over", -1, 400)])
+    assert (rows_of(long_view(released)), rows_of(long_view(upgraded))) == (to_capacity, past_it)
+
+    tables, view = Tables(spark, "spark_catalog.views"), "spark_catalog.views.bid_prices_long"
+    tables.write(BID_PRICES, released)
+    add_long_view(tables)
+    # Like a grant, a property lasts only as long as its view.
+    spark.sql(f"ALTER VIEW {view} SET TBLPROPERTIES ('readers' = 'analysts')")
+    for rows, expected in ((upgraded, past_it), (released, to_capacity)):
+        tables.write(BID_PRICES, rows, new_schema=True)
+        add_long_view(tables)
+        add_long_view(tables)
+        assert rows_of(spark.table(view)) == expected
+    assert spark.sql(f"SHOW TBLPROPERTIES {view} ('readers')").first().value == "analysts"

@@ -10,7 +10,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from deltalake import Schema
 
-DAY = dt.date(2026, 5, 1)
+DAY, TODAY = dt.date(2026, 5, 1), dt.date(2026, 4, 25)
+STATE = ["held", "expected_shows", "authorised"]
+_TYPES = {
+    pa.string(): ["resource", "dimension", "time_unit", "model_version", "override"],
+    pa.date32(): ["departure", "as_of"],
+    pa.int32(): ["lead_time", "first_dcp"],
+    pa.float64(): ["capacity", *STATE, "mean_bid_price", "base_bid_price"],
+    pa.list_(pa.float64()): ["bid_prices", "overbooking_prices", "bucket_edges"],
+}
+_LIVE = pa.schema((name, kind) for kind, names in _TYPES.items() for name in names)
 
 
 def rows_of(prices, days=(DAY,), run_id="first", **columns):
@@ -27,6 +36,25 @@ def rows_of(prices, days=(DAY,), run_id="first", **columns):
     for name, dates in columns.items():
         table = table.append_column(name, pa.array(dates, pa.date32()))
     return table.append_column("bucket_edges", pa.nulls(len(table), pa.list_(pa.float64())))
+
+
+def live_rows(resource, departure, curves, held=0, beyond=0, **changes):
+    """A departure's rows, with tonight's state.
+
+    `curves` gives for each lead time the price of the first unit sold, the second, and so on.
+    The last `beyond` of them are past capacity.
+    """
+    rows = []
+    for lead_time, curve in curves.items():
+        capacity = len(curve) - beyond
+        mean = sum(curve[:capacity]) / capacity
+        row = {"resource": resource, "departure": departure, "lead_time": lead_time}
+        row |= {"bid_prices": curve[:capacity][::-1], "overbooking_prices": curve[capacity:]}
+        row |= {"dimension": "units", "time_unit": "day", "first_dcp": max(curves), "as_of": TODAY}
+        row |= {"capacity": capacity, "authorised": len(curve), "model_version": "1"}
+        row |= {"held": held, "expected_shows": held, "mean_bid_price": mean}
+        rows.append(row | {"base_bid_price": mean} | changes)
+    return pa.Table.from_pylist(rows, _LIVE)
 
 
 class Published:

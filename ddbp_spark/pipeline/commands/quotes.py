@@ -11,9 +11,10 @@ from ddbp_spark.config.locations import local_path
 from ddbp_spark.core.acceptance import accepts
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, cargo_edges, departure_key
-from ddbp_spark.pipeline.runtime.long_view import LONG_VIEW
+from ddbp_spark.pipeline.runtime.long_view import long_query
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 from ddbp_spark.pipeline.sources.columns import KEYS
+from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES
 from ddbp_spark.prices.shared_legs import leg_totals_in_turn
 from ddbp_spark.prices.table import COLUMNS, PriceTable
 
@@ -32,7 +33,7 @@ def live_prices(spark: SparkSession, output: str | os.PathLike[str]) -> DataFram
 
 
 def long_view(prices: DataFrame) -> DataFrame:
-    return prices.sparkSession.sql(LONG_VIEW, table=prices)
+    return prices.sparkSession.sql(long_query(prices.columns), table=prices)
 
 
 def quote_requests(requests: DataFrame, prices: DataFrame) -> DataFrame:
@@ -70,7 +71,7 @@ def _with_leg_prices(requests: DataFrame, prices: DataFrame) -> DataFrame:
             "further ahead."
         )
     needed = prices.withColumn("bucket_edges", cargo_edges()).join(asked, KEYS, "left_semi")
-    needed = as_new_columns(needed.select(COLUMNS))
+    needed = as_new_columns(needed.select(*COLUMNS, _past_capacity(prices)))
 
     buckets = asked.count() // _DEPARTURES_PER_BUCKET + 1
     bucket = F.pmod(departure_key(), F.lit(buckets))
@@ -83,6 +84,13 @@ def _with_leg_prices(requests: DataFrame, prices: DataFrame) -> DataFrame:
     price_groups = needed.withColumn("bucket", bucket).groupBy("bucket")
     schema = StructType(list(requests.schema)).add("leg_bid_price", DoubleType())
     return request_groups.cogroup(price_groups).applyInArrow(_price_bucket, schema)
+
+
+def _past_capacity(prices: DataFrame) -> Column:
+    """`overbooking_prices`, empty where there are none: NULL arrays are slow to put into Arrow."""
+    none = F.array().cast("array<double>")
+    stored = F.col(OVERBOOKING_PRICES) if OVERBOOKING_PRICES in prices.columns else none
+    return F.coalesce(stored, none).alias(OVERBOOKING_PRICES)
 
 
 def _request_as_text(requests: DataFrame) -> Column:
