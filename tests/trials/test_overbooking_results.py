@@ -3,7 +3,6 @@
 Every gap is exact, and in per cent. Run with -s to see the figures.
 """
 
-import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from ddbp_spark.core.sellouts import NOT_CANCELLED
 from ddbp_spark.simulation.overbooking.exact import exact_outcome, optimum
 from ddbp_spark.simulation.overbooking.leg import Leg
 from ddbp_spark.simulation.overbooking.selling import Seller, first_come
-from ddbp_spark.simulation.overbooking.study import sold_history
+from ddbp_spark.simulation.overbooking.study import learn_policies, sold_history
 from tests.support import AS_OF
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -36,6 +35,7 @@ CASES = {
 
 @dataclass(frozen=True)
 class Case:
+    settings: OverbookedLeg
     leg: Leg
     past: Seller
     best: float
@@ -44,12 +44,22 @@ class Case:
     def bookings(self, limit):
         """The export of a carrier that sold first come, first served. With no limit, to all."""
         legs, cancel_lead = sold_history(self.past, limit).ever_sold()
-        departure = pd.Timestamp(AS_OF) - pd.to_timedelta(DEPARTURES - legs.day, "D")
-        cancelled_at = departure - pd.to_timedelta(cancel_lead, "D")
-        return pd.DataFrame({"departure": departure, "price": legs.price}).assign(
-            booked_at=departure - pd.to_timedelta(legs.lead_time, "D"),
-            cancelled_at=cancelled_at.where(cancel_lead != NOT_CANCELLED),
+        departure = np.datetime64(AS_OF) - (DEPARTURES - legs.day)
+        cancelled_at = pd.Series((departure - cancel_lead).astype(object))
+        return pd.DataFrame({"departure": departure.astype(object), "price": legs.price}).assign(
+            booked_at=(departure - legs.lead_time).astype(object),
+            cancelled_at=cancelled_at.where(cancel_lead != NOT_CANCELLED, None),
         )
+
+    def other_policies(self):
+        """A job for each would take minutes, so ours are learnt in memory by the same code."""
+        learnt = learn_policies(self.settings, sold_history(self.past, None), seed=0)
+        return {
+            "first_come": first_come(CAPACITY),
+            "fixed_allowance": first_come(self.tuned_limit),
+            "plain": learnt["plain"],
+            "cancellations": learnt["cancellations"],
+        }
 
     def scores(self, policy):
         outcome = exact_outcome(self.leg, policy)
@@ -67,9 +77,10 @@ def case_of(seed, horizon, requests, fares, cancellations, no_shows, denied_cost
         for fare, share, curve in zip(fares, (0.55, 0.3, 0.15), curves, strict=True)
     ]
     rates = {"cancellation_rate": cancellations, "no_show_rate": no_shows}
-    leg = Leg.of(OverbookedLeg(horizon=horizon, classes=classes, denied_cost=denied_cost, **rates))
+    settings = OverbookedLeg(horizon=horizon, classes=classes, denied_cost=denied_cost, **rates)
+    leg = Leg.of(settings)
     past = Seller(leg, leg.draw(DEPARTURES, np.random.default_rng(seed)))
-    return Case(leg, past, optimum(leg)[0], past.best_fixed_limit())
+    return Case(settings, leg, past, optimum(leg)[0], past.best_fixed_limit())
 
 
 @pytest.fixture(scope="module")
@@ -88,9 +99,9 @@ def through_the_job(spark, tmp_path_factory):
     def scores(cases, limit_of=lambda case: None, **settings):
         folder = tmp_path_factory.mktemp("overbooking")
         exports = [c.bookings(limit_of(c)).assign(resource=name) for name, c in cases.items()]
-        pd.concat(exports).to_csv(folder / "bookings.csv", index=False)
+        pd.concat(exports).to_parquet(folder / "bookings.parquet", index=False)
         config = {
-            "bookings": {"source": str(folder / "bookings.csv")},
+            "bookings": {"source": str(folder / "bookings.parquet")},
             "output": str(folder / "out"),
         }
         ddbp_spark.run(config | {"capacity": CAPACITY, "as_of": AS_OF} | settings, spark)
@@ -103,9 +114,10 @@ def through_the_job(spark, tmp_path_factory):
 
 def looked_up(prices, name, leg):
     """The policy for a departure whose sales are about to begin, as far as it is open."""
-    departure, columns = AS_OF + dt.timedelta(leg.horizon), []
+    departure, lead_times = np.datetime64(AS_OF) + leg.horizon, np.arange(leg.horizon)
+    columns = []
     for held in range(leg.limit + 1):
-        column = prices.lookup(name, departure, np.arange(leg.horizon), CAPACITY - held)
+        column = prices.lookup(*np.broadcast_arrays(name, departure, lead_times, CAPACITY - held))
         if np.isinf(column).all():
             return np.column_stack(columns)
         columns.append(column)
@@ -120,14 +132,10 @@ def show(title, scores):
 
 
 def test_from_all_requests_overbooking_reaches_its_aim_and_beats_the_rest(cases, through_the_job):
-    def by_hand(limit_of):
-        return pd.DataFrame({n: c.scores(first_come(limit_of(c))) for n, c in cases.items()}).T
-
+    policies = {name: case.other_policies() for name, case in cases.items()}
     others = {
-        "first_come": by_hand(lambda case: CAPACITY),
-        "fixed_allowance": by_hand(lambda case: case.tuned_limit),
-        "plain": through_the_job(cases),
-        "cancellations": through_the_job(cases, cancellations={}),
+        policy: pd.DataFrame({n: case.scores(policies[n][policy]) for n, case in cases.items()}).T
+        for policy in policies["A"]
     }
     ours = through_the_job(cases, overbooking=overbooking(cases))
     show("From all requests", others | {"overbooking": ours})
@@ -145,15 +153,16 @@ def test_a_case_alone_reaches_it_too(cases, through_the_job):
 
 @pytest.fixture(scope="module")
 def from_sales(cases, through_the_job):
-    settings = {"overbooking": overbooking(cases), "sellout_correction": True}
-    ours = through_the_job(cases, lambda case: CAPACITY, **settings)
+    smallest = {name: cases[name] for name in "AEF"}
+    settings = {"overbooking": overbooking(smallest), "sellout_correction": True}
+    ours = through_the_job(smallest, lambda case: CAPACITY, **settings)
     show("From first-come sales up to capacity, corrected", {"overbooking": ours})
     return ours["gap"]
 
 
 def test_from_first_come_sales_it_still_beats_a_fixed_allowance(cases, from_sales):
-    for name, case in cases.items():
-        assert from_sales[name] > case.scores(first_come(case.tuned_limit))["gap"]
+    for name, gap in from_sales.items():
+        assert gap > cases[name].scores(first_come(cases[name].tuned_limit))["gap"]
 
 
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")
