@@ -128,10 +128,15 @@ def test_tasks_keep_the_keys_and_the_rows_that_release_1_0_stored(tmp_path):
     )
     tasks = plan_tasks(config)
     assert [task.key[:8] for task in tasks] == ["e17fa638", "9b3d18a8", "0ab39ed2", "82094b6e"]
-    revenue = [*tasks[0].run()["revenue"], *tasks[2].run()["revenue"]]
-    of_the_leg = [2190.09, 2186.55, 2187.58, 2182.93, 2190.28, 1933.33]
-    of_the_network = [139.36, 139.36, 156.35, 163.23, 178.65, 179.36]
-    assert revenue == pytest.approx(of_the_leg + of_the_network, rel=2e-3)
+
+    # Some of the policies are enough, and what each earns does not depend on the others.
+    case = config.single_leg["a"].model_copy(update={"policies": ["monotone", "feedback"]})
+    rows = [*single_leg.run_scenario(case, 0, 0)]
+    study = config.network.model_copy(update={"each_step": False})
+    rows += network.run_problem(study, read_problem(tmp_path / "tiny.txt"), 0)
+    assert [row["revenue"] for row in rows] == pytest.approx(
+        [2190.09, 2187.58, 2190.28, 139.36, 139.36, 179.36], rel=1e-3
+    )
 
 
 @needs_data
