@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ddbp_spark.core.arrays import Array, offsets_of, spans
+from ddbp_spark.core.resales import NO_RESALES, Resales
 from ddbp_spark.core.sellouts import closed_cells, complete
 
 
@@ -17,6 +18,7 @@ class Calendar:
     closed_day: Array
     first_lead: Array
     last_lead: Array
+    resales: Resales = NO_RESALES  # their `departure` is a day
 
 
 @dataclass(frozen=True)
@@ -92,18 +94,50 @@ def _complete_one(legs: Legs, calendars: Mapping[int, Calendar], seed: int) -> C
         used = np.isin(day, days) & (first >= 0)
         stretches.append((np.searchsorted(days, day[used]), first[used], last[used].clip(0)))
     departure, first, last = map(np.concatenate, zip(*stretches, strict=True))
-    if not len(departure):
+    # A booking had to get past each of its legs.
+    lost = np.multiply.reduceat(1 + _lost_for_each(legs, calendars), starts) - 1
+    if not (len(departure) or lost.any()):
         return None
 
-    donors = np.flatnonzero(np.isin(first_day, days))
-    closed = closed_cells(departure, first, last, len(days))
+    # Resales are made whole first, since the closed cells then copy them.
     rng = np.random.default_rng([seed, int(legs.itinerary[0]) % 2**64])
-    made = complete(days, closed, np.searchsorted(days, first_day[donors]), lead_time[donors], rng)
-    source = donors[made.source]
+    # In an order of their own, so that no draw depends on how the bookings are numbered.
+    fare, units = (np.maximum.reduceat(each, starts) for each in (legs.price, legs.quantity))
+    donors = np.lexsort((units, fare, first_day, lead_time))
+    donors = donors[np.isin(first_day[donors], days)]
+    if not lost.any():
+        donors.sort()  # without resales nothing is drawn by this order, and stored copies stay
+    refused = np.repeat(donors, rng.poisson(lost[donors]))
+    likes = _likes(refused, donors, lead_time, rng)
+    place = np.searchsorted(days, first_day)
+    cells = np.append(donors, refused)
+    closed = closed_cells(departure, first, last, len(days))
+    made = complete(days, closed, place[cells], lead_time[cells], rng)
+    source = np.append(likes, np.append(donors, likes)[made.source])
+    day = days[np.append(place[refused], made.departure)]
+    lead = np.append(lead_time[refused], made.lead_time)
     rows = spans(offsets_of(sizes)[source], sizes[source])
     copies = legs.take(rows).columns() | {
         "booking": np.repeat(np.arange(len(source)), sizes[source]),
-        "day": np.repeat(days[made.departure], sizes[source]) + later_day[rows],
-        "lead_time": np.repeat(made.lead_time, sizes[source]) + later_lead[rows],
+        "day": np.repeat(day, sizes[source]) + later_day[rows],
+        "lead_time": np.repeat(lead, sizes[source]) + later_lead[rows],
     }
     return Completed(Legs(**copies), made.closed, made.thin)
+
+
+def _lost_for_each(legs: Legs, calendars: Mapping[int, Calendar]) -> Array:
+    """By leg, the requests that its departure refused for it: 0 unless it was a resale."""
+    lost = np.zeros(len(legs.day))
+    for resource in np.unique(legs.resource):
+        own = legs.resource == resource
+        lost[own] = calendars[resource].resales.lost_at(legs.day[own], legs.lead_time[own])
+    return lost
+
+
+def _likes(wanted: Array, donors: Array, lead_time: Array, rng: np.random.Generator) -> Array:
+    """For each wanted booking, any donor that was sold at the same lead time."""
+    donors = donors[np.argsort(lead_time[donors], kind="stable")]
+    first, end = (
+        np.searchsorted(lead_time[donors], lead_time[wanted], side) for side in ("left", "right")
+    )
+    return donors[rng.integers(first, end)]

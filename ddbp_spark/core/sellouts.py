@@ -48,7 +48,7 @@ def closed_stretches(
 def closed_cells(departure: Array, first_lead: Array, last_lead: Array, count: int) -> Array:
     """The union of stretches as `(lead time, departure)`, with open lead times on top."""
     open_rows = 1 + _BORROWED_CELLS // count  # enough for `complete` to borrow from
-    closed = np.zeros((first_lead.max() + 1 + open_rows, count), bool)
+    closed = np.zeros((first_lead.max(initial=0) + 1 + open_rows, count), bool)
     lengths = first_lead - last_lead + 1
     closed[spans(last_lead, lengths), np.repeat(departure, lengths)] = True
     return closed

@@ -17,6 +17,7 @@ from ddbp_spark.core.dcps import choose_dcps
 from ddbp_spark.core.displacement import displace
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.core.observations import Observations, build_observations
+from ddbp_spark.core.resales import find_resales
 from ddbp_spark.core.sellouts import NOT_CANCELLED, closed_stretches
 from ddbp_spark.model.cancellations.allowance import Allowance
 from ddbp_spark.model.cancellations.bands import Bands, tally
@@ -85,8 +86,13 @@ class SalesRecord:
         calendars = {}
         for resource in range(len(self.capacity)):
             own = full_resource == resource
+            sold = legs.resource == resource
+            events = (legs.day, legs.lead_time, cancel_lead, legs.quantity)
+            capacity = np.full(self.days, self.capacity[resource])
+            day, lead_time, cancelled, quantity = (each[sold] for each in events)
+            resales = find_resales(day, lead_time, cancelled, quantity, capacity)
             calendars[resource] = Calendar(
-                np.arange(self.days), full_day[own], first_lead[own], last_lead[own]
+                np.arange(self.days), full_day[own], first_lead[own], last_lead[own], resales
             )
         return calendars
 

@@ -165,7 +165,6 @@ def test_from_first_come_sales_it_still_beats_a_fixed_allowance(cases, from_sale
         assert gap > cases[name].scores(first_come(cases[name].tuned_limit))["gap"]
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")
 def test_from_first_come_sales_it_reaches_its_aim(from_sales):
     assert from_sales.mean() >= MEAN_AIM
     assert from_sales.min() >= WORST_AIM

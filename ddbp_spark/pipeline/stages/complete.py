@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
+from ddbp_spark.core.resales import Resales, find_resales
 from ddbp_spark.core.sellouts import FEW_OPEN, NOT_CANCELLED, closed_stretches
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
 from ddbp_spark.pipeline.runtime.parts import partition_count
@@ -85,43 +86,54 @@ def complete_sellouts(
 
 
 def _calendars(legs: DataFrame, departures: DataFrame, partitions: int, buckets: int) -> DataFrame:
-    """A row per resource, with its dates and its closed stretches."""
+    """A row per resource, with its dates, its closed stretches and its resales."""
     departures = departures.withColumns({"key": departure_key(), "day": day_number()})
     full = departures.where(F.col("ever_booked") >= F.col("capacity")).select("key", "capacity")
     events = legs.select(
+        F.xxhash64("resource").alias("resource"),
         departure_key().alias("key"),
         F.coalesce("cancel_lead", F.lit(NOT_CANCELLED)).alias("cancel_lead"),
         *("lead_time", "quantity"),
     )
     stretches = (
         events.join(F.broadcast(full), "key", "inner")
-        .withColumn("bucket", F.pmod("key", F.lit(buckets)))
+        .withColumn("bucket", F.pmod("resource", F.lit(buckets)))
         .repartition(partitions, "bucket")
         .groupBy("bucket")
-        .applyInArrow(_stretches, "key long, first_lead long, last_lead long")
+        .applyInArrow(_stretches, "key long, first_lead long, last_lead long, lost double")
     )
-    closed = F.when(F.col("first_lead").isNotNull(), F.struct("day", "first_lead", "last_lead"))
+    closed = F.when(F.col("last_lead").isNotNull(), F.struct("day", "first_lead", "last_lead"))
+    resold = F.when(F.col("lost").isNotNull(), F.struct("day", "first_lead", "lost"))
     return (
         departures.join(stretches, "key", "left")
         .groupBy(F.col("resource").alias("name"))
         .agg(
-            F.sort_array(F.collect_set("day")).alias("days"), F.collect_list(closed).alias("closed")
+            F.sort_array(F.collect_set("day")).alias("days"),
+            F.collect_list(closed).alias("closed"),
+            F.collect_list(resold).alias("resold"),
         )
         .withColumn("resource", F.xxhash64("name"))
     )
 
 
 def _stretches(events: pa.Table) -> pa.Table:
+    """A row for each closed stretch, and one with `lost` for each lead time of resales."""
     column = partial(_numbers, events)
     keys, first, departure = np.unique(column("key"), return_index=True, return_inverse=True)
+    lead_time, cancel_lead, quantity = map(column, ("lead_time", "cancel_lead", "quantity"))
+    capacity, resource = column("capacity")[first], column("resource")
     owner, first_lead, last_lead = closed_stretches(
-        departure,
-        column("lead_time"),
-        column("cancel_lead"),
-        column("quantity"),
-        column("capacity")[first],
+        departure, lead_time, cancel_lead, quantity, capacity
     )
-    return pa.table({"key": keys[owner], "first_lead": first_lead, "last_lead": last_lead})
+    parts = [pa.table({"key": keys[owner], "first_lead": first_lead, "last_lead": last_lead})]
+    for each in np.unique(resource):
+        own = resource == each
+        found = find_resales(
+            departure[own], lead_time[own], cancel_lead[own], quantity[own], capacity
+        )
+        resold = {"key": keys[found.departure], "first_lead": found.lead_time, "lost": found.lost}
+        parts.append(pa.table(resold))
+    return pa.concat_tables(parts, promote_options="default")
 
 
 def _numbers(table: pa.Table, name: str) -> np.ndarray:
@@ -129,14 +141,14 @@ def _numbers(table: pa.Table, name: str) -> np.ndarray:
 
 
 def _complete_bucket(booked: pa.Table, resources: pa.Table, seed: int) -> pa.Table:
-    calendars = {
-        resource.as_py(): Calendar(
-            days.values.to_numpy(), *(part.to_numpy() for part in closed.values.flatten())
+    calendars = {}
+    columns = resources.select(["resource", "days", "closed", "resold"]).columns
+    for resource, days, closed, resold in zip(*columns, strict=True):
+        day, first_lead, last_lead = (part.to_numpy() for part in closed.values.flatten())
+        resales = Resales(*(part.to_numpy() for part in resold.values.flatten()))
+        calendars[resource.as_py()] = Calendar(
+            days.values.to_numpy(), day, first_lead, last_lead, resales
         )
-        for resource, days, closed in zip(
-            resources["resource"], resources["days"], resources["closed"], strict=True
-        )
-    }
     legs = Legs(**{name: _numbers(booked, name) for name in booked.column_names[:-1]})
     made = complete_itineraries(legs, calendars, seed)
     schema = booked.drop_columns("bucket").schema
