@@ -1,19 +1,18 @@
 """Reads a YAML config into validated settings, with every mistake in one message."""
 
 import copy
-import difflib
 import os
-import re
-import typing
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from ddbp_spark.config.locations import is_catalog_schema, is_table_name, is_uri
 from ddbp_spark.config.main_job import Config, Job
+from ddbp_spark.config.mistakes import explain
+from ddbp_spark.config.questions import open_questions
 from ddbp_spark.core.limits import MAX_CONFIG_BYTES
 from ddbp_spark.errors import ConfigError
 
@@ -41,8 +40,8 @@ def load_config(config: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         `docs/config.md` is a read-only attribute, with its default filled in.
 
     Raises:
-        ConfigError: The file cannot be read or is not YAML, or keys are missing, unknown or
-            wrong. One message names the wrong keys together.
+        ConfigError: The file cannot be read or is not YAML, or keys are missing, unknown,
+            wrong or still `???`. One message names the wrong keys together.
 
     Example:
         >>> settings = {"bookings": {"source": "bookings.csv"}, "capacity": 100, "output": "out"}
@@ -57,6 +56,20 @@ def load(schema: type[J], config: ConfigSource, overrides: Sequence[str] = ()) -
     if isinstance(config, schema) and not overrides:
         return config
     return _validate(schema, *_gather(config, overrides))
+
+
+def load_from(base: Path, values: Mapping[str, Any]) -> Config:
+    """Validate the values as if they stood in a file in the folder `base`."""
+    resolved = copy.deepcopy(dict(values))
+    _resolve_paths(resolved, base)
+    return load_config(resolved)
+
+
+def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """Set each `key.path=value` in the values, and return them."""
+    for override in overrides:
+        _apply(values, override)
+    return values
 
 
 def load_despite_mistakes(
@@ -85,19 +98,28 @@ def _remove(values: dict[str, Any], key: str) -> None:
 
 
 def _gather(config: ConfigSource, overrides: Sequence[str]) -> tuple[str, dict[str, Any]]:
-    """The config's name for messages, and its values with the overrides and absolute paths."""
-    name, base = "the config", Path.cwd()
+    """The config's name for messages, and its values with the overrides and absolute paths.
+
+    Open questions stop it here: the data cannot be checked under a mapping with gaps.
+    """
+    name, base, content = "the config", Path.cwd(), b""
     if isinstance(config, Job):
         values = config.model_dump(exclude_unset=True)
     elif isinstance(config, Mapping):
         values = copy.deepcopy(dict(config))
     else:
         name, base = str(config), Path(config).absolute().parent
-        values = _parse(_read(Path(config)), name)
+        content = _read(Path(config))
+        values = _parse(content, name)
         if not isinstance(values, dict):
             raise ConfigError(f"{name} holds no settings. `ddbp init FILE` writes a first config.")
-    for override in overrides:
-        _apply(values, override)
+    apply_overrides(values, overrides)
+    if questions := open_questions(values, content.decode(errors="replace")):
+        lines = [f"  {key}: {question}" for key, question in questions.items()]
+        remedy = "Replace each ??? with its answer, or give it as --set key=value."
+        raise ConfigError(
+            "\n".join([f"{name} has open questions:", *lines[:_MISTAKES_SHOWN], remedy])
+        )
     _resolve_paths(values, base)
     return name, values
 
@@ -109,7 +131,7 @@ def _validate(schema: type[J], name: str, values: dict[str, Any]) -> J:
         # A value that fits no branch of a union fails once for each. The first says enough.
         problems: dict[str, str] = {}
         for each in error.errors():
-            problems.setdefault(*_explain(schema, values, each))
+            problems.setdefault(*explain(schema, values, each))
         lines = [f"  {key}: {text}" if key else f"  {text}" for key, text in problems.items()]
         mistakes = _Mistakes("\n".join([f"{name} cannot be used:", *lines[:_MISTAKES_SHOWN]]))
         mistakes.keys = list(problems)
@@ -204,34 +226,3 @@ def _resolve_paths(values: dict[str, Any], base: Path) -> None:
     for name, key in (("spark", "jars"), ("network", "problems")):
         if isinstance(values.get(name), dict) and isinstance(values[name].get(key), list):
             values[name][key] = [absolute(path) for path in values[name][key]]
-
-
-def _explain(schema: type[BaseModel], values: Any, error: Any) -> tuple[str, str]:
-    """A validation error as its key and a sentence."""
-    path, section = [], schema
-    for part in error["loc"]:
-        inside = isinstance(values, dict) and part in values
-        if inside or (isinstance(values, list) and isinstance(part, int)):
-            values = values[part]
-        elif error["type"] != "missing":
-            continue  # the name of a union's branch
-        path.append(str(part))
-        if part in section.model_fields and part != error["loc"][-1]:
-            section = _section_in(section.model_fields[part].annotation) or section
-    if error["type"] == "extra_forbidden":
-        known = list(section.model_fields)
-        near = difflib.get_close_matches(path[-1], known, n=1)
-        hint = f"Did you mean {near[0]}?" if near else f"Known keys: {', '.join(known)}."
-        return ".".join(path), f"unknown key. {hint}"
-    if error["type"] == "missing":
-        return ".".join(path), "this key is required."
-    text = re.sub(r"^Value error, |^Input | or instance of \w+", "", error["msg"])
-    shown = "" if isinstance(values, dict | list) else f" (got {str(values)[:80]!r})"
-    return ".".join(path), f"{text}{shown}."
-
-
-def _section_in(annotation: Any) -> type[BaseModel] | None:
-    """The section that a field holds, perhaps inside a union, a list or a map."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)

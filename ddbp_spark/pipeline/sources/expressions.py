@@ -1,6 +1,7 @@
 """The config's entries as Spark columns. An entry is a column's name or a SQL expression."""
 
 import difflib
+import json
 import re
 from collections.abc import Collection, Mapping
 
@@ -10,12 +11,12 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Source
 from ddbp_spark.errors import DataError, a_few
-from ddbp_spark.pipeline.runtime.columns import quoted
 from ddbp_spark.pipeline.runtime.failures import first_line
-from ddbp_spark.pipeline.sources import conventions, values
-from ddbp_spark.pipeline.sources.conventions import Shape
-from ddbp_spark.pipeline.sources.layout import column_key
+from ddbp_spark.pipeline.runtime.sql import quoted
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import PROBLEM, Opened
+from ddbp_spark.pipeline.sources.spelling import conventions, times, values
+from ddbp_spark.pipeline.sources.spelling.conventions import Shape
 
 # String literals are matched too, so that the words in them are not taken for columns.
 _TOKEN = re.compile(
@@ -64,7 +65,11 @@ def check_entries(opened: Opened, source: Source, entries: Mapping[str, str]) ->
             problems += _faults_of_expression(opened, setting, entry)
     if problems:
         columns = a_few([name.strip() for name in opened.names.values()], 40)
-        raise DataError("\n  ".join([f"{source.source}:", *problems, f"Its columns: {columns}."]))
+        lines = [f"{source.source}:", *problems, f"Its columns: {columns}."]
+        used = {key for entry in entries.values() for key in (column_key(entry), *keys_in(entry))}
+        if not used & opened.names.keys():
+            lines.append("The config names none of them. Run `ddbp init` on the file to map them.")
+        raise DataError("\n  ".join(lines))
 
 
 def _unusable_columns(opened: Opened, keys: set[str]) -> list[str]:
@@ -76,14 +81,24 @@ def _faults_of_expression(opened: Opened, setting: str, entry: str) -> list[str]
     try:
         _ = opened.frame.select(as_column(opened, entry)).schema
     except AnalysisException as error:
+        may_be_constant = setting.endswith(".columns.resource") and "(" not in entry
+        constant = _as_constant(entry) if may_be_constant else ""
         looks_like_a_name = re.fullmatch(r"[\w .]+", entry)
         if looks_like_a_name:
             near = difflib.get_close_matches(column_key(entry), opened.names, n=1)
             hint = f' Did you mean "{opened.names[near[0]].strip()}"?' if near else ""
-            return [f'There is no column "{entry}".{hint} Set {setting}.']
+            return [f'There is no column "{entry}".{hint} Set {setting}.{constant}']
         if "DATATYPE_MISMATCH" not in str(error):  # text is given its types later
-            return [f"{setting} is not a valid expression: {first_line(error)}"]
+            return [f"{setting} is not a valid expression: {first_line(error)}{constant}"]
     return []
+
+
+def _as_constant(entry: str) -> str:
+    """How to name the resource of a file that has only one, and so no column for it."""
+    name = "Main" if entry == "resource" else entry
+    literal = "'" + re.sub(r"(['\\])", r"\\\1", name) + "'"
+    in_yaml = json.dumps(literal, ensure_ascii=False)
+    return f" If all rows are for one resource, give its name in quotes: resource: {in_yaml}"
 
 
 def with_typed_operands(
@@ -105,8 +120,8 @@ def with_typed_operands(
     shapes = values.shapes_of(frame, to_type)
     kinds = {name: conventions.likely_kind(found) for name, found in shapes.items()}
     numbers = {name: shapes[name] for name in kinds if kinds[name] in ("number", "count")}
-    times = {name: shapes[name] for name in kinds if kinds[name] == "time"}
-    marks, orders = conventions.settle(numbers, times, source, key)
+    dates = {name: shapes[name] for name in kinds if kinds[name] == "time"}
+    marks, orders = conventions.settle(numbers, dates, source, key)
 
     written = {name: values.unless_missing(column) for name, column in operands.items()}
     typed = {}
@@ -114,25 +129,25 @@ def with_typed_operands(
         if name in numbers:
             number = values.number(written[name], shapes[name], marks[name])
             typed[name] = number.try_cast("long") if kinds[name] == "count" else number
-        elif name in times:
+        elif name in dates:
             typed[name] = _date_or_time(written[name], shapes[name], orders.get(name), source)
         elif name in shapes and not shapes[name]:  # every value is missing, so NA is no name
             typed[name] = written[name]
         else:
             typed[name] = values.unless_missing(column, values.BLANK)
     problems = []
-    for name in (*numbers, *times):
+    for name in (*numbers, *dates):
         is_unreadable = written[name].isNotNull() & typed[name].isNull()
-        problems.append(F.when(is_unreadable, values.unreadable(name, is_time=name in times)))
+        problems.append(F.when(is_unreadable, values.unreadable(name, is_time=name in dates)))
     return frame.withColumns(typed | {PROBLEM: F.coalesce(F.col(PROBLEM), *problems)})
 
 
 def _date_or_time(text: Column, shapes: list[Shape], order: str | None, source: Source) -> Column:
     """A date, or where the column has times of day, a timestamp with no zone."""
-    wall, _ = values.wall_time(text, shapes, order, source.date_format)
-    if values.has_clock(shapes):
+    wall, _ = times.wall_time(text, shapes, order, source.date_format)
+    if times.has_clock(shapes):
         return F.expr("TIMESTAMP_NTZ '1970-01-01 00:00:00'") + F.make_dt_interval(secs=wall)
-    return F.date_from_unix_date(values.day_of(wall))
+    return F.date_from_unix_date(times.day_of(wall))
 
 
 def _keys_used_as_text(expression: str) -> set[str]:
