@@ -81,9 +81,13 @@ class Allowance:
         # Fees raise what every fare earns alike, which only makes a denial cheaper beside it.
         denied_cost = self.denied_costs(departures["resource"]) / (1 + self.fee_shares[resource])
         at_departure = np.zeros((len(departures), 1), int)
-        room = most * self.newcomers.chance(resource, at_departure + MAX_LEAD_TIME, at_departure)
+        last_chance = self.newcomers.chance(resource, at_departure + MAX_LEAD_TIME, at_departure)
         each_row = np.ones(plain.shape[:2])
-        cost = shows.cost_by_shows(plain, denied_cost[:, None] * each_row, room * each_row, most)
+        denied_cost, room = denied_cost[:, None] * each_row, most * last_chance * each_row
+        if most > capacity:
+            no_shows = capacity * (1 - last_chance).clip(0) * self.spread[resource, :1]
+            plain = shows.with_margin(plain, denied_cost, np.sqrt(no_shows) * each_row)
+        cost = shows.cost_by_shows(plain, denied_cost, room, most)
         return shows.expected_cost(cost, capacity, mean, variance)[..., ::-1]
 
     def denied_costs(self, resources: pd.Series) -> Array:

@@ -31,6 +31,24 @@ def cost_by_shows(curves: Array, denied_cost: Array, room: Array, count: int) ->
     return np.maximum(of_seats, of_limit)
 
 
+def with_margin(curves: Array, denied_cost: Array, deviation: Array) -> Array:
+    """The `(..., unit)` curves, given that a few seats will be left empty for fear of denials.
+
+    A fare is only worth selling while the chance of a denial is below fare / `denied_cost`. Where
+    that is small, its sales stop short of capacity by some multiple of `deviation`, the standard
+    deviation of the shows of a departure that leaves full. So each price moves by as many units.
+    """
+    from scipy.special import ndtri  # slow to import
+
+    chance = (curves / denied_cost[..., None]).clip(_TINY, 0.5)
+    units = np.arange(curves.shape[-1])
+    moved = units - deviation[..., None] * ndtri(chance)
+    # One interpolation serves all curves, if each is put on a stretch of its own.
+    starts = (moved.max() + 1) * np.arange(deviation.size).reshape(*deviation.shape, 1)
+    wanted = starts + np.maximum(units, moved[..., :1])
+    return np.interp(wanted, (starts + moved).ravel(), curves.ravel())
+
+
 def expected_cost(cost: Array, capacity: int, mean: Array, variance: Array) -> Array:
     """`(..., held)`: the mean of `cost_by_shows`, for shows with that mean and variance.
 

@@ -99,7 +99,7 @@ class Newcomers:
         """
         bands, log_stays = self.bands, self.log_stays[resource]
         high = first_at_risk(since)
-        low = np.minimum(first_at_risk(now), high)
+        low = np.minimum(now, high)
         sales = bands.between(low, high)  # (departure, row, band of the sale)
         # They are taken to have been sold in the middle of the part of their band that counts.
         middle = np.maximum(bands.bottoms, low[..., None]) + (sales - 1).clip(0) / 2

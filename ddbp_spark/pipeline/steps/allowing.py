@@ -14,11 +14,13 @@ from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.model.cancellations.allowance import Allowance, overbooking_settings
 from ddbp_spark.model.cancellations.bands import SHOWED, TALLY_KEYS
 from ddbp_spark.model.cancellations.book import Book
+from ddbp_spark.model.cancellations.spread import fit_spread
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.stages.departures import is_ahead
 from ddbp_spark.pipeline.stages.leave_out import is_for_training
+from ddbp_spark.pipeline.stages.spread import sum_misses
 from ddbp_spark.pipeline.stages.survival import sum_on_hand, tally_past
 
 Note = Callable[[str], None]
@@ -45,7 +47,9 @@ def learn_allowance(book: DataFrame, config: Config, note: Note) -> Allowance:
             "No past booking was cancelled, so every booking is expected to show. Check that "
             "the export and bookings.where keep the cancelled ones."
         )
-    return Allowance.learn(tallies, config.time_unit, config.overbooking, _today(config))
+    allowance = Allowance.learn(tallies, config.time_unit, config.overbooking, _today(config))
+    misses = sum_misses(past, allowance.survival, last, config.model.half_life_days)
+    return replace(allowance, spread=fit_spread(misses.toArrow().to_pandas(), allowance.survival))
 
 
 def with_tonights_book(model: Estimator, book: DataFrame, config: Config, note: Note) -> Estimator:
