@@ -90,6 +90,8 @@ def test_dates_that_need_no_setting(spark):
             dict.fromkeys(days, DAY) | {"1er mars 2025": dt.datetime(2025, 3, 1)},
             dict.fromkeys(noons, NOON) | {"2025-03-20 12:30 a. m.": NOON.replace(hour=0)},
             {"2025-03-20": DAY, "20 Foo 2025": None, "before 2025-03-20": None, "45": None},
+            {"20 Mar 10:15:00": None, "Mar 20 10:15:00": None},
+            {"25MAR25:12:30": NOON.replace(day=25)},
             {"45736": DAY, "45736.520833333": NOON, "45736,520833333": NOON, "0": None},
             dict.fromkeys(["3", "12", "10001", "45736", "70000"]),
             *(
@@ -130,6 +132,11 @@ def test_amounts_in_any_currency_and_with_any_minus(spark):
         {"171,94 zł": 171.94, "1\xa0200 zł": 1200},
         {"kr. 1.200,00": 1200, "kr.50": 50, "80,-": 80, "80,\u2013 kr.": 80},
         {"Rp 150.000": 150_000},
+        {"80:-": 80, "1 200:- kr": 1200},
+        {"Rs.500/-": 500, "Rs. 1,20,000/-": 120_000},
+        {"80,50 \u0440.": 80.5},
+        {"80,50 $\xa0US": 80.5},
+        {"80,50 $CA": 80.5},
         {"\uffe5\uff11\uff0c\uff12\uff10\uff10": 1200, "1,200円": 1200},
         {"R 80": 80, "R1 200": 1200, "12R": None},
     ]

@@ -28,6 +28,7 @@ _PADDING = r"\s{0,40}"
 _TO_BARE: list[Rewrite] = [
     (r"(?<=\d)[ '’](?=\d{3}(?!\d))", ""),  # 1 200
     (r"(?<=\d[.,])--?$", ""),  # 80,- is a round amount, and not a negative one
+    (r"(?<=\d)[:/]-$", ""),  # so are Sweden's 80:- and India's 80/-
     (rf"^\({_PADDING}([\d.,]+){_PADDING}\)$", "-$1"),
     (r"^([\d.,]+) ?-$", "-$1"),
     (r"^- +", "-"),

@@ -11,6 +11,8 @@ _INFORMAL = {
     "EURO": "EUR",
     "EUROS": "EUR",
     "US$": "USD",
+    "$US": "USD",
+    "$CA": "CAD",
     "FR": "CHF",
     "SFR": "CHF",
     "LEI": "RON",
@@ -22,6 +24,7 @@ _INFORMAL = {
     "RMB": "CNY",
     "ЛВ": "BGN",
     "РУБ": "RUB",
+    "\u0420": "RUB",  # its first letter, as Excel writes it
     "ГРН": "UAH",
     "円": "JPY",
     "元": "CNY",

@@ -18,7 +18,8 @@ ZONE_HOURS |= {"AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?:\s*([AP])\.? ?M\.?)?"
 ZONE = rf"\s*(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|{'|'.join(ZONE_HOURS)})"
 _AT = r"(?:(?:-|AT|UM|OM|ÀS?|A LAS?|ALLE(?: ORE)?|ORE|KLO?\.?|[OV\u0412]) )?"
-_TIME = rf"(?:(?:[T ,:]+{_AT}|(?<=[日)])){CLOCK}(?: UHR| H)?(?:{ZONE})?)?$"
+# A colon may follow the year, as in 31DEC25:10:30. But 31 DEC 10:30:00 has no year.
+_TIME = rf"(?:(?:(?:[T ,]|(?<! \d\d):)[T ,:]*{_AT}|(?<=[日)])){CLOCK}(?: UHR| H)?(?:{ZONE})?)?$"
 
 _LETTER = r"A-Z\u00c0-\u052f"
 _ANY_WEEKDAY = rf"[{_LETTER}][{_LETTER}’-]{{0,15}}"
