@@ -72,6 +72,7 @@ def test_a_row_a_night_is_one_night_however_long_the_stay(spark, tmp_path):
     lines += [f"commuter,B,{date},,,3,70" for date in dates[::2]]
     read = Read(spark, tmp_path, lines, price_per="leg")
     assert read.legs == sorted((("A", day, 3, 70, None) for day in range(1, 141)), key=str)
+    assert "If each row is a whole stay, set bookings.columns.check_out" in read.notes
     [(reason, count)] = read.counts.reasons.items()
     assert count == 70
     assert "booking_id should name one trip" in reason
@@ -135,6 +136,29 @@ def test_a_refund_cancels_its_own_sale_or_lowers_its_price(spark, tmp_path):
     assert "Some refunds fit no sale" in read.notes
 
 
+def test_refunds_that_add_up_to_the_price_cancel_a_sale_and_an_earlier_one_does_not(
+    spark, tmp_path
+):
+    lines = [
+        "booking_id,resource,departure,lead_time,price",
+        "1,in parts,2026-01-05,9,0.3",
+        "1,in parts,2026-01-05,5,-0.1",
+        "1,in parts,2026-01-05,3,-0.2",
+        "2,two at once,2026-01-05,9,50",
+        "2,two at once,2026-01-05,9,50",
+        "2,two at once,2026-01-05,4,-100",
+        "3,booked again,2026-01-05,9,-50",
+        "3,booked again,2026-01-05,3,50",
+    ]
+    read = Read(spark, tmp_path, lines, refunds="net")
+    assert read.legs == [
+        ("booked again", 5, 3, 50, None),
+        ("in parts", 5, 9, 0.3, 3),
+        *[("two at once", 5, 9, 50, 4)] * 2,
+    ]
+    assert read.counts.reasons == {"the refund fits no earlier sale": 1}
+
+
 def test_refunds_without_ids_pair_off_as_a_ledger_would(spark, tmp_path):
     rng = random.Random(3)
     rows = [
@@ -196,6 +220,14 @@ def test_the_later_export_replaces_what_it_has_again(spark, tmp_path):
     assert read.notes.startswith("5 rows stand again in a later file")
     with pytest.raises(ConfigError, match="booking_id"):
         Read(spark, tmp_path, EXPORTS, overlaps="later_file", columns={"booking_id": None})
+
+
+def test_a_second_download_is_later_than_the_first_and_the_order_is_shown(spark, tmp_path):
+    prices = {"b.csv": 100, "b (2).csv": 110, "b (10).csv": 120}
+    files = {name: [HEADER, f"1,A,2026-01-05,9,{price},ok"] for name, price in prices.items()}
+    read = Read(spark, tmp_path, files, overlaps="later_file")
+    assert read.legs == [("A", 5, 9, 120, None)]
+    assert "from the latest back are b (10).csv, b (2).csv, b.csv." in read.notes
 
 
 @pytest.mark.parametrize(("columns", "copies"), [({}, "3 legs"), ({"booking_id": None}, "2 rows")])

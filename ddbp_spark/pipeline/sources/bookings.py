@@ -11,13 +11,18 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import departure_fields, field
 from ddbp_spark.pipeline.sources.fields import Field, Fields, read_fields
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, ROW
-from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file
+from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file, note_on_order
 from ddbp_spark.pipeline.sources.refunds import net_refunds
 from ddbp_spark.pipeline.sources.row_checks import checked_rows
 
 # The column that each kind of proration weighs the legs by.
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
 _FIRST_NIGHT_NAMES = ("check_in", "checkin", "arrival")
+_ONE_NIGHT = (
+    "Each row is one night, though there is a column check_out, since another column may hold the "
+    "arrival. If each row is a whole stay, set bookings.columns.check_out: check_out. If not, set "
+    "it to null."
+)
 
 
 @dataclass(frozen=True)
@@ -52,13 +57,16 @@ def read_rows(
 
     frame = checked_rows(fields.frame, config, found, sizes)
     has_several = count_exports(fields.files) > 1
+    notes = _notes_on_unmapped(config, found)
+    if "check_out" in fields.passed_over and "nights" not in found:
+        notes.append(_ONE_NIGHT)
     if has_several and settings.overlaps == "later_file":
         frame = keep_later_file(frame)
+        notes.append(note_on_order(fields.files))
     if settings.refunds == "net":
         frame = net_refunds(frame, config, sizes or ["quantity"])
     entries = {name: wanted[name].entry for name in sorted(found)}
     may_overlap = has_several and settings.overlaps == "warn"
-    notes = _notes_on_unmapped(config, found)
     return Rows(frame, sizes or ["units"], fields.version, entries, may_overlap, notes)
 
 

@@ -34,6 +34,7 @@ class Fields:
     found: frozenset[str]
     version: str
     files: list[str]  # none for a table
+    passed_over: frozenset[str]  # fields that have a column, but were misleading
 
 
 def read_fields(
@@ -61,7 +62,8 @@ def read_fields(
 
     mapped = _map_fields(opened, fields, source, key)
     parsed = parse_fields(mapped, fields, F.col(KEPT), source, key)
-    return Fields(parsed, frozenset(fields), opened.version, opened.files)
+    found = frozenset(fields)
+    return Fields(parsed, found, opened.version, opened.files, frozenset(present) - found)
 
 
 def set_aside(rows: DataFrame, chosen: Column, why: str) -> DataFrame:

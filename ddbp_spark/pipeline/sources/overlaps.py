@@ -1,11 +1,13 @@
 """Bookings that stand in more than one export: finds them, or keeps the later export's."""
 
+import os
 import re
 from collections.abc import Collection
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.sources.fields import KEPT, set_aside
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.sources.refunds import REFUND
@@ -15,10 +17,33 @@ SAMPLE = "__sample"  # of a row that is watched for copies: its `identity` and i
 # Spark, Arrow and Dask write one export as numbered parts. Read by both Python and Java.
 _PART_NUMBER = r"(?<=/part[-._])\d+(?=[^/]*$)"
 _SAMPLED_ROWS = 500_000
+# Rewrites after which names sort from the earliest export to the latest. Also for both.
+_TO_PLACE = (
+    (r"(\d+)", "0" * 20 + "$1"),  # these two pad numbers, so export_9 is before export_10
+    (r"0*(\d{20})(?!\d)", "$1"),
+    (r"(\.[a-z]+(?:\.gz)?)$", "\t$1"),  # export.csv is before export (1).csv and export-2.csv
+)
 
 
 def count_exports(files: Collection[str]) -> int:
     return len({re.sub(_PART_NUMBER, "", name) for name in files})
+
+
+def note_on_order(files: Collection[str]) -> str:
+    """Names such as jan and feb do not sort as their dates do, which only the user can see."""
+
+    def place(name: str) -> str:
+        name = re.sub(_PART_NUMBER, "", name).lower()
+        for pattern, replacement in _TO_PLACE:
+            name = re.sub(pattern, replacement.replace("$1", r"\g<1>"), name)
+        return name
+
+    folder = os.path.commonpath(files)
+    names = [os.path.relpath(name, folder) for name in sorted(files, key=place, reverse=True)]
+    return (
+        f"By their names, the exports from the latest back are {a_few(names)}. If that is not "
+        "their order, put the date in each name, year first."
+    )
 
 
 def keep_later_file(rows: DataFrame) -> DataFrame:
@@ -98,6 +123,8 @@ def _export() -> Column:
 
 
 def _place_in_order() -> Column:
-    """The export with its numbers padded, so that export_9 sorts before export_10."""
-    padded = F.regexp_replace(F.lower(_export()), r"(\d+)", "0" * 20 + "$1")
-    return F.regexp_replace(padded, r"0*(\d{20})(?!\d)", "$1")
+    """Text that sorts the rows' exports as `note_on_order` sorts their names."""
+    place = F.lower(_export())
+    for pattern, replacement in _TO_PLACE:
+        place = F.regexp_replace(place, pattern, replacement)
+    return place

@@ -12,6 +12,7 @@ REFUND = "__refund"
 MONEY, UNITS = "money", "units"
 NETTED = "are refunds that were set against their sales"
 UNMATCHED = "the refund fits no earlier sale"
+_ROUNDING = 1e-9  # of a share: in doubles, 0.1 + 0.2 is more than 0.3
 
 
 def with_refunds_marked(rows: DataFrame, amounts: list[str]) -> DataFrame:
@@ -69,18 +70,30 @@ def _cancel_whole(rows: DataFrame, alike: list[str]) -> DataFrame:
 
 
 def _lower_prices(rows: DataFrame, leg: list[str], config: Config, amount: str) -> DataFrame:
-    """Take the refunds that are left off the standing sales of their booking, resource and date."""
+    """Take the refunds that are left off the standing sales of their booking, resource and date.
+
+    If together they give back all the money, those sales are cancelled at the last one's time.
+    """
     per = config.bookings.price_per or "unit"
     money = F.col("price") * (F.col(amount) if per.endswith("unit") else 1)
     money *= F.col("nights") if per.startswith("leg") else 1
     stands = F.col(REFUND).isNull() & F.col("cancel_lead").isNull()
-    is_left = F.col(REFUND).eqNullSafe(MONEY) & ~F.col("matched")
+    of_leg = Window.partitionBy(*leg)
+    rows = rows.withColumn("first_sale", F.max(F.when(stands, F.col("lead_time"))).over(of_leg))
+    follows_sale = F.coalesce(F.col("lead_time") <= F.col("first_sale"), F.lit(False))
+    is_left = F.col(REFUND).eqNullSafe(MONEY) & ~F.col("matched") & follows_sale
 
     def total(of: Column) -> Column:
-        return F.sum(F.when(of, money)).over(Window.partitionBy(*leg))
+        return F.sum(F.when(of, money)).over(of_leg)
 
     # Without an id, nothing ties a refund to a sale but their equal amounts.
     share = F.when(F.col("booking_id").isNotNull(), F.try_divide(total(is_left), total(stands)))
-    fits = F.coalesce(share <= 1, F.lit(False))
-    price = F.when(fits & stands, F.col("price") * (1 - share)).otherwise(F.col("price"))
-    return rows.withColumns({"price": price, "matched": F.col("matched") | (fits & is_left)})
+    is_part, is_all = share < 1 - _ROUNDING, F.abs(share - 1) <= _ROUNDING
+    last_refund = F.min(F.when(is_left, F.least("lead_time", "cancel_lead"))).over(of_leg)
+    refunded_at = F.when(is_all & stands, F.least(last_refund, F.col("lead_time")))
+    netted = {
+        "price": F.col("price") * F.when(is_part & stands, 1 - share).otherwise(1),
+        "cancel_lead": F.coalesce("cancel_lead", refunded_at),
+        "matched": F.when((is_part | is_all) & is_left, True).otherwise(F.col("matched")),
+    }
+    return rows.withColumns(netted).drop("first_sale")
