@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -10,6 +11,7 @@ from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import departure_fields, field
 from ddbp_spark.pipeline.sources.fields import Field, Fields, read_fields
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, ROW
 from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file, note_on_order
 from ddbp_spark.pipeline.sources.refunds import net_refunds
@@ -19,7 +21,7 @@ from ddbp_spark.pipeline.sources.row_checks import checked_rows
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
 _FIRST_NIGHT_NAMES = ("check_in", "checkin", "arrival")
 _ONE_NIGHT = (
-    "Each row is one night, though there is a column check_out, since another column may hold the "
+    "Each row is one night, though there is a column check_out, since the departure may not be the "
     "arrival. If each row is a whole stay, set bookings.columns.check_out: check_out. If not, set "
     "it to null."
 )
@@ -50,7 +52,7 @@ def read_rows(
 ) -> Rows:
     """`scheduled` names the fields that the schedule gives, so the bookings need not."""
     settings, wanted = config.bookings, _wanted(config, scheduled)
-    fields = read_fields(spark, settings, "bookings", wanted, cache, _misleading)
+    fields = read_fields(spark, settings, "bookings", wanted, cache, partial(_misleading, config))
     found = fields.found
     sizes: list[str] = [name for name in ("weight", "volume") if name in found]
     _check_fields(fields, config, sizes)
@@ -95,12 +97,14 @@ def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
     return {name: each for name, each in own.items() if each} | shared
 
 
-def _misleading(unused: Collection[str], found: Collection[str]) -> set[str]:
+def _misleading(config: Config, unused: Collection[str], found: Collection[str]) -> set[str]:
     """The fields that are not taken for their name alone, given the source's other columns.
 
-    Beside an arrival date that is not the `departure`, a row is one night of a longer stay.
+    Unless the `departure` is plainly the arrival, a row may be one night of a longer stay.
     """
-    is_one_night = any(key.startswith(_FIRST_NIGHT_NAMES) for key in unused)
+    entry = config.bookings.columns.departure
+    is_arrival = entry is None or column_key(entry).startswith(_FIRST_NIGHT_NAMES)
+    is_one_night = not is_arrival or any(key.startswith(_FIRST_NIGHT_NAMES) for key in unused)
     return {"check_out"} if is_one_night or "nights" in found else set()
 
 
