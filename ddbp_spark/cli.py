@@ -9,6 +9,7 @@ from pathlib import Path
 
 import ddbp_spark
 from ddbp_spark.errors import ConfigError, DdbpError, GateError
+from ddbp_spark.prices.exports.command import add_export_flags, run_export
 
 _WITH_CONFIG = {
     "run": "the main job: observe, train, publish",
@@ -22,7 +23,7 @@ _WITH_CONFIG = {
     "tune": "search the paper's hyperparameters on the stored observations",
     "simulate": "the Monte Carlo benchmark job",
     "quote": "the total bid price of a request, with no JVM",
-    "export": "write the bid prices as a long CSV file, with no JVM",
+    "export": "write the bid prices, or a reservation system's controls, with no JVM",
 }
 
 
@@ -79,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     sub["publish"].add_argument("--version", type=int, help="make this version the champion")
     sub["tune"].add_argument("--trials", type=int, default=20, help="default: 20")
     _add_quote_flags(sub["quote"])
-    _add_export_flags(sub["export"])
+    add_export_flags(sub["export"])
     return parser
 
 
@@ -104,13 +105,6 @@ def _add_quote_flags(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--p0", type=float, default=0.0, help="equation 6's lowest price")
     command.add_argument("--json", action="store_true", help="print one JSON object")
-
-
-def _add_export_flags(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", type=Path, help="the CSV file to write")
-    command.add_argument("--resource", action="append", help="only this one; may be repeated")
-    command.add_argument("--start", help="the first departure date")
-    command.add_argument("--end", help="the last departure date")
 
 
 def _execute(options: argparse.Namespace) -> object:
@@ -140,7 +134,7 @@ def _execute(options: argparse.Namespace) -> object:
         case "quote":
             return _quote(config.output, config.as_of, options)
         case "export":
-            return _export(config.output, options)
+            return run_export(config, options)
     # The other commands have no flags of their own, and a function of the same name.
     return getattr(ddbp_spark, options.command)(config)
 
@@ -170,10 +164,3 @@ def _quote(output: str, as_of: dt.date, options: argparse.Namespace) -> str:
     return describe(
         quote, fare=options.fare, alpha=options.alpha, p0=options.p0, as_json=options.json
     )
-
-
-def _export(output: str, options: argparse.Namespace) -> str:
-    from ddbp_spark.prices.export import export_csv
-
-    rows = export_csv(output, options.file, options.resource, options.start, options.end)
-    return f"Wrote {rows:,} rows to {options.file}."

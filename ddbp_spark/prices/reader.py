@@ -8,7 +8,7 @@ the read has returned: a thread that does so while Python exits aborts the proce
 import datetime as dt
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -78,6 +78,13 @@ class LivePrices:
         """The same rows, a few at a time, and in the order in which each file holds them."""
         return self._select(columns, where, in_parallel=False)
 
+    def by_resource(self, aggregates: Mapping[str, str], where: str) -> dict[str, dict[str, Any]]:
+        """For each resource, some SQL aggregates of its rows, by their names."""
+        named = ", ".join(f"{sql} AS {name}" for name, sql in aggregates.items())
+        query = f"SELECT resource, {named} FROM prices WHERE {where} GROUP BY resource"
+        batches = self._execute(query, in_parallel=False)
+        return {row.pop("resource"): row for batch in batches for row in batch.to_pylist()}
+
     def commits(self, most: int) -> list[dict[str, Any]]:
         """What Delta recorded of the latest commits, newest first."""
         with self._explained():
@@ -87,15 +94,19 @@ class LivePrices:
         self, columns: list[str], where: str, in_parallel: bool
     ) -> Iterator[pa.RecordBatch]:
         schema = self._schema_of(columns)
+        query = f"SELECT {', '.join(columns)} FROM prices WHERE {where}"
+        with self._explained():
+            for batch in self._execute(query, in_parallel):
+                yield batch.cast(schema)  # text comes as string views, which few kernels take
+
+    def _execute(self, query: str, in_parallel: bool) -> Iterator[pa.RecordBatch]:
         with self._explained():
             engine = deltalake.QueryBuilder()
             engine.execute(f"SET datafusion.execution.batch_size = {_ROWS_PER_BATCH}")
             if not in_parallel:
                 engine.execute("SET datafusion.execution.target_partitions = 1")
             engine.register("prices", self._table)
-            rows = engine.execute(f"SELECT {', '.join(columns)} FROM prices WHERE {where}")
-            for batch in pa.RecordBatchReader.from_stream(rows):
-                yield batch.cast(schema)  # text comes as string views, which few kernels take
+            yield from pa.RecordBatchReader.from_stream(engine.execute(query))
 
     def _schema_of(self, columns: list[str]) -> pa.Schema:
         if absent := [name for name in columns if name not in self.schema.names]:

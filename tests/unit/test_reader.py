@@ -8,7 +8,7 @@ import deltalake
 import pytest
 
 from ddbp_spark import BidPrices, DataError, Leg, SetupError
-from ddbp_spark.prices.export import export_csv
+from ddbp_spark.prices.exports.long_csv import export_csv
 from tests.support import AS_OF, FORMAT_1
 from tests.unit.published import DAY, Published, rows_of
 

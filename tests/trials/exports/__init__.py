@@ -1,0 +1,1 @@
+"""Simulated markets and reservation systems, for `test_export_results.py`."""
