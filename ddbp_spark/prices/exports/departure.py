@@ -13,6 +13,7 @@ from ddbp_spark.core.matrix import interpolate
 from ddbp_spark.errors import DataError
 from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES, whole_curves
 
+_BYTES_AT_ONCE = 16_000_000
 _KEYS = ["resource", "departure", "dimension"]
 _STATE = ["as_of", "time_unit", "capacity", "held", "expected_shows", "authorised"]
 _PRICES = ["bid_prices", OVERBOOKING_PRICES]
@@ -47,9 +48,7 @@ class Departure:
 
 def departures_in(batches: Iterable[pa.RecordBatch], today: dt.date) -> Iterator[Departure]:
     """By resource and date. The batches hold the COLUMNS of all their rows, in any order."""
-    kept = [_around_today(pa.Table.from_batches([batch]), today) for batch in batches]
-    if not kept:
-        return
+    kept = [_around_today(rows, today) for rows in _gathered(batches)]
     rows = _around_today(pa.concat_tables(kept), today)
     rows = rows.sort_by([*((key, "ascending") for key in _KEYS), ("lead_time", "descending")])
     values, width, _ = whole_curves(rows)
@@ -58,6 +57,20 @@ def departures_in(batches: Iterable[pa.RecordBatch], today: dt.date) -> Iterator
     for _, group in groupby(each, lambda pair: [pair[0][key] for key in _KEYS]):
         facts, surface = zip(*group, strict=True)
         yield _departure(facts[0], [row["lead_time"] for row in facts], np.stack(surface), today)
+
+
+def _gathered(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """Small batches joined, since pandas takes milliseconds for each, however few its rows."""
+    waiting: list[pa.RecordBatch] = []
+    size = 0
+    for batch in batches:
+        waiting.append(batch)
+        size += batch.nbytes
+        if size >= _BYTES_AT_ONCE:
+            yield pa.Table.from_batches(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield pa.Table.from_batches(waiting)
 
 
 def _around_today(rows: pa.Table, today: dt.date) -> pa.Table:

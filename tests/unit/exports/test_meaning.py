@@ -22,6 +22,7 @@ def number_of(date):
 
 def test_vectors_are_todays_prices_of_every_unit_with_the_state(exports, lookup, monkeypatch):
     monkeypatch.setattr("ddbp_spark.prices.reader._ROWS_PER_BATCH", 7)
+    monkeypatch.setattr("ddbp_spark.prices.exports.departure._BYTES_AT_ONCE", 5000)
     prices, held = lookup
     rows = exports.csv("vectors")
     assert (len(rows), exports.warnings) == (11 * (16 + 12), "")
