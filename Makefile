@@ -28,7 +28,8 @@ bench: $(READY)
 
 # The revenue figures of docs/results.md that go through `ddbp run` and `ddbp backtest`.
 results: $(READY)
-	$(BIN)/pytest -s tests/trials/test_results.py
+	$(BIN)/pytest -s tests/trials/test_results.py tests/trials/test_overbooking_results.py \
+		tests/trials/test_export_results.py
 
 # Trials that are too long for CI.
 trials: released nights kills deploys oldest
@@ -52,7 +53,9 @@ oldest: $(READY)
 	$(BIN)/uv pip install --python .venv-oldest --compile-bytecode \
 		-c tests/trials/oldest.txt -e ".[spark,dev]"
 	.venv-oldest/bin/pytest tests/integration/test_job.py tests/integration/test_observe.py \
-		tests/integration/test_compatibility.py tests/integration/test_upkeep.py
+		tests/integration/test_compatibility.py tests/integration/test_upkeep.py \
+		tests/integration/test_values.py tests/integration/test_file_kinds.py \
+		tests/integration/test_rows.py tests/integration/test_live_book.py
 
 # uv is several times faster than pip, but does not read pip's settings, such as a mirror.
 $(READY): pyproject.toml constraints.txt

@@ -106,10 +106,12 @@ def test_the_main_job_over_spark_connect(tmp_path):
         *("--conf", f"spark.connect.grpc.binding.port={port}"),
     ]
     frame = bookings().assign(booking_id=range(len(bookings())))
+    frame["cancelled_at"] = frame["departure"].where(frame["booking_id"] % 10 == 5)
     frame.to_csv(tmp_path / "b.csv", index=False)
     config = config_for(
         tmp_path,
-        bookings={"source": str(tmp_path / "b.csv"), "rolling": True},
+        bookings={"source": str(tmp_path / "b.csv"), "rolling": True, "refunds": "net"},
+        overbooking={"denied_cost": 500},
         model={},
         sellout_correction=True,
         proration="displacement",
@@ -121,8 +123,13 @@ def test_the_main_job_over_spark_connect(tmp_path):
         def models_after(name):
             job = [sys.executable, "-m", "ddbp_spark", name, saved(config, tmp_path)]
             succeed(job, tmp_path, SPARK_REMOTE=f"sc://127.0.0.1:{port}")
-            return set(stored(config, "bid_prices")["model_version"])
+            versions = set(stored(config, "bid_prices")["model_version"])
+            assert set(stored(config, "controls")["model_version"]) == versions
+            return versions
 
+        for arguments in (["init", "b.csv"], ["check", "ddbp.yaml"]):
+            job = [sys.executable, "-m", "ddbp_spark", *arguments]
+            succeed(job, tmp_path, SPARK_REMOTE=f"sc://127.0.0.1:{port}")
         models_after("run")
         # After a pause, the window has moved on by a date, and a fare was corrected.
         let_time_pass(tmp_path / "out", 9)
