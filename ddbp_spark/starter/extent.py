@@ -20,19 +20,36 @@ _ANY_ANSWER = {
     f"{COLUMNS}booking_id": None,
     f"{COLUMNS}currency": None,
 }
+# The units sold depend on these, but the date of the export does not.
+_ANY_ANSWER_FOR_DATES = {
+    "bookings.where": None,
+    f"{COLUMNS}resource": "'all'",
+    **{COLUMNS + name: None for name in ("quantity", "nights", "check_out", "cancelled_at")},
+}
+ANSWER_FIRST = "For a guess, remove this file and run init again with the other answers in --set."
 
 
 def settings_to_measure(draft: Draft) -> dict[str, Any] | None:
     """The draft as a config that can be read, or None if an open question prevents that."""
-    if not set(draft.open_keys) <= set(_ANY_ANSWER):
+    stand_ins = _ANY_ANSWER | _ANY_ANSWER_FOR_DATES
+    if not set(draft.open_keys) <= set(stand_ins):
         return None
-    answers = {key: _ANY_ANSWER[key] for key in draft.open_keys}
+    answers = {key: stand_ins[key] for key in draft.open_keys}
     if f"{COLUMNS}price" in answers:
         answers[f"{COLUMNS}currency"] = None
     return draft.settings(answers)
 
 
 def put_extent(draft: Draft, extent: "Extent", today: dt.date, most_resources: int) -> None:
+    if set(draft.open_keys) & set(_ANY_ANSWER_FOR_DATES):
+        _ask_for_capacity(draft, ANSWER_FIRST)
+    else:
+        _put_capacity(draft, extent, most_resources)
+    date, why = _as_of(extent, today)
+    draft.put("as_of", date.isoformat(), f"{why}. {_NIGHTLY}")
+
+
+def _put_capacity(draft: Draft, extent: "Extent", most_resources: int) -> None:
     for dimension, peaks in extent.peaks.items():
         key = "volume_capacity" if dimension == "volume" else "capacity"
         if _has_column(draft, key):
@@ -45,8 +62,6 @@ def put_extent(draft: Draft, extent: "Extent", today: dt.date, most_resources: i
         else:
             value = whole if len(whole) > 1 else max(whole.values())
             draft.put(key, value, "a guess: the most that was sold on one date. Put the real one")
-    date, why = _as_of(extent, today)
-    draft.put("as_of", date.isoformat(), f"{why}. {_NIGHTLY}")
 
 
 def _as_of(extent: "Extent", today: dt.date) -> tuple[dt.date, str]:
@@ -60,6 +75,11 @@ def _as_of(extent: "Extent", today: dt.date) -> tuple[dt.date, str]:
 
 
 def ask_for_extent(draft: Draft, why: str) -> None:
+    _ask_for_capacity(draft, why)
+    draft.ask("as_of", f"The date of the export, as 2026-01-31. {_NIGHTLY}: delete this line.")
+
+
+def _ask_for_capacity(draft: Draft, why: str) -> None:
     keys = ["capacity"] if not draft.get(f"{COLUMNS}volume") else ["volume_capacity"]
     if draft.get(f"{COLUMNS}volume") and draft.get(f"{COLUMNS}weight"):
         keys.append("capacity")
@@ -68,7 +88,6 @@ def ask_for_extent(draft: Draft, why: str) -> None:
             draft.ask(
                 key, f"How much can be sold on a date? One number, or {{A: 90, B: 180}}. {why}"
             )
-    draft.ask("as_of", f"The date of the export, as 2026-01-31. {_NIGHTLY}: delete this line.")
 
 
 def _has_column(draft: Draft, key: str) -> bool:

@@ -19,7 +19,7 @@ from ddbp_spark.errors import ConfigError, DataError, SetupError, a_few, redact
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey.sample import Sample, header_only
 from ddbp_spark.starter.draft import COLUMNS, Draft, one_line
-from ddbp_spark.starter.extent import ask_for_extent, put_extent, settings_to_measure
+from ddbp_spark.starter.extent import ANSWER_FIRST, ask_for_extent, put_extent, settings_to_measure
 from ddbp_spark.starter.guesses.bookings import guess
 from ddbp_spark.starter.guesses.itineraries import possible_ids
 from ddbp_spark.starter.guesses.money import ask_about_refunds
@@ -126,7 +126,7 @@ def _guess_from_values(
             sample = first_look.sample_source(spark, source, cache, ids)
     guess(sample, draft, _name_of(source))
     if (settings := settings_to_measure(draft)) is None:
-        ask_for_extent(draft, "For a guess, run init again with the other answers in --set.")
+        ask_for_extent(draft, ANSWER_FIRST)
         return sample, []
     try:
         with progress.stage("Reading all the bookings"):

@@ -2,16 +2,24 @@
 
 import datetime as dt
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from pyspark.sql import Row
 
+from ddbp_spark import load_config
 from ddbp_spark.config.main_job import Bookings
-from ddbp_spark.pipeline.survey.sample import header_only
+from ddbp_spark.pipeline.commands.first_look import Extent
+from ddbp_spark.pipeline.steps.advice import _on_capacity
+from ddbp_spark.pipeline.survey.sample import Sample, header_only
 from ddbp_spark.pipeline.survey.unused import unused_notes
+from ddbp_spark.results import RowCounts
 from ddbp_spark.starter.draft import Draft
+from ddbp_spark.starter.extent import put_extent, settings_to_measure
+from ddbp_spark.starter.guesses.bookings import guess
 from tests.exports import guessed, sample_of
 
 ASK = "???"
@@ -96,6 +104,25 @@ def sales(rows=300, seed=0):
         (f"{PLAIN},status|{A},80,Confirmed|{B},90,Flown", {"where": None}),
         (f"{PLAIN},terms|{A},80,Free cancellation|{B},90,Non Refund", {"where": None}),
         (f"{PLAIN},status|{A},80,Sold|{A},-80,Refunded", {"where": None, "refunds": ASK}),
+        (f"{PLAIN},status|{A},80,Confirmed|{B},90,Not confirmed", {"where": ASK}),
+        (f"{PLAIN},status|{A},80,Booked|{B},90,Booking cancelled with fee", {"where": ASK}),
+        (f"{PLAIN},rate_plan|{A},80,Saver|{B},90,Flexible cancellation", {"where": ASK}),
+        (f"{PLAIN},Refund Request|{A},80,No|{B},90,Yes", {"where": ASK}),
+        (f"{PLAIN},Refund Request|{A},80,No|{B},90,No", {"where": None}),
+        (f"{PLAIN},refundable|{A},80,No|{B},90,Yes", {"where": None}),
+        (f"hotel,Érkezés,lead_time,price,Állapot|{A},80,Élő|{B},90,Törölve", {"where": ASK}),
+        (f"{STAY},check_out,adr|{DATES},2025-03-24,80|{DATES},,90", {"check_out": ASK}),
+        (f"{STAY},nights,adr|{DATES},3 nights,80", {"nights": ASK}),
+        (f"{STAY},rooms,adr|{DATES},2 rooms,80", {"quantity": ASK}),
+        (f"{FLIGHT},adults,seniors,fare|{DATES},2,1,80", {"quantity": ASK}),
+        (f"{FLIGHT},total_cents|{DATES},8050", {"price": "`total_cents` / 100"}),
+        (f"{STAY},Logis,Frühstückspreis|{DATES},80.5,12", {"price": ASK}),
+        (f"{FLIGHT},coupon_no,fare|{DATES},1,80|{DATES},2,90", {"quantity": None}),
+        (
+            f"{FLIGHT},awb,kg,chargeable_kg,rate_per_kg,charge|{DATES},X1,200,300,2.5,750"
+            f"|{DATES},X2,100,100,2,200",
+            {"weight": "kg", "price": "charge", "price_per": "booking"},
+        ),
         (f"{PLAIN},kind|{A},80,Sale|{A},80,Refund", {"price": ASK}),
         (f"{PLAIN},ccy|{A},80,EUR|{B},90,USD", {"price": ASK, "currency": "ccy"}),
     ],
@@ -140,6 +167,64 @@ def test_travellers_with_a_row_each_repeat_the_total_or_pay_their_own(is_repeate
     frame, size = sales().assign(pnr=[f"K{n}" for n in range(300)]), np.arange(300) % 3 + 1
     frame["fare"] *= size if is_repeated else 1
     assert guessed(frame.loc[frame.index.repeat(size)])["price_per"] == basis
+
+
+def test_a_party_size_on_each_travellers_row_is_no_quantity():
+    frame = sales().assign(pnr=[f"K{n}" for n in range(300)], pax=np.arange(300) % 3 + 1)
+    assert guessed(frame)["quantity"] == "pax"
+    found = guessed(frame.loc[frame.index.repeat(frame.pax)])
+    assert (found["quantity"], found["price_per"]) == (None, "unit")
+
+
+def test_a_stays_length_on_each_nights_row_is_not_used():
+    frame = sales().assign(booking=[f"K{n}" for n in range(300)], nights=np.arange(300) % 3 + 1)
+    frame = frame.loc[frame.index.repeat(frame.nights)]
+    frame["flight_date"] += pd.to_timedelta(frame.groupby("booking").cumcount(), "D")
+    names = {"flight": "hotel", "flight_date": "stay_date", "fare": "revenue"}
+    found = guessed(frame.rename(columns=names))
+    assert (found["nights"], found["price_per"]) == (None, "leg_unit")
+
+
+def test_a_rate_amount_that_ignores_the_nights_is_for_one_night():
+    names = {"flight": "hotel", "flight_date": "arrival", "fare": "RATE_AMOUNT"}
+    frame = sales().rename(columns=names).assign(nights=np.arange(300) % 5 + 1)
+    assert guessed(frame)["price_per"] == "leg_unit"
+
+
+def test_both_answers_about_a_doubtful_flag_still_leave_out_the_cancelled():
+    frame = table(f"{PLAIN},status,refund|{A},80,Cancelled,N|{B},90,OK,Y|{B},90,OK,N")
+    draft = Draft({})
+    guess(sample_of(frame), draft, "Elm")
+    leave, keep = draft.entries["bookings.where"].comment.split("To keep")
+    assert "'cancelled'" in leave
+    assert "`refund`" in leave
+    assert "'cancelled'" in keep
+
+
+@pytest.mark.parametrize(
+    ("name", "is_complete", "is_asked"),
+    [("booked", True, True), ("booked", False, False), ("cancel_date", True, False)],
+)
+def test_a_date_format_is_asked_for_only_if_the_reader_will_need_it(name, is_complete, is_asked):
+    frame = sales().assign(cancel_date=lambda each: each.booked)  # never empty, so only offered
+    columns = [replace(c, doubt="?") if c.name == name else c for c in sample_of(frame).columns]
+    assert ("date_format" in guessed(Sample(columns, is_complete))) == is_asked
+
+
+def test_an_open_resource_leaves_the_capacity_open_but_not_as_of():
+    draft, day = Draft({}), dt.date(2025, 3, 20)
+    draft.ask("bookings.columns.resource", "?")
+    assert settings_to_measure(draft) is not None
+    extent = Extent(RowCounts(1, 0, 0, {}), {"units": {"all": 9}}, day, day, day, 0)
+    put_extent(draft, extent, dt.date(2026, 1, 1), 10)
+    assert (draft.get("capacity"), draft.get("as_of")) == (ASK, "2025-03-21")
+
+
+@pytest.mark.parametrize(("sold_out", "is_advised"), [(1, False), (4, True)])
+def test_a_capacity_reached_only_at_its_peak_is_no_sign_of_sellouts(sold_out, is_advised):
+    config = load_config({"bookings": {"source": "x.csv"}, "capacity": 5, "output": "out"})
+    resources = [Row(oversold=0, sold_out=sold_out, observed=10)] * 3
+    assert any("sellout_correction" in n for n in _on_capacity(resources, config)) == is_advised
 
 
 def test_an_id_of_one_departure_is_no_resource():
@@ -193,6 +278,7 @@ def test_any_text_survives_the_written_config():
         ("Nächte", [1, 3], "bookings.columns.nights"),
         ("cancel_date", [None, "2025-03-19"], "bookings.columns.cancelled_at"),
         ("arrival", ["2025-03-18", "2025-03-20"], "bookings.columns.departure"),
+        ("Refund Request", ["No", "Yes"], "bookings.where"),
         ("c5", ["Non Refund", "Refundable"], None),
         ("guest", ["Ann", "Bo Annulla"], None),
     ],

@@ -106,8 +106,11 @@ def _on_capacity(resources: list[Row], config: Config) -> Iterator[str]:
         )
     share = _total(resources, "sold_out") / _total(resources, "observed")
     can_correct = not config.sellout_correction and not config.bookings.columns.weight
-    if share > _MANY_SOLD_OUT and can_correct:
+    # A capacity that was taken from the peak, as `init` guesses it, is always reached once.
+    again = sum(max(row.sold_out - 1, 0) for row in resources) / _total(resources, "observed")
+    if again > _MANY_SOLD_OUT and can_correct:
         yield (
             f"{share:.0%} of the departures sold out, which hides late demand and "
-            "makes the bid prices too low. Set sellout_correction: true."
+            "makes the bid prices too low. If the capacity is the real one, and no guess from the "
+            "peak, set sellout_correction: true."
         )

@@ -54,6 +54,9 @@ def status_of(column: Column) -> Status | None:
         return None
     if column.says(words.CANCELLED) and (flag := _as_flag(column, values)):
         return flag
+    if column.says(words.REFUND, but_not=words.TERMS) and (flag := _as_flag(column, values)):
+        # A refund that was asked for may have been refused, or have been of a part.
+        return Status(column, [], flag.cancelled) if flag.rows.any() else None
     cancelled = [each for each in values if _means_cancelled(each)]
     is_named = column.says(words.STATUS, but_not=words.OTHER_STATUS)
     if not is_named and column.says(_NAMES_THINGS, but_not=words.CANCELLED):
@@ -61,8 +64,10 @@ def status_of(column: Column) -> Status | None:
     if not (cancelled or is_named or column.says(words.CANCELLED)):
         return None
     others = [each for each in values if each not in cancelled]
-    unclear = [each for each in others if not words.STANDS.occur_in(each)]
-    is_in_words = is_named or all(len(each) > 3 for each in cancelled)  # CNX is an airport too
+    unclear = [each for each in others if not _means_standing(each)]
+    # CNX is an airport too, and "Flexible cancellation" a rate plan.
+    may_be_status = column.is_nameless or column.says(words.BOOKING, but_not=words.PRICE)
+    is_in_words = is_named or (may_be_status and all(len(each) > 3 for each in cancelled))
     if len(others) == 1 and is_in_words and not column.says(words.CANCELLED, but_not=words.STATUS):
         unclear = []  # some value must be that of the bookings that stand
     return Status(column, cancelled, unclear) if cancelled or unclear else None
@@ -70,6 +75,13 @@ def status_of(column: Column) -> Status | None:
 
 def _means_cancelled(value: str) -> bool:
     return words.CANCELLED.occur_in(value) and not words.TERMS.occur_in(value)
+
+
+def _means_standing(value: str) -> bool:
+    """A word for it is not enough: "Not confirmed" and "Booking cancelled, no fee" have one."""
+    if words.NOT_CANCELLED.occur_in(value):
+        return True
+    return words.STANDS.occur_in(value) and not (words.NOT | words.CANCELLED).occur_in(value)
 
 
 def _as_flag(column: Column, values: list[str]) -> Status | None:

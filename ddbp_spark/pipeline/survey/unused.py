@@ -9,7 +9,7 @@ from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column, Sample
-from ddbp_spark.pipeline.survey.statuses import status_of
+from ddbp_spark.pipeline.survey.statuses import is_flag, status_of
 
 
 def unused_notes(sample: Sample, bookings: Bookings, used_keys: Collection[str]) -> list[str]:
@@ -42,10 +42,10 @@ def _on_statuses(used: list[Column], unused: list[Column]) -> Iterator[str]:
                 f"cancelled, map bookings.columns.cancelled_at, or set bookings.where: "
                 f"{status.stands_sql}"
             )
-        elif status and not status.cancelled and not heeded:
+        elif status and not status.cancelled and (not heeded or column.says(words.REFUND)):
             yield (
                 f'Column "{column.name}" looks like a status ({a_few(status.unclear)}), and is not '
-                "used. If some of these are cancelled, leave them out with bookings.where."
+                "used. If some of these earned nothing, leave them out with bookings.where."
             )
         elif is_date and is_news(column.text.notna()):
             yield (
@@ -66,6 +66,8 @@ def _on_currencies(unused: list[Column]) -> Iterator[str]:
 
 def _on_refunds(unused: list[Column]) -> Iterator[str]:
     for column in unused:
+        if is_flag(column):
+            continue  # a status
         if column.kind == "number" and column.says(words.REFUND | words.Words("refunded")):
             if (column.number.fillna(0) != 0).any():
                 yield (

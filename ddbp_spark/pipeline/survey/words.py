@@ -87,27 +87,31 @@ PER_UNIT = Words(
     "per_ticket pro_zimmer pro_platz par_chambre par_place por_habitacion per_camera"
 )
 PER_PERSON = Words("per_pax per_passenger per_person* pro_person par_personne por_persona pp")
+IN_CENTS = Words("cents centimes centavos centesimi pence minor_units amount_minor")
 PER_WEIGHT = Words("per_kg per_kilo* per_lb pro_kg je_kg par_kg por_kg por_kilo al_kg")
 REFUND = Words("refund refunds *erstattung* gutschrift remboursement reembolso rimborso возврат")
 CURRENCY = Words("currenc* ccy cur curr wahrung* waehrung* devise moneda moeda divisa valuta")
 NIGHTS = Words(
     "*nights night nts los length_of_stay stay_length *nachte *naechte *nachten *nachtungen nuit* "
-    "noches noites notti natter noce *ночей* *泊*"
+    "noches noites notti natter noce gece *ночей* *泊*"
 )
 DURATION = Words("duration dauer duree duracion durata days")
 WEEK_PART = Words("week* *wochen* werktag* semaine semana settimana")
 UNITS = Words(
     "quantity qty units seats tickets rooms berths anzahl menge platze plaetze sitze places "
     "chambres billets quantite plazas asientos billetes habitaciones cantidad quartos lugares "
-    "quantidade posti camere biglietti quantita kamers aantal zimmeranzahl room_count seat_count"
+    "quantidade posti camere biglietti quantita kamers aantal zimmeranzahl room_count seat_count "
+    "*室数*"
 )
 PEOPLE = Words(
     "pax passengers passagiere passagers pasajeros passageiros passeggeri travel*ers reisende "
     "voyageurs viajeros guests gaste gaeste persons people person*en personnes personas persone "
-    "osoby pessoas huespedes hospedes ospiti gasten party group_size passenger_count guest_count"
+    "osoby pessoas huespedes hospedes ospiti gasten party group_size passenger_count guest_count "
+    "*人数*"
 )
-ADULTS = Words("adult* adt erwachsene* volwassenen")
-CHILDREN = Words("child* chd kids kinder* enfants ninos criancas bambini")
+ADULTS = Words("adult* adt erwachsene* volwassenen dorosl* yetiskin* aikuis*")
+CHILDREN = Words("child* chd kids kinder* enfants ninos criancas bambini dzieci cocuk* lapset")
+OTHER_AGES = Words("senior* student* youth* teen* concession* jugendliche")
 WEIGHT = Words("weight wt kg kgs kilo* lbs tonnes tons *gewicht* poids peso *вес* *重量*")
 VOLUME = Words("volum* m3 cbm")
 BAGGAGE = Words("bag bags baggage luggage *gepack* bagage* equipaje bagagem bagagli*")
@@ -116,9 +120,10 @@ CAPACITY = Words("capacit* capacidad* kapazit* cap")
 
 # Who and what
 HOTEL = Words(
-    "*hotel* property hostel resort inn haus albergo etablissement site obiekt *отель* *ホテル*"
+    "*hotel* otel property hostel resort inn haus albergo etablissement site obiekt listing "
+    "*отель* *ホテル* *施設*"
 )
-ROOM = Words("room *zimmer* chambre habitacion quarto camera kamer")
+ROOM = Words("room *zimmer* chambre habitacion quarto camera kamer pokoj* oda huone")
 VEHICLE = Words(
     "flight flt leg train bus ferry sailing vessel flug flugn* zug zugn* vol vuelo voo volo vlucht "
     "vluchtn* tren treno trein treinn* comboio *рейс* *便名* *航班*"
@@ -136,7 +141,8 @@ BOOKING = Words(
 )
 PARTY = Words(
     "customer* client* cust guest* passenger pax member* loyalty user account agent* agenc* "
-    "company corporate shipper kunde* gast* firma email mail phone surname first_name last_name"
+    "company corporate shipper kunde* gast* gosc firma email mail phone surname first_name "
+    "last_name"
 )
 # Columns that an export often has, and that are none of the fields.
 DETAIL = Words(
@@ -145,12 +151,12 @@ DETAIL = Words(
     "meal* board breakfast *note* notiz comment* remark* bemerkung* rating stars floor stops seat "
     "coach row index week* weekday quarter season babies infant* parking previous repeat* changes "
     "waiting special promo* method card distance km miles pieces aircraft equipment refundable "
-    "economy business "
+    "economy business coupon_n* cpn_n* seq sequence "
     "flexible purpose language gate terminal platform zip post*code"
 )
 
 # Statuses
-STATUS = Words("*status* state stato statut etat estado situac* *статус*")
+STATUS = Words("*status* state stato statut etat estado situac* durum* tila *статус* *状態* *状态*")
 OTHER_STATUS = Words("marital loyalty member* tier flyer vip pay* *zahlung* housekeeping")
 CANCELLED = Words(
     "cancel* canx cxl* cnl cnx xx *storno* *stornier* stornat* "
@@ -158,6 +164,8 @@ CANCELLED = Words(
     "iptal no_show* noshow* void* refunded erstattet rembourse reembolsad* rimborsat* rejected "
     "declined denied failed expired *отмен* *аннулир* *取消* *キャンセル*"
 )
+NOT = Words("not non no never nicht nao niet pas sin nie")
+NOT_CANCELLED = Words("not_cancel* non_cancel* no_cancel* nicht_stornier*")
 # Words by which "cancel" tells of a rule or of other bookings, and not of this one's fate.
 TERMS = Words(
     "not non no_cancel* nicht nao sin free policy fee* deadline until previous prior reason "
@@ -167,7 +175,7 @@ STANDS = Words(
     "ok hk rr confirm* conferm* *bestatig* *bestaetig* bevestigd book* gebucht reserv* prenotat* "
     "ticketed issued emitid* activ* aktiv attiv* valid* paid bezahlt check* *checkt in_house "
     "arrived departed stayed angereist abgereist flown boarded used travel* complet* delivered "
-    "shipped sale sold guaranteed definite modified amended changed not_cancel* on_time delayed"
+    "shipped sale sold guaranteed definite modified amended changed on_time delayed"
 )
 # The name of a flag whose "no" means that the booking earned nothing.
 WENT_AHEAD = Words(

@@ -10,10 +10,11 @@ from ddbp_spark.starter.guesses import cargo, counts, money
 from ddbp_spark.starter.guesses.cancellations import guess_cancellations
 from ddbp_spark.starter.guesses.dates import guess_dates
 from ddbp_spark.starter.guesses.findings import Findings, number_in
-from ddbp_spark.starter.guesses.itineraries import guess_itineraries
+from ddbp_spark.starter.guesses.itineraries import drop_counts_of_rows, guess_itineraries
 from ddbp_spark.starter.guesses.price_basis import guess_price_per
 from ddbp_spark.starter.guesses.resource import guess_resource
 
+_NEEDED = ("departure", "booked_at", "price")
 _ONLY_FOR_PRORATION = ("distance", "local_fare")
 
 
@@ -34,6 +35,7 @@ def guess(sample: Sample, draft: Draft, source_name: str) -> None:
     guess_resource(found, source_name)
     counts.guess_capacity(found)
     guess_itineraries(found)
+    drop_counts_of_rows(found)
     cargo.ask_about_nameless_weight(found)
     guess_price_per(found)
     money.ask_about_amounts(found)
@@ -52,9 +54,16 @@ def _with_roles(sample: Sample, draft: Draft) -> Sample:
 
 
 def _ask_about_spelling(found: Findings) -> None:
-    """Only a column that is mapped, or that an open question offers, needs to be read."""
+    """Only if the reader will need it, since a `date_format` turns off some of its checks.
+
+    So the column must be mapped, or be offered for a field that every config has. And what a
+    sample leaves in doubt, the other rows may settle.
+    """
+    if not found.sample.is_complete:
+        return
     mapped = {column for term in found.terms.values() for column in term.columns}
-    questions = " ".join(found.draft.entries[key].comment for key in found.draft.open_keys)
+    needed = [COLUMNS + name for name in _NEEDED if found.is_open(name)]
+    questions = " ".join(found.draft.entries[key].comment for key in needed)
     for column in reversed(found.sample.columns):
         if column.doubt and (column in mapped or f'"{column.name}"' in questions):
             key = "date_format" if column.kind == "time" else "decimal"

@@ -1,16 +1,19 @@
 """Keeps cancelled bookings out of the revenue: by `cancelled_at` if they are dated, or `where`."""
 
+import json
+
 import pandas as pd
 
 from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import Column
-from ddbp_spark.pipeline.survey.statuses import Status, holds_sql, is_flag, status_of
+from ddbp_spark.pipeline.survey.statuses import Status, is_flag, status_of
 from ddbp_spark.starter.draft import Entry
 from ddbp_spark.starter.guesses.date_columns import date_in
 from ddbp_spark.starter.guesses.findings import Findings, Term, listed
 
 WHERE = "bookings.where"
+_USUAL_STATUSES = 6
 _CHANGED = words.STATUS | words.Words("updat* modif* chang* geandert")
 
 
@@ -34,15 +37,32 @@ def guess_cancellations(found: Findings) -> None:
     if not statuses and not found.has("cancelled_at"):
         unclear = [_as_status(each) for each in found.free if _may_be_the_flag(each)]
         unclear += [_as_status(each) for each in found.free if _is_unseen_status(each)]
+        unclear += [_as_foreign_status(c) for c in found.free if _may_be_foreign_status(c, found)]
     if unclear:
-        first = unclear[0]
-        example = holds_sql(first.column, first.cancelled or first.unclear[-1:])
-        values = f" ({a_few(first.cancelled + first.unclear, 8)})" if first.column.distinct else ""
-        found.draft.ask(
-            WHERE,
-            f'Which rows stand? Column "{first.column.name}"{values} may mark cancelled ones. To '
-            f'leave those out, write such as "({example}) IS NOT TRUE". To keep all, write null.',
-        )
+        _ask_which_stand(found, unclear)
+
+
+def _ask_which_stand(found: Findings, unclear: list[Status]) -> None:
+    """The answer replaces any filter that was found, so each answer offered includes that."""
+    known = found.draft.get(WHERE)
+    example = f"({unclear[0].is_cancelled_sql}) IS NOT TRUE"
+    leave, keep = (f"{known} AND {example}", _as_answer(known)) if known else (example, "null")
+    columns = [
+        f'"{each.column.name}" ({a_few(each.cancelled + each.unclear, 8)})'
+        if each.column.distinct
+        else f'"{each.column.name}"'
+        for each in unclear
+    ]
+    found.draft.ask(
+        WHERE,
+        f"Which rows stand? Column {' or '.join(columns[:4])} may mark cancelled ones. To leave "
+        f"those out, write such as {_as_answer(leave)}. To keep them, write {keep}.",
+    )
+
+
+def _as_answer(sql: str) -> str:
+    """Quoted, so that it can be pasted into the YAML."""
+    return json.dumps(sql, ensure_ascii=False)
 
 
 def _marks_refunds(status: Status, found: Findings) -> bool:
@@ -91,6 +111,18 @@ def _may_be_the_flag(column: Column) -> bool:
 def _is_unseen_status(column: Column) -> bool:
     is_named = column.says(words.STATUS | words.CANCELLED, words.OTHER_STATUS | words.TERMS)
     return column.text.empty and is_named
+
+
+def _may_be_foreign_status(column: Column, found: Findings) -> bool:
+    """If even the departure's name is unknown to us, so would the word for cancelled be."""
+    dates = found.terms["departure"].columns if "departure" in found.terms else ()
+    is_foreign = all(each.is_nameless for each in dates) and column.is_nameless
+    has_few_words = 1 < column.distinct <= _USUAL_STATUSES and column.looks_like(r"\D+")
+    return is_foreign and column.kind == "text" and has_few_words and not is_flag(column)
+
+
+def _as_foreign_status(column: Column) -> Status:
+    return Status(column, [], [str(each) for each in column.text.value_counts().index])
 
 
 def _as_status(column: Column) -> Status:

@@ -9,6 +9,7 @@ _NO_COUNT |= words.Words(
     "*price* *preis* prix precio prezzo rate fare revenue amount id available left remaining "
     "previous prior waiting type age seq* is stop* pieces changes parking meal* babies infant*"
 )
+_AGES = words.ADULTS | words.CHILDREN | words.OTHER_AGES
 _LARGEST_USUAL_GROUP = 20
 
 
@@ -18,6 +19,12 @@ def _counts(found: Findings, idea: words.Words) -> list[Column]:
         for each in found.free
         if each.says(idea, but_not=_NO_COUNT) and (each.is_whole or not found.sample.rows)
     ]
+
+
+def _unread_counts(found: Findings, idea: words.Words) -> list[Column]:
+    """Those that have a count's name, and values such as "3 nights"."""
+    named = [each for each in found.free if each.says(idea, but_not=_NO_COUNT)]
+    return [each for each in named if each.kind == "text" and each.looks_like(r"\d{1,2}\b.*")]
 
 
 def _nameless_counts(found: Findings) -> list[Column]:
@@ -53,10 +60,18 @@ def guess_nights(found: Findings) -> None:
     elif len(parts) == 2 and not whole:
         return found.map("nights", sum_of(parts), "weekend nights and week nights together")
     else:
-        likely = named or _nameless_counts(found)
+        likely = named or _unread_counts(found, words.NIGHTS) or _nameless_counts(found)
     if likely:
         question = "Which column counts a stay's nights? If a booking takes one date, write null."
         found.ask("nights", f"{question} {listed(likely)}")
+    elif found.is_lodging and (ends := [c for c in found.free if _is_patchy_check_out(c)]):
+        question = "Is this a stay's check-out? A row that lacks it is rejected. If not, null."
+        found.ask("check_out", f"{question} {listed(ends)}")
+
+
+def _is_patchy_check_out(column: Column) -> bool:
+    """One that is set on nearly every row has been taken with the other dates."""
+    return column.kind == "time" and column.says(words.CHECK_OUT | words.DEPARTURE)
 
 
 def guess_quantity(found: Findings) -> None:
@@ -68,11 +83,11 @@ def guess_quantity(found: Findings) -> None:
         if each not in units and found.sample.rows and (each.number == 1).mean() >= 0.5
     ]
     units = [each for each in units if not each.says(words.NIGHTS)]
-    people = _counts(found, words.PEOPLE | words.ADULTS | words.CHILDREN)
+    people = _counts(found, words.PEOPLE | _AGES)
     units = [each for each in units if each.is_called("quantity")] or [
         each for each in units if each not in people
     ]
-    party = [each for each in people if not each.says(words.ADULTS | words.CHILDREN)]
+    party = [each for each in people if not each.says(_AGES)]
     likely = units or party or people
     if found.is_lodging:
         found.taken.update(people)
@@ -82,7 +97,7 @@ def guess_quantity(found: Findings) -> None:
         found.map("quantity", number_in(units[0]), "the units that the booking takes")
     elif not units and found.is_transport and is_small and (len(party) == 1 or _by_age(likely)):
         found.map("quantity", sum_of(likely), "each passenger takes a seat")
-    elif likely := likely or _nameless_counts(found):
+    elif likely := likely or _unread_counts(found, words.UNITS) or _nameless_counts(found):
         question = (
             "Which column counts seats or rooms, and not a room's guests? For one, write null."
         )

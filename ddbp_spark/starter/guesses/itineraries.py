@@ -6,6 +6,7 @@ import pandas as pd
 
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import Column
+from ddbp_spark.starter.draft import COLUMNS
 from ddbp_spark.starter.guesses.findings import Findings, label_in, listed
 
 _ENOUGH_ITINERARIES = 8
@@ -73,6 +74,28 @@ def guess_itineraries(found: Findings) -> None:
     elif named := [each for each in unshared if _is_named(each)]:
         best = max(named, key=lambda each: each.is_called("booking_id"))
         found.map("booking_id", label_in(best), "rows that share it would be one itinerary")
+
+
+def drop_counts_of_rows(found: Findings) -> None:
+    """A booking with a row for each traveller or night may repeat their number on every row.
+
+    Each row then takes one unit for one date, whatever that number says.
+    """
+    ids = found.values("booking_id")
+    if ids.isna().all():
+        return
+    rows = {
+        "quantity": ids.groupby([ids, _leg(found)]).transform("size"),
+        "nights": _legs(found, ids),
+    }
+    for name, own_rows in rows.items():
+        count = found.values(name)
+        several = count.where((count > 1) & ids.notna())
+        if several.isna().all() or found.is_given(name):
+            continue
+        if looks.share(count == own_rows, several) >= 0.8:
+            why = f'"{found.terms.pop(name).entry}" only counts the rows of its booking'
+            found.draft.put(COLUMNS + name, None, why)
 
 
 def _leg(found: Findings) -> pd.Series:

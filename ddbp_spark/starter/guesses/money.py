@@ -11,7 +11,7 @@ from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
 from ddbp_spark.pipeline.survey.statuses import is_flag
 from ddbp_spark.pipeline.survey.unused import refund_marks
 from ddbp_spark.starter.draft import Draft
-from ddbp_spark.starter.guesses.findings import Findings, label_in, listed, number_in
+from ddbp_spark.starter.guesses.findings import Findings, Term, label_in, listed, number_in
 from ddbp_spark.starter.guesses.price_basis import nights_of
 
 _NO_PRICE = words.NOT_THE_PRICE | words.REFUND | words.CANCELLED | words.BAGGAGE | words.CAPACITY
@@ -33,14 +33,34 @@ def guess_price(found: Findings) -> None:
     ]
     amounts = [each for each in numbers if _may_be_money(each)]
     if len(named) == 1:
-        found.map("price", number_in(named[0]), "the only amount with the name of a price")
+        named += [each for each in amounts if _rivals(each, named[0])]
+    if len(named) == 1:
+        found.map("price", _in_whole_money(named[0]), "the only amount with the name of a price")
     elif len(named) == 2 and (total := _total_of_the_other(found, named)):
         found.taken.update(named)
-        found.map("price", number_in(total), "it is the other price times the nights or units")
+        found.map(
+            "price", _in_whole_money(total), "it is the other price times the nights or units"
+        )
     elif not named and (only := _only_money(found, amounts)):
-        found.map("price", number_in(only), "the only column that looks like money")
+        found.map("price", _in_whole_money(only), "the only column that looks like money")
     else:
         found.ask("price", f"Which column is the price that you earn? {listed(named or amounts)}")
+
+
+def _in_whole_money(column: Column) -> Term:
+    if column.says(words.IN_CENTS) and not column.role:
+        return Term(f"{column.sql} / 100", column.number / 100, (column,))
+    return number_in(column)
+
+
+def _rivals(amount: Column, named: Column) -> bool:
+    """Whether an amount whose name we do not know may be the price, and `named` only a part."""
+    is_money = bool(amount.currencies) or not amount.is_whole
+    return is_money and amount.number.median() > named.number.median() and not _is_price(named)
+
+
+def _is_price(column: Column) -> bool:
+    return column.is_called("price") or column.says(words.Words("adr fare"))
 
 
 def _may_be_money(column: Column) -> bool:
@@ -75,6 +95,9 @@ def _only_money(found: Findings, amounts: list[Column]) -> Column | None:
 def _total_of_the_other(found: Findings, prices: list[Column]) -> Column | None:
     """Of a rate and the total that follows from it, the total. Notes what it is summed over."""
     counts = {"nights": nights_of(found), **{n: found.values(n) for n in ("quantity", "weight")}}
+    for column in found.sample.columns:
+        if found.has("weight") and column.says(words.CHARGEABLE) and column.says(words.WEIGHT):
+            counts["weight"] = column.number  # which a rate is paid on
     counts = {name: count for name, count in counts.items() if (count > 1).any()}
     choices = [names for size in (2, 1) for names in combinations(counts, size)]
     for (rate, total), names in product(permutations(prices), choices):

@@ -80,7 +80,7 @@ def _put_for_units(found: Findings, price: Column) -> None:
         is_each = price.says(words.PER_UNIT) or (price.says(words.PER_PERSON) and not has_stay)
         sums = _settled(by_values, is_each, price)
     # "Total" that grows with nothing may be a fare and its taxes, or a sign of a wrong column.
-    is_doubted = price.says(words.TOTAL, but_not=words.PER_NIGHT | words.PER_UNIT)
+    is_doubted = price.says(words.TOTAL, but_not=words.PER_NIGHT | words.PER_UNIT | words.RATE)
     if is_doubted and has_stay and spans is False:
         spans = None
     if is_doubted and has_units and sums is False:
