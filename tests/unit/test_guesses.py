@@ -287,3 +287,9 @@ def test_check_points_out_an_unused_column_with_the_key_to_set(name, values, key
     frame = table(f"{PLAIN}|{A},80|{B},90").assign(**{name: values})
     notes = unused_notes(sample_of(frame), Bookings(source="x"), PLAIN.split(","))
     assert [name in note and key in note for note in notes] == ([True] if key else [])
+
+
+def test_check_suggests_no_check_out_for_a_row_a_night():
+    stay = "2025-03-20,2025-03-22"
+    frame = table(f"{PLAIN},arrival,end_date|{A},80,{stay}|{B},90,{stay}")
+    assert unused_notes(sample_of(frame), Bookings(source="x"), PLAIN.split(",")) == []

@@ -95,6 +95,8 @@ def _is_rule(value: str) -> bool:
 
 def _on_stays(sample: Sample, bookings: Bookings, unused: list[Column]) -> Iterator[str]:
     start = sample.column(bookings.columns.departure or "departure")
+    if start and any(_is_night_of(start, each) for each in unused):
+        return  # a stay's length would multiply each of its rows
     price = sample.column(bookings.columns.price or "price")
     may_be_hotel = not sample.mentions(words.VEHICLE | words.CARGO)
     one_night = "and is not used, so each booking takes one night. Set bookings.columns"
@@ -113,6 +115,13 @@ def _on_stays(sample: Sample, bookings: Bookings, unused: list[Column]) -> Itera
                     f'The price grows in step with column "{column.name}", which is not used. If '
                     "it counts nights or units, set bookings.columns.nights or .quantity."
                 )
+
+
+def _is_night_of(night: Column, arrival: Column) -> bool:
+    """Whether each row is one night of a stay, and repeats the stay's first day."""
+    passed = looks.days_between(arrival.day, night.day)
+    is_named = arrival.says(words.ARRIVAL | words.CHECK_IN)
+    return is_named and passed.min() == 0 < passed.max() and not looks.is_stay(passed)
 
 
 def _on_arrival(departure: Column | None, unused: list[Column]) -> Iterator[str]:
