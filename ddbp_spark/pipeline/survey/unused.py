@@ -9,7 +9,7 @@ from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column, Sample
-from ddbp_spark.pipeline.survey.statuses import status_of
+from ddbp_spark.pipeline.survey.statuses import is_flag, status_of
 
 
 def unused_notes(sample: Sample, bookings: Bookings, used_keys: Collection[str]) -> list[str]:
@@ -42,10 +42,10 @@ def _on_statuses(used: list[Column], unused: list[Column]) -> Iterator[str]:
                 f"cancelled, map bookings.columns.cancelled_at, or set bookings.where: "
                 f"{status.stands_sql}"
             )
-        elif status and not status.cancelled and not heeded:
+        elif status and not status.cancelled and (not heeded or column.says(words.REFUND)):
             yield (
                 f'Column "{column.name}" looks like a status ({a_few(status.unclear)}), and is not '
-                "used. If some of these are cancelled, leave them out with bookings.where."
+                "used. If some of these earned nothing, leave them out with bookings.where."
             )
         elif is_date and is_news(column.text.notna()):
             yield (
@@ -66,6 +66,8 @@ def _on_currencies(unused: list[Column]) -> Iterator[str]:
 
 def _on_refunds(unused: list[Column]) -> Iterator[str]:
     for column in unused:
+        if is_flag(column):
+            continue  # a status
         if column.kind == "number" and column.says(words.REFUND | words.Words("refunded")):
             if (column.number.fillna(0) != 0).any():
                 yield (
@@ -93,6 +95,8 @@ def _is_rule(value: str) -> bool:
 
 def _on_stays(sample: Sample, bookings: Bookings, unused: list[Column]) -> Iterator[str]:
     start = sample.column(bookings.columns.departure or "departure")
+    if start and any(_is_night_of(start, each) for each in unused):
+        return  # a stay's length would multiply each of its rows
     price = sample.column(bookings.columns.price or "price")
     may_be_hotel = not sample.mentions(words.VEHICLE | words.CARGO)
     one_night = "and is not used, so each booking takes one night. Set bookings.columns"
@@ -111,6 +115,13 @@ def _on_stays(sample: Sample, bookings: Bookings, unused: list[Column]) -> Itera
                     f'The price grows in step with column "{column.name}", which is not used. If '
                     "it counts nights or units, set bookings.columns.nights or .quantity."
                 )
+
+
+def _is_night_of(night: Column, arrival: Column) -> bool:
+    """Whether each row is one night of a stay, and repeats the stay's first day."""
+    passed = looks.days_between(arrival.day, night.day)
+    is_named = arrival.says(words.ARRIVAL | words.CHECK_IN)
+    return is_named and passed.min() == 0 < passed.max() and not looks.is_stay(passed)
 
 
 def _on_arrival(departure: Column | None, unused: list[Column]) -> Iterator[str]:
