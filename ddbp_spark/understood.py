@@ -80,9 +80,11 @@ class Understood:
         if self.dimension == "units":
             sold, each = "units sold, counted on each night or leg", "unit and night or leg"
         mean = f", a mean price of {sales.mean_price:,.2f} per {each}" if sales.sold else ""
+        cancelled = f"{sales.cancelled_share:.1%} cancelled"
+        cancelled += "" if sales.cancelled else " in the rows that were kept"
         return [
             (label, f"departures from {sales.first} to {sales.last}"),
-            ("", f"{_plain(round(sales.sold, 2))} {sold}; {sales.cancelled_share:.1%} cancelled"),
+            ("", f"{_plain(round(sales.sold, 2))} {sold}; {cancelled}"),
             ("", f"revenue {sales.revenue:,.2f}{mean}"),
         ]
 

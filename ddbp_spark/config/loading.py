@@ -19,6 +19,8 @@ from ddbp_spark.errors import ConfigError
 J = TypeVar("J", bound=Job)
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Job
 _MISTAKES_SHOWN = 50
+# With its keys commented out, such a section must not turn into `null`, which is off.
+_ON_IF_PRESENT = ("cancellations", "overbooking")
 
 
 class _Mistakes(ConfigError):
@@ -173,6 +175,8 @@ def _parse(text: str | bytes, name: str) -> Any:
             elif str(key.value) in own:
                 line = key.start_mark.line + 1
                 raise ConfigError(f"{name}, line {line}: {key.value} is set twice. Keep one.")
+            elif key.value in _ON_IF_PRESENT and value.value == "":
+                own[key.value] = {}
             else:
                 own[str(key.value)] = plain(value)
         return merged | own

@@ -115,3 +115,18 @@ def test_the_commented_demo_config_is_the_demos(tmp_path):
 def test_credentials_are_hidden(uri):
     assert "ter2" not in redact(f"failed at {uri} again")
     assert "ter2" not in str(ConfigError(uri))
+
+
+@pytest.mark.parametrize(
+    ("line", "is_on"),
+    [
+        ("", False),
+        ("cancellations:", True),
+        ("cancellations: true", True),
+        ("cancellations: null", False),
+        ("overbooking: {denied_cost: 400}", True),
+    ],
+)
+def test_cancellations_are_allowed_for_if_either_section_is_present(tmp_path, line, is_on):
+    (tmp_path / "c.yaml").write_text(f"bookings: {{source: b.csv}}\noutput: out\n{line}\n")
+    assert load_config(tmp_path / "c.yaml").allows_for_cancellations == is_on
