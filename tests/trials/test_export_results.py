@@ -4,6 +4,7 @@ Every policy meets the same requests, and is priced each night from the bookings
 """
 
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -16,12 +17,12 @@ from tests.unit.published import Published
 
 KEPT = 0.85
 FLIGHT = Market(
-    resources=8,
+    resources=5,
     days=21,
     capacity=100,
     horizon=28,
     fares={"Y": (400, 0.12, 4), "B": (260, 0.18, 7), "M": (170, 0.3, 11), "Q": (100, 0.4, 16)},
-    by_weekday=[170] * 7,
+    by_weekday=[135] * 7,
     nights=[1],
     daily_risk=0.012,
     no_shows=0.08,
@@ -35,13 +36,20 @@ HOTEL = Market(
     capacity=80,
     horizon=28,
     fares={"RACK": (190, 0.25, 5), "CORP": (140, 0.35, 9), "SAVER": (90, 0.4, 16)},
-    by_weekday=[40, 60, 85, 80, 50, 45, 40],
+    by_weekday=[30, 45, 66, 62, 38, 34, 30],
     nights=[0.4, 0.3, 0.15, 0.1, 0.05],
     daily_risk=0.02,
     no_shows=0.05,
     denied_cost=400,
     kind="monotone",
     seed=2,
+)
+# Much of a night sells between two updates, which is the hard case for a host's simpler rule.
+LATE_HOTEL = replace(
+    HOTEL,
+    horizon=14,
+    fares={"RACK": (190, 0.25, 1.5), "CORP": (140, 0.35, 3), "SAVER": (90, 0.4, 6)},
+    seed=5,
 )
 
 
@@ -90,7 +98,9 @@ HOTEL_HOSTS = {
 
 
 @pytest.mark.parametrize(
-    ("market", "exports"), [(FLIGHT, FLIGHT_HOSTS), (HOTEL, HOTEL_HOSTS)], ids=["flight", "hotel"]
+    ("market", "exports"),
+    [(FLIGHT, FLIGHT_HOSTS), (HOTEL, HOTEL_HOSTS), (LATE_HOTEL, HOTEL_HOSTS)],
+    ids=["flight", "hotel", "late hotel"],
 )
 def test_each_export_keeps_most_of_the_matrixs_gain(market, exports, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

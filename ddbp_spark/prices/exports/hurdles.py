@@ -14,6 +14,7 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.prices.exports.departure import Departure
 
 _MOST_DISCOUNT = 0.1  # off our price, or off a usual fare if that is more. Past it, sales stop
+_WORTH_OF_STAYING_OPEN = 1e-4  # only enough to settle a tie
 _KNOTS = 14
 _LEAST_PACE = 2
 _CENT = 0.01
@@ -39,8 +40,7 @@ def fit_hurdle(night: Departure, fare_level: float) -> Hurdle:
     asked = hurdle + deltas[:, None] * np.minimum(sold, ceilings[:, None])  # (line, room)
     is_close = asked >= prices - _MOST_DISCOUNT * np.maximum(prices, usual_fare)
     is_on_sale = np.logical_and.accumulate(is_close, axis=1)
-    # The mean of fare less bid price over the fares accepted, if fares are exponential.
-    gain = (asked + usual_fare - prices) * np.exp((hurdle - asked) / usual_fare)
+    gain = _gain(asked / usual_fare, prices / usual_fare)
     best = np.argmax((gain * is_on_sale) @ _chance_of_offer(night, sold))
     most_rooms = int(is_on_sale[best].sum())
     ceiling = min(int(ceilings[best]), most_rooms - 1)
@@ -55,6 +55,16 @@ def _lines(prices: Array, hurdle: float) -> tuple[Array, Array]:
     deltas = np.unique(_in_cents(rises / knots))
     ceilings = np.rint(np.unique(rises) / deltas[:, None]).clip(1, len(prices))
     return np.append(0.0, deltas.repeat(ceilings.shape[1])), np.append(0, ceilings)
+
+
+def _gain(asked: Array, prices: Array) -> Array:
+    """Fare less bid price, summed over the fares accepted. All is counted in usual fares.
+
+    Fares are taken as even from 0 to 2. With a long tail, lines would steepen to keep rooms on
+    sale at the cost of a denial, which nobody pays, and so ask too much for those before them.
+    """
+    share_accepted, mean_fare = (1 - asked / 2).clip(0), 1 + asked / 2
+    return share_accepted * (mean_fare - prices) + _WORTH_OF_STAYING_OPEN
 
 
 def _chance_of_offer(night: Departure, sold: Array) -> Array:

@@ -83,6 +83,11 @@ def test_sales_stop_at_a_cliff_that_no_line_could_follow(exports):
     assert asked(item).tolist() == [80] * 30
 
 
+def test_rooms_at_the_cost_of_a_denial_do_not_make_the_next_ones_dear(exports):
+    curve = [*range(100, 160, 3), 250, 350, *[400] * 20]
+    assert asked(hurdle_of(exports, curve, beyond=22))[:20].tolist() == curve[:20]
+
+
 def test_a_night_that_is_worth_nothing_stays_open_and_a_full_one_is_closed(exports):
     assert asked(hurdle_of(exports, [0] * 50)).tolist() == [0] * 50
     full = hurdle_of(exports, [10, 20, 400], held=5, beyond=1)
