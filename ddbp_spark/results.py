@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ddbp_spark.understood import Sales as Sales
+from ddbp_spark.understood import Understood as Understood
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -83,6 +86,7 @@ class RunResult:
         moves: For each resource with live prices, the relative change in their level: 0.02 is a
             rise of 2%. It is before overrides, on the departures that were priced both times.
         dry_run: Whether the figures are of what would change, and nothing was written.
+        understood: From `check` only: the dates, units and revenue that it read.
 
     Example:
         >>> result = ddbp_spark.run("conf/airline.yaml")
@@ -111,6 +115,7 @@ class RunResult:
     held: dict[str, str] = field(default_factory=dict)
     moves: dict[str, float] = field(default_factory=dict)
     dry_run: bool = False
+    understood: Understood | None = None
 
     def __str__(self) -> str:
         lines: list[tuple[str, object]] = []
@@ -144,7 +149,7 @@ class RunResult:
         lines += [("Wrote", location) for location in self.tables.values()]
         lines.append(("Report", self.report))
         lines += [("Note", note) for note in self.notes]
-        return _labelled(lines)
+        return _labelled(lines) + (f"\n\n{self.understood}" if self.understood else "")
 
 
 @dataclass
@@ -155,6 +160,9 @@ class BacktestResult:
         scores: A row per `resource` (None for the total) and `policy`, with `revenue`,
             `load_factor`, `gap_captured`, `cutoff` and `capacity_scale`. `gap_captured` is the
             share of the gap from first come to hindsight, and NaN where there is no gap.
+            With `cancellations` or `overbooking` there are also `denied`, the units that showed
+            beyond capacity, and their `denied_share` of all that showed. `revenue` is then net
+            of their cost.
         rows: What became of the input's rows. Those from the cut-off on count as on sale.
         table: The location of the `backtest` table, which holds `scores`.
         notes: Warnings and advice about the data and the settings.
@@ -174,13 +182,18 @@ class BacktestResult:
     def __str__(self) -> str:
         is_total = self.scores["resource"].isna()
         each_is_worth_a_line = 2 <= self.scores["resource"].nunique() <= 5
+        has_denials = "denied" in self.scores
         lines = [f"{'':<20} {'policy':<17}{'revenue':>16}{'load factor':>13}{'gap captured':>14}"]
+        if has_denials:
+            lines[0] += f"{'denied':>10}{'denied share':>14}"
         for row in self.scores[is_total | each_is_worth_a_line].to_dict("records"):
             gap = "-" if math.isnan(row["gap_captured"]) else f"{row['gap_captured']:.1%}"
             lines.append(
                 f"{row['resource'] or 'all':<20} {row['policy']:<17}{row['revenue']:>16,.0f}"
                 f"{row['load_factor']:>13.1%}{gap:>14}"
             )
+            if has_denials:
+                lines[-1] += f"{row['denied']:>10,.0f}{row['denied_share']:>14.2%}"
         ending = [("Wrote", self.table), ("Report", self.report), ("Note", RECORDED_DEMAND_ONLY)]
         ending += [("Note", note) for note in self.notes]
         return "\n".join([*lines, _labelled(ending)])

@@ -29,6 +29,11 @@ def overbooking_settings(section: Overbooking | None) -> OverbookingSettings | N
     return OverbookingSettings(denied_cost=section.denied_cost, max_share=section.max_share)
 
 
+def units_beyond(capacity: Array | float, share: Array | float) -> Array:
+    """A share of capacity in whole units, rounded down."""
+    return np.floor(np.asarray(capacity) * share + 1e-9).astype(np.int64)
+
+
 @dataclass(frozen=True)
 class Allowance:
     survival: Survival
@@ -38,12 +43,13 @@ class Allowance:
     overbooking: OverbookingSettings | None
     book: Book
     per_day: int  # time units
+    spread: Array  # as `spread.fit_spread` gives it
 
     @classmethod
     def learn(
         cls, tallies: pd.DataFrame, time_unit: str, overbooking: Overbooking | None, today: int
     ) -> "Allowance":
-        """From the tallies of `bands.tally`, with nothing on hand yet."""
+        """From the tallies of `bands.tally`, with nothing on hand yet, and no extra spread."""
         bands = Bands.for_unit(time_unit)
         survival = learning.fit_survival(tallies, bands)
         return cls(
@@ -54,18 +60,19 @@ class Allowance:
             overbooking=overbooking_settings(overbooking),
             book=Book.empty(today),
             per_day=24 if time_unit == "hour" else 1,
+            spread=np.ones((len(survival.resources) + 1, len(bands))),
         )
 
     def beyond(self, capacity: Array | float) -> Array:
         """How many units may be held beyond a capacity."""
-        share = self.overbooking["max_share"] if self.overbooking else 0
-        return np.floor(np.asarray(capacity) * share + 1e-9).astype(np.int64)
+        return units_beyond(capacity, self.overbooking["max_share"] if self.overbooking else 0)
 
     def prices(self, departures: pd.DataFrame, plain: Array, lead_times: Array) -> Array:
         """From `(departure, lead time, unit)` plain prices to those that allow for cancellations.
 
-        The departures share a capacity, and `lead_times` descend. The result has `beyond(capacity)`
-        more units, which come first: its first is the last that may be sold.
+        The departures share a capacity. `lead_times` descend, and are one list for all or a row
+        for each. The result has `beyond(capacity)` more units, which come first: its first is the
+        last that may be sold.
         """
         capacity = plain.shape[2]
         most = capacity + int(self.beyond(capacity))
@@ -74,9 +81,13 @@ class Allowance:
         # Fees raise what every fare earns alike, which only makes a denial cheaper beside it.
         denied_cost = self.denied_costs(departures["resource"]) / (1 + self.fee_shares[resource])
         at_departure = np.zeros((len(departures), 1), int)
-        room = most * self.newcomers.chance(resource, at_departure + MAX_LEAD_TIME, at_departure)
+        last_chance = self.newcomers.chance(resource, at_departure + MAX_LEAD_TIME, at_departure)
         each_row = np.ones(plain.shape[:2])
-        cost = shows.cost_by_shows(plain, denied_cost[:, None] * each_row, room * each_row, most)
+        denied_cost, room = denied_cost[:, None] * each_row, most * last_chance * each_row
+        if most > capacity:
+            no_shows = capacity * (1 - last_chance).clip(0) * self.spread[resource, :1]
+            plain = shows.with_margin(plain, denied_cost, np.sqrt(no_shows) * each_row)
+        cost = shows.cost_by_shows(plain, denied_cost, room, most)
         return shows.expected_cost(cost, capacity, mean, variance)[..., ::-1]
 
     def denied_costs(self, resources: pd.Series) -> Array:
@@ -100,9 +111,10 @@ class Allowance:
         Any more were sold since, and show as newcomers do.
         """
         tonight = (departures["day"].to_numpy()[:, None] - self.book.today) * self.per_day
-        now = np.broadcast_to(lead_times, (len(departures), len(lead_times)))
+        now = np.broadcast_to(lead_times, (len(departures), lead_times.shape[-1]))
         # A row that no look-up from tonight on can reach knows nothing of tonight's book.
-        has_passed = np.append(lead_times[1:], -1) >= tonight + self.per_day - 1
+        next_row = np.column_stack((now[:, 1:], np.full(len(now), -1)))
+        has_passed = next_row >= tonight + self.per_day - 1
         always = np.full(now.shape, MAX_LEAD_TIME)
         since = np.where(has_passed, always, np.maximum(tonight, now))
         new_chance = self.newcomers.chance(resource, since, now)[..., None]
@@ -121,4 +133,6 @@ class Allowance:
         own = np.minimum(np.arange(most), lasting[..., None])
         new = np.arange(most) - own
         mean = own * own_chance[..., None] + new * new_chance
-        return mean, own * each_variance[..., None] + new * new_chance * (1 - new_chance)
+        if_independent = own * each_variance[..., None] + new * new_chance * (1 - new_chance)
+        spread = self.spread[resource[:, None], self.survival.bands.of(now)]
+        return mean, if_independent * spread[..., None]

@@ -52,9 +52,10 @@ class Survival:
         """
         first = first_at_risk(bookings["lead_time"].to_numpy())
         classes = self.classes(bookings["resource"], bookings["segment"], self.bands.of(first))
-        distinct, each = np.unique(classes, axis=0, return_inverse=True)
+        keys = keys_of(classes, [RESOURCE, SEGMENT, BOOKED])
+        _, distinct, each = np.unique(keys, return_index=True, return_inverse=True)
         ahead = self.bands.between(0, np.minimum(bookings["now"].to_numpy(), first))
-        return np.exp((self.log_stays(distinct)[each.ravel()] * ahead).sum(axis=1))
+        return np.exp((self.log_stays(classes[distinct])[each] * ahead).sum(axis=1))
 
     def classes(self, resource: pd.Series, segment: pd.Series, booked: Array) -> Array:
         """`(booking, 3)` codes, from the names and the band of the sale."""
@@ -98,7 +99,7 @@ class Newcomers:
         """
         bands, log_stays = self.bands, self.log_stays[resource]
         high = first_at_risk(since)
-        low = np.minimum(first_at_risk(now), high)
+        low = np.minimum(now, high)
         sales = bands.between(low, high)  # (departure, row, band of the sale)
         # They are taken to have been sold in the middle of the part of their band that counts.
         middle = np.maximum(bands.bottoms, low[..., None]) + (sales - 1).clip(0) / 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -11,14 +12,20 @@ from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import departure_fields, field
 from ddbp_spark.pipeline.sources.fields import Field, Fields, read_fields
+from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, ROW
-from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file
+from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file, note_on_order
 from ddbp_spark.pipeline.sources.refunds import net_refunds
 from ddbp_spark.pipeline.sources.row_checks import checked_rows
 
 # The column that each kind of proration weighs the legs by.
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
 _FIRST_NIGHT_NAMES = ("check_in", "checkin", "arrival")
+_ONE_NIGHT = (
+    "Each row is one night, though there is a column check_out, since the departure may not be the "
+    "arrival. If each row is a whole stay, set bookings.columns.check_out: check_out. If not, set "
+    "it to null."
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,7 @@ def read_rows(
 ) -> Rows:
     """`scheduled` names the fields that the schedule gives, so the bookings need not."""
     settings, wanted = config.bookings, _wanted(config, scheduled)
-    fields = read_fields(spark, settings, "bookings", wanted, cache, _misleading)
+    fields = read_fields(spark, settings, "bookings", wanted, cache, partial(_misleading, config))
     found = fields.found
     sizes: list[str] = [name for name in ("weight", "volume") if name in found]
     _check_fields(fields, config, sizes)
@@ -55,13 +62,16 @@ def read_rows(
     if config.allows_for_cancellations:
         frame = _with_segment(frame, config)
     has_several = count_exports(fields.files) > 1
+    notes = _notes_on_unmapped(config, found)
+    if "check_out" in fields.passed_over and "nights" not in found:
+        notes.append(_ONE_NIGHT)
     if has_several and settings.overlaps == "later_file":
         frame = keep_later_file(frame)
+        notes.append(note_on_order(fields.files))
     if settings.refunds == "net":
         frame = net_refunds(frame, config, sizes or ["quantity"])
     entries = {name: wanted[name].entry for name in sorted(found)}
     may_overlap = has_several and settings.overlaps == "warn"
-    notes = _notes_on_unmapped(config, found)
     return Rows(frame, sizes or ["units"], fields.version, entries, may_overlap, notes)
 
 
@@ -110,12 +120,14 @@ def _with_segment(rows: DataFrame, config: Config) -> DataFrame:
     return rows.withColumn("segment", segment).drop(*columns)
 
 
-def _misleading(unused: Collection[str], found: Collection[str]) -> set[str]:
+def _misleading(config: Config, unused: Collection[str], found: Collection[str]) -> set[str]:
     """The fields that are not taken for their name alone, given the source's other columns.
 
-    Beside an arrival date that is not the `departure`, a row is one night of a longer stay.
+    Unless the `departure` is plainly the arrival, a row may be one night of a longer stay.
     """
-    is_one_night = any(key.startswith(_FIRST_NIGHT_NAMES) for key in unused)
+    entry = config.bookings.columns.departure
+    is_arrival = entry is None or column_key(entry).startswith(_FIRST_NIGHT_NAMES)
+    is_one_night = not is_arrival or any(key.startswith(_FIRST_NIGHT_NAMES) for key in unused)
     return {"check_out"} if is_one_night or "nights" in found else set()
 
 
