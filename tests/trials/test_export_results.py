@@ -17,7 +17,7 @@ from tests.unit.published import Published
 
 KEPT = 0.85
 FLIGHT = Market(
-    resources=5,
+    resources=4,
     days=21,
     capacity=100,
     horizon=28,
@@ -32,7 +32,7 @@ FLIGHT = Market(
 )
 HOTEL = Market(
     resources=3,
-    days=49,
+    days=42,
     capacity=80,
     horizon=28,
     fares={"RACK": (190, 0.25, 5), "CORP": (140, 0.35, 9), "SAVER": (90, 0.4, 16)},
@@ -47,6 +47,7 @@ HOTEL = Market(
 # Much of a night sells between two updates, which is the hard case for a host's simpler rule.
 LATE_HOTEL = replace(
     HOTEL,
+    days=49,
     horizon=14,
     fares={"RACK": (190, 0.25, 1.5), "CORP": (140, 0.35, 3), "SAVER": (90, 0.4, 6)},
     seed=5,
