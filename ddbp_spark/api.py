@@ -409,7 +409,8 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
             that share a request_id are one request. Those of them on one resource and date take
             its capacity one after another, and must agree on the lead time and on what remains.
             quantity is 1 unless given, and fare is for the whole request. Cargo needs weight,
-            and, if it is priced by volume, volume and remaining_volume.
+            and, if it is priced by volume, volume and remaining_volume. remaining_capacity is the
+            capacity less the units held, so with overbooking it may be zero or negative.
         output: The job's `output`: a folder, a URI or `catalog.schema`.
 
     Returns:
@@ -442,7 +443,8 @@ def long_view(output: str | os.PathLike[str], spark: "SparkSession") -> "DataFra
     Returns:
         resource, departure, lead_time, remaining_capacity, bid_price, dimension, model_version
         and override. Only the table's own lead times are in it: `publish.grid: every` gives all.
-        For cargo, remaining_capacity is a bucket's upper edge.
+        For cargo, remaining_capacity is a bucket's upper edge. With overbooking it goes on
+        through zero, as far as units may be sold.
 
     Raises:
         DataError: There are no live prices, or they are of a newer format.

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.limits import MAX_CAPACITY
 from ddbp_spark.errors import DataError, a_few
@@ -81,7 +82,7 @@ def _check_ranges(
     too_many_units = (departures["dimension"] == UNITS) & (capacity > MAX_CAPACITY)
     wrong_capacity = (capacity <= 0) | too_many_units
     overbooks = bool(model.allowance and model.allowance.overbooking)
-    wrong_remaining = ((remaining < 0) & (not overbooks)) | (remaining > capacity)
+    wrong_remaining = (~fits(0, remaining) & (not overbooks)) | (remaining > capacity)
     if ((lead_time < 0) | wrong_remaining | wrong_capacity).any():
         raise DataError(
             "A request has a negative lead_time, a remaining_capacity that is above its capacity "
