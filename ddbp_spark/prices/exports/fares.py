@@ -12,10 +12,10 @@ from ddbp_spark.prices.exports.small_table import DATE, RESOURCE, SmallTable, Wo
 from ddbp_spark.prices.exports.tonight import Tonight
 
 CLASS = ["class", "booking_class", "fare_class", "class_code", "rbd", "bucket", "code", "name"]
-_RATE = ["rate_code", "rate_plan_code", "rate_plan", "rate_name", "rate_id", "code", "plan", "name"]
+_RATE = ["rate_code", "rate_plan_code", "rate_plan", "rate", "rate_name", "rate_id", "code", "plan"]
 _AMOUNT = ["fare", "amount", "price", "nightly_rate", "rate_amount", "fare_amount", "value", "rate"]
 CLASSES: Words = {"class": CLASS, "fare": _AMOUNT}
-RATES: Words = {"rate": [*_RATE, "rate", "class"], "amount": _AMOUNT}
+RATES: Words = {"rate": [*_RATE, "name", "class"], "amount": _AMOUNT}
 _OPTIONAL: Words = {
     "resource": [*RESOURCE, "room_type", "room", "hotel", "property"],
     "date": [*DATE, "arrival", "arrival_date"],

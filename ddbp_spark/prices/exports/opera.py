@@ -7,7 +7,7 @@ from itertools import groupby, islice
 from pathlib import Path
 from urllib.parse import quote
 
-from ddbp_spark.errors import ConfigError
+from ddbp_spark.errors import ConfigError, a_few
 from ddbp_spark.prices.exports.departure import Departure
 from ddbp_spark.prices.exports.hurdles import fit_hurdle
 from ddbp_spark.prices.exports.room_types import rooms_of
@@ -16,7 +16,7 @@ from ddbp_spark.prices.exports.tonight import Tonight
 
 _MAX_ITEMS = 4000  # of `hurdleRates`, in Oracle's schema
 _MAX_HOTEL_LENGTH = 200  # so that a file's name can hold it
-_OURS = re.compile(r"ddbp-hurdles-(.+-)?\d{4,}\.json")
+_OURS = re.compile(r"(?P<prefix>ddbp-hurdles-(.+-)?)\d{4,}\.json")
 
 
 def export_opera(
@@ -44,7 +44,13 @@ def export_opera(
                 sizes.append(len(lines))
                 yield f"{prefix}{len(sizes):04}.json", "[\n" + ",\n".join(lines) + "\n]\n"
 
-    write_folder(folder, uploads(), _OURS)
+    replaced = write_folder(folder, uploads(), _OURS)
+    old_prefixes = {name: _OURS.sub(r"\g<prefix>", name) for name in sorted(replaced)}
+    if lost := [name for name, prefix in old_prefixes.items() if prefix not in prefixes.values()]:
+        tonight.warn(
+            f"Removed {a_few(lost)} from {folder}, since this export is not for that hotel. "
+            "To keep both, export the hotels together, or each to a folder of its own."
+        )
     return sum(sizes)
 
 

@@ -28,9 +28,10 @@ def rooms_of(
     listed = _from_file(file, tonight) if file else {}
     mapped = {name: room.room_type for name, room in listed.items()} | _from_flags(pairs)
     hotels = {name: room.hotel for name, room in listed.items() if room.hotel}
+    unmapped = [name for name in tonight.resources if name not in mapped]
     if unknown := tonight.unknown(mapped):
         problem = f"There is a room type for {a_few(unknown)}, which has no bid prices"
-        if unmapped := [name for name in tonight.resources if name not in mapped]:
+        if unmapped:
             raise ConfigError(f"{problem}, and none for {a_few(unmapped)}. Check the names.")
         tonight.warn(f"{problem}.")
     homeless = [name for name in tonight.resources if name not in hotels]
@@ -41,6 +42,8 @@ def rooms_of(
         for name in tonight.resources
     }
     _check(rooms)
+    if file and unmapped:
+        tonight.warn(f"{file} has no row for {a_few(unmapped)}, so the name is the room type.")
     return rooms
 
 

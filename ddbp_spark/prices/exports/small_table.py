@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from ddbp_spark.core.limits import MAX_PRICE
@@ -22,6 +23,7 @@ _NUMBERS = {
     mark: re.compile(rf"\+?(?:\d+|{_GROUPED.format(group=group)})(?:[{mark}]\d+)?", re.ASCII)
     for mark, group in (".,", ",.")
 }
+_SPLIT_NUMBER = re.compile(r"[\d.]+,[\d.]+")
 _DATE = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?:[ T]00:00(?::00)?)?")
 
 
@@ -48,9 +50,7 @@ class SmallTable:
         if unused := [text for at, text in enumerate(header) if text and at not in places.values()]:
             warn(f"{file}: {a_few(unused)} is not read. The columns are {', '.join(places)}.")
         for line, row in rows.items():
-            if any(row[len(header) :]) or any(
-                cell and not heading for heading, cell in zip(header[1:], row[1:], strict=False)
-            ):
+            if _overflows(row, header, delimiter):
                 raise DataError(
                     f"{file}, line {line}: a cell has no heading. Put quotes around any that "
                     f"holds {delimiter!r}, and write decimals with a point."
@@ -99,6 +99,15 @@ class SmallTable:
         raise self.error(row, f'"{text}" is not a date with its year first. Write 2026-12-31.')
 
 
+def _overflows(row: list[str], header: list[str], delimiter: str) -> bool:
+    """Whether a cell has no heading, or a comma in a number has pushed the later cells along."""
+    # The first column may lack a heading: pandas writes its index so.
+    if any(cell and not heading for heading, cell in zip_longest(header[1:], row[1:])):
+        return True
+    has_split_number = any(_SPLIT_NUMBER.fullmatch(",".join(pair)) for pair in pairwise(row))
+    return delimiter == "," and len(row) > len(header) and has_split_number
+
+
 def _readings(text: str) -> dict[str, float]:
     """The number's value under each decimal mark that makes sense of it."""
     return {
@@ -110,8 +119,12 @@ def _readings(text: str) -> dict[str, float]:
 
 def _records(file: Path) -> tuple[str, list[str], dict[int, list[str]]]:
     """The delimiter, the header, and the rows that are not blank by their line."""
-    text = re.sub(r"\Asep=.(?=[\r\n])", "", _text_of(file))  # Excel's hint
-    delimiter = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    text = _text_of(file)
+    if hint := re.match(r"sep=([,;\t|])(?=[\r\n])", text):  # as Excel takes it
+        delimiter, text = hint[1], text[hint.end() :]
+    else:
+        first_line = re.split(r"[\r\n]", text.lstrip(), maxsplit=1)[0]
+        delimiter = max(",;\t|", key=re.sub(r'"[^"]*"|\([^)]*\)', "", first_line).count)
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
     )
@@ -141,16 +154,24 @@ def _text_of(file: Path) -> str:
 
 
 def _places(file: Path, header: list[str], words: Words) -> dict[str, int]:
-    """Where each column stands. A heading that two could have goes to the first that lacks one."""
+    """Where each column stands.
+
+    The column with the fewest headings to choose from chooses first. So `rate` is the amount in
+    `code,rate`, and the code in `rate,name,amount`.
+    """
     free: list[str | None] = [_plain(heading) for heading in header]
+    choices = {
+        column: [word for word in map(_plain, headings) if word in free]
+        for column, headings in words.items()
+    }
     places = {}
-    for column, headings in words.items():
-        if found := next((word for word in map(_plain, headings) if word in free), None):
+    for column in sorted(choices, key=lambda column: len(choices[column])):
+        if found := next((word for word in choices[column] if word in free), None):
             if free.count(found) > 1:
                 raise DataError(f"{file} has two columns for the {column}. Remove one.")
             places[column] = free.index(found)
             free[places[column]] = None
-    return places
+    return {column: places[column] for column in words if column in places}
 
 
 def _plain(heading: str) -> str:

@@ -41,11 +41,13 @@ def write_csv(file: Path, header: list[str], groups: Iterable[Sequence[Sequence[
     return count
 
 
-def write_folder(folder: Path, files: Iterable[tuple[str, str]], ours: re.Pattern[str]) -> None:
+def write_folder(
+    folder: Path, files: Iterable[tuple[str, str]], ours: re.Pattern[str]
+) -> list[str]:
     """Put these names and texts in place of the folder's files whose names are `ours`.
 
     The folder itself stays, since it may be a mount or hold other files. Nothing in it changes
-    until all is written, and old and new files never stand side by side.
+    until all is written, and old and new files never stand side by side. Returns the old names.
     """
     stage = folder / _hidden_name()
     with _explained(folder, "folder"), ExitStack() as undo:
@@ -67,6 +69,7 @@ def write_folder(folder: Path, files: Iterable[tuple[str, str]], ours: re.Patter
             undo.callback(destination.replace, source)
         undo.pop_all()
     shutil.rmtree(stage, ignore_errors=True)
+    return [path.name for path in old]
 
 
 def _hidden_name() -> str:

@@ -91,6 +91,7 @@ class Tonight:
     def unknown(self, names: Collection[str]) -> list[str]:
         """Those of the names that are not in the table at all, selected or not."""
         others = set(names) - self._facts.keys()
+        # `fare_levels` has every resource, but takes a scan of the whole table.
         return sorted(others - self.fare_levels.keys()) if others else []
 
     @cached_property

@@ -142,3 +142,18 @@ def test_a_failure_half_way_leaves_the_folder_as_it_was(exports, monkeypatch):
     publish_rooms(exports, "A", "B")
     Path("target/ddbp-hurdles-0002.json").mkdir()  # in the way of the second move
     assert "Cannot write" in exports.error("opera")
+
+
+def test_removing_another_hotels_uploads_is_a_warning(exports):
+    publish_rooms(exports, "A", "B")
+    for _ in range(2):
+        uploads(exports, "--resource", "A", "--hotel-id", "H-2026")
+        assert exports.warnings == ""
+    uploads(exports, "--resource", "B", "--hotel-id", "H")
+    assert "Removed ddbp-hurdles-H-2026-0001.json" in exports.warnings
+
+
+def test_a_resource_that_the_table_of_room_types_leaves_out_is_named(exports):
+    publish_rooms(exports, "Double", "Suite")
+    uploads(exports, "--room-types", exports.file("m.csv", "resource,room_type", "Double,DBL"))
+    assert "no row for Suite" in exports.warnings

@@ -73,3 +73,36 @@ def test_the_most_specific_row_holds_and_a_class_without_one_is_closed(exports):
 def test_a_column_that_is_not_read_is_named(exports):
     fares(exports, "class,fare,vaild from\nY,9,2027-01-01")
     assert "vaild from is not read" in exports.warnings
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("rate,name,amount", "BAR,Best available,100"),
+        ("Name,Rate,Price", "Best available,BAR,100"),
+        ("name,rate", "BAR,100"),
+        ("rate,rate code", "100,BAR"),
+    ],
+)
+def test_rate_is_the_code_unless_no_other_column_holds_the_amount(exports, lines):
+    rows = exports.csv("stays", "--rates", exports.file("t.csv", *lines))
+    assert {(row["rate"], row["min_los"]) for row in rows} == {("BAR", "1")}
+
+
+@pytest.mark.parametrize("row", ["Y,1,250,,,", "Y,89,50,,,", "Y,1,250.50,,,"])
+def test_a_comma_in_a_fare_cannot_push_its_digits_into_the_next_column(exports, row):
+    table = exports.file("t.csv", "class,fare,resource,start,end", "Q,40,,,", row)
+    assert "line 3: a cell has no heading" in exports.error("classes", "--classes", table)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "class,fare\nY,89.5,",
+        "class;fare (EUR, net)\nY;89,5",
+        'class;fare;"a, b, c"\nY;89,5;',
+        "sep=;\nclass;fare;a, b, c\nY;89,5;",
+    ],
+)
+def test_stray_commas_do_not_hide_the_columns(exports, text):
+    assert fares(exports, text) == [("Y", "89.5")] * 4
