@@ -125,6 +125,8 @@ class Allowance:
         usual = np.log(self.newcomers.chance(resource, always, now))
         usual_tonight = np.log(self.newcomers.chance(resource, always[:, :1], tonight.clip(0)))
         risk_left = np.divide(usual, usual_tonight, out=np.ones(now.shape), where=usual_tonight < 0)
+        risk_left[now >= tonight] = 1
+        risk_left[:, 0] = 1  # it is also tonight's row for a departure past the first DCP
         own_chance = chance ** risk_left.clip(0, 1)
         lasting = np.where(has_passed, 0, expected / own_chance)
         # What is left of the variance shrinks with the risk.

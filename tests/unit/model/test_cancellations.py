@@ -100,6 +100,17 @@ def test_prices_are_the_binomial_mean_of_a_seats_value_and_a_denial(capacity):
         assert np.abs(found - exact).mean() < 4
 
 
+@pytest.mark.parametrize("lead_times", [[150, 60, 0], [60, 30, 0], [0]])
+def test_a_departure_past_the_first_dcp_is_priced_by_tonights_expected_shows(lead_times):
+    allowance = learnt(past(20_000, 0.005, 0.05, leads=(1, 200)), denied_cost=400)
+    departure = pd.DataFrame({"resource": ["A"], "day": 150})
+    book = Book.of(departure.assign(held=140, expected_shows=63, variance=35), 0)
+    plain = np.tile(np.linspace(300, 200, 100), (1, len(lead_times), 1))
+    found = replace(allowance, book=book).prices(departure, plain, np.array(lead_times))
+    # The curve is straight and no denial is near, so the price is that of the 64th show.
+    assert found[0, 0, ::-1][140] == pytest.approx(plain[0, 0, ::-1][63], abs=1)
+
+
 def test_a_dear_denial_keeps_seats_from_a_fare_that_would_otherwise_just_fit():
     # Sixty more will pay 100. At a denied cost of 2,000 they are sold to while the chance of a
     # denial is under 5%, so they stop 1.64 deviations of a full departure's shows short: 5 seats.
