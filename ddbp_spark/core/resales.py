@@ -6,6 +6,7 @@ whole lead time does tell the rate of requests, if those are taken to be Poisson
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -83,7 +84,8 @@ def _rates(room: Array, sold: Array) -> Array:
     """By lead time, the Poisson rate at which the free units would sell as they did."""
     units = np.arange(1, min(room.max(), 2 * sold.max() + 1) + 1)
     room = np.minimum(room, units[-1])
-    columns = [sold < room, np.minimum(sold, room), *(room >= unit for unit in units)]
+    # One at a time, since each is as large as `room`, and there may be thousands.
+    columns = chain([sold < room, np.minimum(sold, room)], (room >= unit for unit in units))
     # By lead time: cells with a unit left over, units sold, and cells with an n-th unit free.
     sums = np.column_stack([each.sum(axis=1) for each in columns])
     before = np.vstack((np.zeros(sums.shape[1]), sums.cumsum(axis=0)))
