@@ -79,10 +79,12 @@ def test_a_workbook_gets_questions_and_check_shows_what_it_understood(spark, tmp
     assert str(result).splitlines()[-10:-2] == [
         "Booked   2025-03-24 to 2025-04-04",
         "Past     departures from 2025-04-03 to 2025-04-06",
-        "         5 units sold, counted on each night or leg; 0.0% cancelled in the rows that were kept",
+        "         5 units sold, counted on each night or leg; 0.0% cancelled in the rows "
+        "that were kept",
         "         revenue 6,200.00, a mean price of 1,240.00 per unit and night or leg",
         "On sale  departures from 2025-04-07 to 2025-04-07",
-        "         1 units sold, counted on each night or leg; 0.0% cancelled in the rows that were kept",
+        "         1 units sold, counted on each night or leg; 0.0% cancelled in the rows "
+        "that were kept",
         "         revenue 1,000.00, a mean price of 1,000.00 per unit and night or leg",
         "Row      resource Elm, departure 2025-04-03, lead_time 10, nights 2, quantity 1, "
         "price 1,500",
