@@ -72,6 +72,10 @@ def test_the_controls_go_live_and_back_with_the_prices(spark, tmp_path):
     ddbp_spark.rollback(doubled, spark)
     pd.testing.assert_frame_equal(stored(config, "controls"), first)
     assert nights_in_history(config) == {0: 100, 1: 100, 2: 92}
+    # Nor may the undoing of a later publication of that night bring the second night's back.
+    ddbp_spark.publish(doubled, spark, accept=True)
+    ddbp_spark.rollback(doubled, spark)
+    assert nights_in_history(config) == {0: 100, 1: 100, 2: 92}
 
 
 DAILY_RISK, NO_SHOWS, DENIED = {"firm": 0.0, "loose": 0.05}, 0.1, 500.0

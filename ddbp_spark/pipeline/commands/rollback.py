@@ -53,8 +53,8 @@ def rollback(job: Context) -> None:
         with as_champion(job, job.registry.version(model_of(max(standing), tables))):
             note, is_whole = rollback_note(undone, scope), scope.sql is None
             tables.write(BID_PRICES, rows, scope.sql, new_schema=is_whole, note=note)
-    add_long_view(tables)
     roll_controls_back(job, scope, undone_on)
+    add_long_view(tables)
     job.result.gate = "the champion again"
     if named:
         job.result.gate = f"the champion; the prices of {a_few(scope.only or [])} went back"

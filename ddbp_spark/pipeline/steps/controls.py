@@ -26,15 +26,22 @@ def publish_controls(job: Context, published: DataFrame) -> None:
 def roll_controls_back(job: Context, scope: Scope, undone_on: dt.date | None) -> None:
     """After the prices of `scope` have gone back from a publication as of `undone_on`.
 
-    One of today leaves the history. An older one was in force, so it stays, and the prices that
-    take over are entered for today.
+    One of today leaves the history. An older one was in force, so it stays. The controls that
+    take over are entered for today, unless the history already ends with them.
     """
-    today, controls = job.config.as_of, _write_controls(job, job.tables.read(BID_PRICES))
-    if undone_on is not None and undone_on >= today:
-        _write_night(job, controls, undone_on, scope)
-        return
-    restored = controls.where(F.col("departure") >= F.lit(today)).withColumn("as_of", F.lit(today))
-    _write_night(job, restored.withColumn("lead_time", lead_time_from_as_of()), today, scope)
+    controls = _write_controls(job, job.tables.read(BID_PRICES))
+    night = max(job.config.as_of, undone_on or dt.date.min)
+    if job.tables.exists(CONTROLS_HISTORY):
+        controls = controls.subtract(_last_before(job, night).select(controls.columns))
+    restored = controls.where(F.col("departure") >= F.lit(night)).withColumn("as_of", F.lit(night))
+    _write_night(job, restored.withColumn("lead_time", lead_time_from_as_of()), night, scope)
+
+
+def _last_before(job: Context, night: dt.date) -> DataFrame:
+    """Each resource's rows of its last night in the history before that one."""
+    earlier = job.tables.read(CONTROLS_HISTORY).where(F.col("as_of") < F.lit(night))
+    last = earlier.groupBy("resource").agg(F.max("as_of").alias("as_of"))
+    return earlier.join(last, ["resource", "as_of"], "left_semi")
 
 
 def _write_controls(job: Context, live: DataFrame) -> DataFrame:

@@ -35,9 +35,9 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[i
         tables.keep_old_versions(BID_PRICES)
         earlier = tables.version(BID_PRICES)
         tables.write(BID_PRICES, rows, scope.sql, note=publication_note(version, as_of, scope))
-    add_long_view(tables)
     job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
     with meanwhile(job.aside, lambda: publish_controls(job, rows)):
+        add_long_view(tables)
         yield earlier
 
 
