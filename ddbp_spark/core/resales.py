@@ -48,9 +48,9 @@ def find_resales(
 ) -> Resales:
     """For the bookings of one resource, given as to `closed_stretches`.
 
-    A departure's limit is the most that it held, if that is at least its capacity. The rate is
-    taken from the lead times after it first got there, so that a quiet season says nothing of a
-    busy one. Where freed units nearly always sold at once, the earlier lead times count too.
+    The rate is taken from the lead times after a departure first reached its limit, so that a quiet
+    season says nothing of a busy one. Where freed units nearly always sold at once, the earlier
+    lead times count too.
     """
     if not (cancel_lead >= 0).any():
         return NO_RESALES
@@ -61,7 +61,10 @@ def find_resales(
     np.add.at(freed, (np.minimum(cancel_lead, lead_time)[gone], own[gone]), quantity[gone])
     # All are `(lead time, departure)`, and count from the start of the lead time.
     held = np.cumsum((sold - freed)[::-1], axis=0)[::-1] - (sold - freed)
-    room = (np.maximum(capacity[names], held.max(axis=0)) - held).astype(np.int64)
+    limits = _limits(held.max(axis=0), capacity[names].astype(np.int64))
+    if limits is None:
+        return NO_RESALES
+    room = limits - held
     was_full = np.logical_or.accumulate((room == 0)[::-1], axis=0)[::-1]
     has_room = was_full & (room > 0)
     evidence = has_room
@@ -78,6 +81,18 @@ def find_resales(
     lost = (asked - (sold * is_open).sum(axis=1)).clip(0)
     lead, column = np.nonzero(ran_out)
     return Resales(names[column], lead, lost[lead] / (sold * ran_out).sum(axis=1)[lead])
+
+
+def _limits(peak: Array, capacity: Array) -> Array | None:
+    """The most that each departure would take, or None if sales were not stopped at any level.
+
+    A limit shows as an excess over capacity, perhaps of 0, that more departures reach than pass.
+    """
+    counts = np.bincount((peak - capacity)[peak >= capacity], minlength=1)
+    usual = counts.argmax()
+    if counts[usual] <= counts[usual + 1 :].sum():
+        return None
+    return np.maximum(capacity + usual, peak)
 
 
 def _rates(room: Array, sold: Array) -> Array:

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import a_few
+from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import in_scope
 from ddbp_spark.pipeline.stages import book
@@ -24,10 +25,16 @@ def count_book(history: History, config: Config, cache: Cache) -> LiveBook:
     """An export that goes on past a given `as_of` is wound back to the start of that day."""
     bookings, departures = history.bookings, history.departures
     is_wound_back = "as_of" in config.model_fields_set and book.has_later_events(departures, config)
+    notes, first_whole = [], history.window.coverage.first_whole
+    if first_whole is not None and first_whole > day_numbers([config.as_of])[0]:
+        notes.append(
+            "The export begins after some departures on sale took their first bookings, so their "
+            "units held are too few. Export every booking for a future date, however old."
+        )
     if not (is_wound_back or config.allows_for_cancellations):
-        return LiveBook(book.with_all_held(departures, config), None, [])
+        return LiveBook(book.with_all_held(departures, config), None, notes)
 
-    legs, notes = in_scope(bookings.all_legs(), config), []
+    legs = in_scope(bookings.all_legs(), config)
     if is_wound_back:
         legs = book.before_as_of(legs, config)
         held = cache.keep_flat(book.with_held_of(legs, departures, config, bookings.dimensions))
