@@ -3,14 +3,14 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test quick lint bench results trials released nights kills deploys oldest
+.PHONY: demo test quick lint bench results trials long released nights kills deploys oldest
 
 demo: $(READY)
 	$(BIN)/ddbp demo
 
 # Two processes, since a small Spark job spends most of its time planning on one core.
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not long"
 
 # The short loop: lint, the unit tests, and one small job through Spark.
 quick: lint
@@ -32,7 +32,10 @@ results: $(READY)
 		tests/trials/test_export_results.py
 
 # Trials that are too long for CI.
-trials: released nights kills deploys oldest
+trials: long released nights kills deploys oldest
+
+long: $(READY)
+	$(BIN)/pytest -n 2 --dist loadfile -m long
 
 # Today's code keeps the promises of every release. It needs the releases' commits in the clone.
 released: $(READY)

@@ -90,6 +90,7 @@ def test_a_mistyped_alpha_is_held_until_it_is_accepted(spark, folder):
     assert max(accepted.moves.values()) < -0.5
 
 
+@pytest.mark.long
 def test_the_registered_model_keeps_the_alpha_of_a_held_resource(spark, folder):
     ddbp_spark.run(tonight(folder, 0, model={}, **FEEDBACK), spark)
     config = tonight(folder, 1, model={}, feedback={"alpha": 100, "alpha_by_resource": {"C": 1}})
@@ -144,6 +145,7 @@ def test_a_first_run_holds_what_the_data_alone_gives_away(spark, tmp_path):
         ddbp_spark.run(config | {"feedback": feedback}, spark, dry_run=True)
 
 
+@pytest.mark.long
 def test_with_displacement_a_mended_resource_catches_up_while_another_is_held(spark, tmp_path):
     def observe(number, *doubled):
         frame = export(number)

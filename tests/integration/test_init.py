@@ -96,7 +96,7 @@ def test_a_delta_path_and_a_catalog_table_give_the_capacity_and_as_of(spark, tmp
     path = tmp_path / "sales"
     spark.createDataFrame(FLIGHTS).write.format("delta").saveAsTable("sales", path=str(path))
     try:
-        for source, folder in ((path, tmp_path / "a"), ("default.sales", tmp_path / "b")):
+        for source, folder in ((path, tmp_path / "a"), ("default.first_sales", tmp_path / "b")):
             folder.mkdir()
             _, config = drafted(spark, source, folder)
             assert (config.capacity, config.as_of) == ({"XY1": 2, "XY2": 1}, dt.date(2025, 3, 21))

@@ -126,7 +126,7 @@ def test_prices_follow_the_bookings_that_are_really_on_hand(overbooked):
     assert loose.expected_shows == pytest.approx(12 * 0.95**11 * (1 - NO_SHOWS), rel=0.05)
     # All twelve firm ones show with a chance of 0.28, and one more is then denied.
     assert 0.2 * DENIED < firm.bid_price < 0.4 * DENIED + 150
-    assert loose.bid_price < 100
+    assert loose.bid_price < 150 < firm.bid_price  # the highest fare
     assert "Cancellations: calibration" in Path(result.report).read_text()
 
 

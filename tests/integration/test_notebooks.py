@@ -1,6 +1,8 @@
 import runpy
 from types import SimpleNamespace
 
+import pytest
+
 from tests.support import AS_OF, ROOT, bookings
 
 
@@ -24,6 +26,7 @@ def test_quick_start(spark, compiled, tmp_path):
     assert [row.accept for row in quoted.collect()] == [True, True]
 
 
+@pytest.mark.long
 def test_own_bookings_from_and_to_catalog_tables(spark, tmp_path):
     spark.createDataFrame(bookings()).write.format("delta").saveAsTable("default.own_bookings")
     widgets = {

@@ -80,6 +80,7 @@ def test_a_rolling_source_keeps_the_history_that_has_left_it(spark, folder):
         ddbp_spark.observe(config | {"dcps": [10, 0]}, spark)
 
 
+@pytest.mark.long
 def test_a_rolling_source_keeps_the_dates_on_which_a_thin_route_sold_nothing(spark, tmp_path):
     for number in (0, 1):
         frame = export(number)

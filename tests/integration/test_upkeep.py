@@ -66,6 +66,7 @@ def test_the_vacuum_spares_what_a_rollback_needs(
     assert (versions(config), champion(config)) == ("2222", "2")
 
 
+@pytest.mark.long
 def test_a_route_whose_future_is_cancelled_goes_off_sale(spark, config, tmp_path):
     frame = export(19)
     future = (frame["resource"] == "D") & (frame["departure"] >= night(19))
@@ -84,6 +85,7 @@ def test_a_route_whose_future_is_cancelled_goes_off_sale(spark, config, tmp_path
     assert set(stored(config, "bid_prices")["resource"]) == set("AB")
 
 
+@pytest.mark.long
 def test_catalog_tables_take_a_held_night_and_a_rollback(spark, tmp_path):
     settings = {
         "output": "spark_catalog.nights",

@@ -16,7 +16,7 @@ BOTH = ("weight", "volume")
 class TwoBuckets:
     """A model whose prices are `PER_UNIT`, for the first quarter of the capacity and the rest."""
 
-    time_unit, lead_times = "day", (0,)
+    time_unit, lead_times, allowance = "day", (0,), None
 
     def __init__(self, dimensions):
         self.scaling = SimpleNamespace(series=[("A", each) for each in dimensions])
@@ -37,9 +37,10 @@ def config_with(**override):
     return load_config({"bookings": {"source": "a.csv"}, "output": "out", "publish": publish})
 
 
-def priced(dimensions, **override):
+def priced(dimensions, held=0.0, **override):
     """The one row of each dimension."""
-    future = [{"resource": "A", "dimension": d, "day": 5, "capacity": 8.0} for d in dimensions]
+    departure = {"resource": "A", "day": 5, "capacity": 8.0, "held": held}
+    future = [departure | {"dimension": each} for each in dimensions]
     grid = _Grid(TwoBuckets(dimensions), 0, config_with(**override))
     table = pa.Table.from_batches(grid.price_batches([pa.RecordBatch.from_pylist(future)]))
     assert table.column_names == [column.split()[0] for column in _RESULT.split(", ")]
@@ -79,3 +80,10 @@ def test_an_override_of_a_dimension_that_the_prices_lack_is_refused():
     check_override_dimensions(config_with(floor=1, dimension="volume"), BOTH)
     with pytest.raises(ConfigError, match=r'"fair".* is for volume, but the prices are for units'):
         check_override_dimensions(config_with(floor=1, dimension="volume"), ["units"])
+
+
+@pytest.mark.parametrize(
+    ("held", "price"), [(0.0, 4), (5.9, 4), (6.0, 8), (8.0, None), (9.5, None)]
+)
+def test_tonights_price_is_that_of_the_next_bucket_after_the_override(held, price):
+    assert priced(["weight"], held, multiplier=2)["weight"]["next_bid_price"] == price
