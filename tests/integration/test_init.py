@@ -94,7 +94,7 @@ def test_a_workbook_gets_questions_and_check_shows_what_it_understood(spark, tmp
 
 def test_a_delta_path_and_a_catalog_table_give_the_capacity_and_as_of(spark, tmp_path):
     path = tmp_path / "sales"
-    spark.createDataFrame(FLIGHTS).write.format("delta").saveAsTable("sales", path=str(path))
+    spark.createDataFrame(FLIGHTS).write.format("delta").saveAsTable("first_sales", path=str(path))
     try:
         for source, folder in ((path, tmp_path / "a"), ("default.first_sales", tmp_path / "b")):
             folder.mkdir()
@@ -102,7 +102,7 @@ def test_a_delta_path_and_a_catalog_table_give_the_capacity_and_as_of(spark, tmp
             assert (config.capacity, config.as_of) == ({"XY1": 2, "XY2": 1}, dt.date(2025, 3, 21))
             assert config.bookings.columns.price == "Fare"
     finally:
-        spark.sql("DROP TABLE sales")
+        spark.sql("DROP TABLE first_sales")
 
 
 def test_the_legs_of_an_itinerary_are_found_however_far_apart(spark, tmp_path, monkeypatch):
