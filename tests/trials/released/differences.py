@@ -65,6 +65,8 @@ def _fact_holds(fact, then, now):
     match fact:
         case "required":
             return then or not now
+        case "type" if then == "Path":  # an argument of plain text takes every path too
+            return now in (then, None)
         case "bases":
             return set(then) <= set(now or [])
         case "choices":
