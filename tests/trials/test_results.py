@@ -84,7 +84,7 @@ def test_overbooked_hotels_reach_their_aim(spark, tmp_path, half_life):
     [
         (["cancellations=null", "overbooking=null"], [0.45, 4.55]),
         (["overbooking=null"], [3.55, 4.35]),
-        (["cancellations=null"], [4.7, 6.2]),
+        (["cancellations=null"], [5.1, 6.4]),
     ],
     ids=["plain prices", "never overbooked", "overbooked with no segments"],
 )
