@@ -24,6 +24,17 @@ def day_number() -> Column:
     return F.unix_date("departure")
 
 
+def lead_time_from(start: Column) -> Column:
+    """From the start of a date to that of the row's departure, in the row's `time_unit`."""
+    per_day = F.when(F.col("time_unit") == "hour", 24).otherwise(1)
+    return F.datediff("departure", start) * per_day
+
+
+def recency_weight(day: Column, last_day: int, half_life_days: float | None) -> Column:
+    """1 on `last_day`, and half as much for each half-life before it. Days count from 1970."""
+    return F.pow(0.5, (F.lit(last_day) - day) / half_life_days) if half_life_days else F.lit(1.0)
+
+
 def departure_key() -> Column:
     """One number for a resource and date: far cheaper to shuffle and to hand to Python."""
     return F.xxhash64("resource", "departure")

@@ -1,7 +1,9 @@
 """Tonight's state of each departure, as the rows of `bid_prices` hold it."""
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+
+from ddbp_spark.pipeline.runtime.columns import lead_time_from
 
 _SCHEMA = (
     "resource string, departure date, as_of date, lead_time int, capacity double, held double, "
@@ -18,15 +20,10 @@ def controls_of(prices: DataFrame) -> DataFrame:
         prices.where(F.col("held").isNotNull())
         .select(
             *("resource", "departure", "as_of"),
-            lead_time_from_as_of().alias("lead_time"),
+            lead_time_from(F.col("as_of")).alias("lead_time"),
             *("capacity", "held", "expected_shows"),
             F.coalesce("next_bid_price", F.lit(float("inf"))).alias("bid_price"),
             *("authorised", "dimension", "time_unit", "model_version"),
         )
         .distinct()
     )
-
-
-def lead_time_from_as_of() -> Column:
-    per_day = F.when(F.col("time_unit") == "hour", 24).otherwise(1)
-    return F.datediff("departure", "as_of") * per_day

@@ -5,6 +5,8 @@ import datetime as dt
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from ddbp_spark.pipeline.runtime.columns import lead_time_from
+
 LEVEL_KEYS = ["resource", "dimension", "departure", "capacity", "time_unit"]
 
 
@@ -18,10 +20,9 @@ def price_levels(prices: DataFrame, as_of: dt.date) -> DataFrame:
     mean = F.when(F.col("override").isNull(), F.col("mean_bid_price"))
     if "base_bid_price" in prices.columns:
         mean = F.coalesce("base_bid_price", mean)
-    per_day = F.when(F.col("time_unit") == "hour", 24).otherwise(1)
     rows = prices.where(F.col("departure") >= F.lit(as_of)).withColumns(
         {
-            "tonight": F.least(F.datediff("departure", F.lit(as_of)) * per_day, "first_dcp"),
+            "tonight": F.least(lead_time_from(F.lit(as_of)), "first_dcp"),
             "row": F.struct("lead_time", (mean * F.col("capacity")).alias("total")),
         }
     )

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.model.cancellations import spread
 from ddbp_spark.model.cancellations.survival import Survival
-from ddbp_spark.pipeline.runtime.columns import day_number
+from ddbp_spark.pipeline.runtime.columns import day_number, recency_weight
 
 _MISSES = "resource string, day int, band long, miss double, variance double"
 
@@ -29,8 +29,7 @@ def sum_misses(
     by_departure = misses.groupBy(*spread.MISS_KEYS).agg(
         F.sum("miss").alias("miss"), F.sum("variance").alias("variance")
     )
-    age = (F.lit(last_day) - F.col("day")) / half_life_days if half_life_days else F.lit(0.0)
-    weight = F.pow(0.5, age)
+    weight = recency_weight(F.col("day"), last_day, half_life_days)
     return by_departure.groupBy("resource", "band").agg(
         F.sum(weight * F.col("miss") ** 2).alias("squared_miss"),
         F.sum(weight * F.col("variance")).alias("variance"),

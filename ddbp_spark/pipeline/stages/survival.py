@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.model.cancellations import bands, book
 from ddbp_spark.model.cancellations.allowance import Allowance
-from ddbp_spark.pipeline.runtime.columns import day_number
+from ddbp_spark.pipeline.runtime.columns import day_number, recency_weight
 
 _TALLY = "resource string, segment string, booked long, cancelled long, is_recent boolean, " + (
     ", ".join(f"{name} double" for name in bands.TALLY_SUMS)
@@ -26,10 +26,9 @@ def tally_past(
     def tally_batches(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         return (bands.tally(batch, in_bands) for batch in batches)
 
-    age = (F.lit(last_day) - day_number()) / half_life_days if half_life_days else F.lit(0.0)
     weighted = past.select(
         *("resource", "segment", "lead_time", "cancel_lead", "later", "units", "revenue", "fees"),
-        F.pow(0.5, age).alias("weight"),
+        recency_weight(day_number(), last_day, half_life_days).alias("weight"),
         (day_number() >= recent_from).alias("is_recent"),
     )
     tallies = weighted.mapInPandas(tally_batches, _TALLY)

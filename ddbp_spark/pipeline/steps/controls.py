@@ -9,9 +9,10 @@ import datetime as dt
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from ddbp_spark.pipeline.runtime.columns import lead_time_from
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, CONTROLS, CONTROLS_HISTORY
-from ddbp_spark.pipeline.stages.controls import controls_of, lead_time_from_as_of
+from ddbp_spark.pipeline.stages.controls import controls_of
 from ddbp_spark.pipeline.steps.context import Context
 
 
@@ -34,7 +35,7 @@ def roll_controls_back(job: Context, scope: Scope, undone_on: dt.date | None) ->
     if job.tables.exists(CONTROLS_HISTORY):
         controls = controls.subtract(_last_before(job, night).select(controls.columns))
     restored = controls.where(F.col("departure") >= F.lit(night)).withColumn("as_of", F.lit(night))
-    _write_night(job, restored.withColumn("lead_time", lead_time_from_as_of()), night, scope)
+    _write_night(job, restored.withColumn("lead_time", lead_time_from(F.lit(night))), night, scope)
 
 
 def _last_before(job: Context, night: dt.date) -> DataFrame:
