@@ -13,6 +13,7 @@ from ddbp_spark.config.locations import is_catalog_schema, is_table_name, is_uri
 from ddbp_spark.config.main_job import Config, Job
 from ddbp_spark.config.mistakes import explain
 from ddbp_spark.config.questions import open_questions
+from ddbp_spark.config.sources import SOURCE_KEYS
 from ddbp_spark.core.limits import MAX_CONFIG_BYTES
 from ddbp_spark.errors import ConfigError
 
@@ -198,14 +199,19 @@ def _apply(values: dict[str, Any], override: str) -> None:
         raise ConfigError(f"--set {override}: write it as key.path=value.")
     # Spark's own keys have dots in them.
     *parents, last = path.split(".", 2) if path.startswith("spark.conf.") else path.split(".")
-    for key in parents:
-        if key == "schedule" and isinstance(values.get(key), str):
+    for depth, key in enumerate(parents, 1):
+        if ".".join(parents[:depth]) in SOURCE_KEYS and _is_source_alone(values.get(key)):
             values[key] = {"source": values[key]}
         if not isinstance(values.get(key), dict):
             values[key] = {}
         values = values[key]
     structured = text.strip() in ("", "null", "~") or text.lstrip()[0] in "[{"
     values[last] = _parse(text, f"--set {path}") if structured else text
+
+
+def _is_source_alone(value: Any) -> bool:
+    """Whether it is a source's location with no further keys, and not a word for on or off."""
+    return isinstance(value, str | os.PathLike) and str(value).lower() not in ("true", "false")
 
 
 def _resolve_paths(values: dict[str, Any], base: Path) -> None:
@@ -216,9 +222,14 @@ def _resolve_paths(values: dict[str, Any], base: Path) -> None:
             return path
         return os.path.normpath(base / Path(path).expanduser())
 
-    if isinstance(values.get("schedule"), str | os.PathLike):
-        values["schedule"] = {"source": values["schedule"]}
-    for section in (values.get("bookings"), values.get("schedule")):
+    for dotted in SOURCE_KEYS:
+        parent, _, key = dotted.rpartition(".")
+        holder = values.get(parent) if parent else values
+        if not isinstance(holder, dict):
+            continue
+        if _is_source_alone(holder.get(key)):
+            holder[key] = {"source": holder[key]}
+        section = holder.get(key)
         if isinstance(section, dict) and (source := section.get("source")):
             guessed = is_table_name(str(source)) and not (base / str(source)).exists()
             if section.get("format") is None and guessed:

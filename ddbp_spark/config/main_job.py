@@ -1,15 +1,16 @@
 """The settings of the main job. `docs/config.md` describes each key."""
 
 import datetime as dt
-import zoneinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ddbp_spark.config.date_format import spark_pattern
+from ddbp_spark.config.calendar import Holidays
 from ddbp_spark.config.guards import Guards
 from ddbp_spark.config.live_book import Cancellations, Overbooking
+from ddbp_spark.config.predecessors import Predecessors
 from ddbp_spark.config.section import Positive, Section, Text
+from ddbp_spark.config.sources import Availability, Bookings, Schedule
 from ddbp_spark.core import limits
 
 NotNegative = Annotated[float, Field(ge=0)]
@@ -17,7 +18,6 @@ Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 LeadTime = Annotated[int, Field(ge=0, le=limits.MAX_LEAD_TIME)]
 Proration = Literal["equal", "distance", "sqrt_distance", "local_fare", "displacement"]
-PricePer = Literal["unit", "booking", "leg", "leg_unit"]
 Capacity = Positive | dict[str, Positive]
 TIME_OF_DAY = "time_of_day"
 
@@ -28,77 +28,6 @@ def _iso_date(value: Any) -> Any:
 
 
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
-
-
-class DepartureColumns(Section):
-    resource: Text | None = None
-    departure: Text | None = None
-    capacity: Text | None = None
-    volume_capacity: Text | None = None
-
-
-class BookingColumns(DepartureColumns):
-    lead_time: Text | None = None
-    booked_at: Text | None = None
-    price: Text | None = None
-    nights: Text | None = None
-    check_out: Text | None = None
-    booking_id: Text | None = None
-    quantity: Text | None = None
-    distance: Text | None = None
-    local_fare: Text | None = None
-    cancelled_at: Text | None = None
-    cancellation_fee: Text | None = None
-    weight: Text | None = None
-    volume: Text | None = None
-    currency: Text | None = None
-
-    @model_validator(mode="after")
-    def _one_of_each_pair(self) -> Self:
-        if self.lead_time and self.booked_at:
-            raise ValueError("map lead_time or booked_at, not both")
-        if self.nights and self.check_out:
-            raise ValueError("map nights or check_out, not both")
-        return self
-
-
-class Source(Section):
-    source: Text
-    format: Literal["csv", "xlsx", "parquet", "json", "delta", "table"] | None = None
-    where: Text | None = None
-    columns: DepartureColumns = DepartureColumns()
-    date_format: Annotated[Text, AfterValidator(spark_pattern)] | None = None
-    decimal: Literal[".", ","] | None = None
-    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
-    encoding: Text | None = None
-    escape: Literal["quote", "backslash"] | None = None
-    sheet: Text | Annotated[list[Text], Field(min_length=1)] | None = None
-    timezone: Text | None = None
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
-        if zone and zone not in zoneinfo.available_timezones():
-            raise ValueError("unknown time zone; use a name such as Europe/Lisbon")
-        return zone
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, encoding: str | None) -> str | None:
-        try:
-            "".encode(encoding or "utf-8")
-        except LookupError:
-            raise ValueError("unknown encoding; use a name such as cp1250") from None
-        return encoding
-
-
-class Bookings(Source):
-    columns: BookingColumns = BookingColumns()
-    price_per: PricePer | None = None
-    rolling: bool = False
-    refunds: Literal["reject", "net"] = "reject"
-    overlaps: Literal["warn", "later_file"] = "warn"
-    max_reject_share: Annotated[float, Field(ge=0, le=1)] = 0.05
 
 
 class Covariates(Section):
@@ -223,6 +152,8 @@ class Gate(Section):
 class Backtest(Section):
     cutoff: Date | None = None
     capacity_scale: Annotated[float, Field(gt=0, le=1)] = 1.0
+    retrain_every_days: Count | None = None
+    present_prices: Availability | None = None
 
 
 class Mlflow(Section):
@@ -251,7 +182,10 @@ class Config(Job):
     """The validated settings of the main job. Get one from `load_config`."""
 
     bookings: Bookings
-    schedule: Source | None = None
+    schedule: Schedule | None = None
+    # None stands for the job's own `controls_history`.
+    availability: Availability | Literal[False] | None = None
+    predecessors: Predecessors = {}
     capacity: Capacity | None = None
     volume_capacity: Capacity | None = None
     runs_daily: bool | list[Text] = False
@@ -264,6 +198,7 @@ class Config(Job):
     sellout_correction: bool = False
     incremental: bool = True
     covariates: Covariates = Covariates()
+    holidays: Holidays | None = None
     cargo: Cargo = Cargo()
     model: ModelSettings = ModelSettings()
     feedback: Feedback | None = None
@@ -274,10 +209,11 @@ class Config(Job):
     publish: Publish = Publish()
     backtest: Backtest = Backtest()
 
-    @field_validator("schedule", mode="before")
+    @field_validator("availability", mode="before")
     @classmethod
-    def _source_alone(cls, value: Any) -> Any:
-        return {"source": value} if isinstance(value, str) else value
+    def _own_or_none(cls, value: Any) -> Any:
+        is_word = isinstance(value, bool | str)
+        return {"true": None, "false": False}.get(str(value).lower(), value) if is_word else value
 
     @field_validator("cancellations", mode="before")
     @classmethod
@@ -331,9 +267,9 @@ class Config(Job):
                 "cargo needs bookings.price_per: booking if the price is for the whole shipment, "
                 "unit if it is per unit of weight"
             )
-        if self.feedback or self.links_departures:
+        if self.feedback or self.availability or self.proration == "displacement":
             return (
-                "sellout_correction, feedback and proration: displacement work on whole units, "
+                "availability, feedback and proration: displacement work on whole units, "
                 "not on weight and volume. Remove them for cargo"
             )
         if self.allows_for_cancellations:

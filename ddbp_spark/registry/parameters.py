@@ -11,7 +11,7 @@ from ddbp_spark.errors import redact
 _LONGEST_PARAMETER = 500
 _SECRET_KEY = re.compile(r"password|secret|token|credential|\.key|keyid", re.I)
 # These are keyed by users' text, which MLflow may not take as a parameter's name.
-_KEPT_WHOLE = ("capacity", "volume_capacity", "conf", "alpha", "denied_cost")
+_KEPT_WHOLE = ("capacity", "volume_capacity", "conf", "alpha", "denied_cost", "predecessors")
 
 
 def as_parameters(config: Job) -> dict[str, str]:

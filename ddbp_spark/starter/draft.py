@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ddbp_spark.config.main_job import BookingColumns
 from ddbp_spark.config.questions import OPEN
+from ddbp_spark.config.sources import BookingColumns
 
 COLUMNS = "bookings.columns."
 # The order in which the keys are written. Any other follows those of its section.

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 from ddbp_spark import progress
 from ddbp_spark.config.loading import load_config, load_from
 from ddbp_spark.config.locations import is_uri, local_path
-from ddbp_spark.config.main_job import Config, Source
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.config.sources import Source
 from ddbp_spark.errors import ConfigError, DataError, SetupError, a_few, redact
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey.sample import Sample, header_only

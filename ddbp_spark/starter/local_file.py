@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ddbp_spark.config.locations import format_of, local_path
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.sources.formats import workbook
 from ddbp_spark.pipeline.sources.formats.layout import HEAD_BYTES, sniff

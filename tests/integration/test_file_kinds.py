@@ -7,7 +7,8 @@ import pytest
 from pyspark.sql import functions as F
 
 from ddbp_spark import DataError
-from ddbp_spark.config.main_job import Source, Spark
+from ddbp_spark.config.main_job import Spark
+from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.sources.formats import delimited, parquet
 from ddbp_spark.pipeline.sources.formats.files import open_source

@@ -11,7 +11,7 @@ from babel.numbers import format_currency, list_currencies
 from pyspark.sql import functions as F
 
 from ddbp_spark import DataError
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.sources.opened import FILE, PROBLEM
 from ddbp_spark.pipeline.sources.parsing import Field, parse_fields
 from ddbp_spark.pipeline.sources.spelling import amounts, conventions, times, values

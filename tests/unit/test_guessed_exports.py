@@ -2,7 +2,7 @@
 
 import pytest
 
-from ddbp_spark.config.main_job import BookingColumns
+from ddbp_spark.config.sources import BookingColumns
 from tests.exports import LANGUAGES, STATUSES, export, guessed
 
 BUSINESSES = ("hotel", "airline", "cargo")

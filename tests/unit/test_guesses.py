@@ -11,7 +11,7 @@ import yaml
 from pyspark.sql import Row
 
 from ddbp_spark import load_config
-from ddbp_spark.config.main_job import Bookings
+from ddbp_spark.config.sources import Bookings
 from ddbp_spark.pipeline.commands.first_look import Extent
 from ddbp_spark.pipeline.steps.advice import _on_capacity
 from ddbp_spark.pipeline.survey.sample import Sample, header_only

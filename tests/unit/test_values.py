@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ddbp_spark import DataError
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.sources.spelling import amounts, date_patterns
 from ddbp_spark.pipeline.sources.spelling.calendar_names import months_of
 from ddbp_spark.pipeline.sources.spelling.conventions import Shape, currencies, likely_kind, settle

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.main_job import Config, Source
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.formats.files import open_source

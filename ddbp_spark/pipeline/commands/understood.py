@@ -3,7 +3,8 @@
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.main_job import BookingColumns, Config
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.config.sources import BookingColumns
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import expressions
 from ddbp_spark.pipeline.sources.columns import in_scope, is_past

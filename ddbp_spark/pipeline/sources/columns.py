@@ -6,7 +6,8 @@ from typing import Any
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.main_job import TIME_OF_DAY, Config, DepartureColumns
+from ddbp_spark.config.main_job import TIME_OF_DAY, Config
+from ddbp_spark.config.sources import DepartureColumns, KeyColumns
 from ddbp_spark.core.limits import MAX_CAPACITY
 from ddbp_spark.pipeline.sources.fields import Field
 
@@ -36,7 +37,7 @@ def covariate_columns(config: Config) -> dict[str, str]:
 
 
 def field(
-    columns: DepartureColumns, key: str, name: str, kind: Any, needed: bool = False
+    columns: KeyColumns, key: str, name: str, kind: Any, needed: bool = False
 ) -> Field | None:
     """Where the config section `key` says to find the field `name`, or None to ignore it.
 

@@ -9,7 +9,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.failures import first_line
 from ddbp_spark.pipeline.runtime.sql import quoted

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.runtime.columns import with_columns
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import expressions
@@ -48,7 +48,7 @@ def read_fields(
     """The `wanted` fields of each row. One that is not required is left out if it has no column,
     or if it is `misleading`.
 
-    `key` is the config section of the source: bookings or schedule.
+    `key` is the config section of the source, such as bookings.
     """
     expected = _expected_keys(source, wanted)
     opened = open_source(spark, source, expected, cache)

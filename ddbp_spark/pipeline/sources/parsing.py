@@ -1,5 +1,6 @@
 """Gives each field the type of its kind, and notes the rows whose values cannot be read."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.runtime.columns import with_columns
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.sources.spelling import conventions, times, values
@@ -16,15 +17,17 @@ from ddbp_spark.pipeline.sources.spelling.conventions import Shape
 _TIME_TYPES = ("date", "timestamp", "timestamp_ntz")
 _TIME_RANGE = (-20 * 365 * times.DAY, 230 * 365 * times.DAY)  # 1950 to 2200
 _NUMBER_RANGE = (-1e300, 1e300)  # leaves out NaN and infinity
+_INFINITE = ("INF", "+INF", "INFINITY", "+INFINITY", "∞", "CLOSED")
 _YES_OR_NO = ("TRUE", "FALSE", "YES", "NO", "Y", "N")
 
 
 @dataclass(frozen=True)
 class Field:
     """`name` keeps NA as text, and `id` takes it for missing. A `time` is clock seconds since
-    1970, with its zone's offset in `<field>_offset`. A `clock` is hours since midnight."""
+    1970, with its zone's offset in `<field>_offset`. A `clock` is hours since midnight.
+    A `limit` is a number that may be infinite, or the word closed."""
 
-    kind: Literal["name", "id", "number", "time", "clock"]
+    kind: Literal["name", "id", "number", "limit", "time", "clock"]
     entry: str  # a column or an expression
     key: str  # where the config sets it
     required: bool = False
@@ -33,6 +36,10 @@ class Field:
     def is_label(self) -> bool:
         """Whether it stays text, as names and ids do."""
         return self.kind in ("name", "id")
+
+    @property
+    def is_number(self) -> bool:
+        return self.kind in ("number", "limit")
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,10 @@ def parse_fields(
 
     Only the `kept` rows have a say in how the source writes its numbers and dates.
     """
+    limits = [name for name, field in fields.items() if field.kind == "limit"]
+    frame = with_columns(frame, {_closed(name): _is_infinite(name) for name in limits})
+    frame = with_columns(frame, {n: F.when(~F.col(_closed(n)), F.col(n)) for n in limits})
+
     dtypes = dict(frame.dtypes)
     spelled = {name: field for name, field in fields.items() if _is_spelled(field, dtypes[name])}
     spellings = _spellings(frame.where(kept), spelled, source, key)
@@ -65,14 +76,24 @@ def parse_fields(
     flags = {_flag(name): _is_given(name, field, dtypes[name]) for name, field in checked.items()}
     problems = [_problem(name, field) for name, field in checked.items()]
     frame = frame.withColumns(parsed | flags)
-    return frame.withColumn(PROBLEM, F.coalesce(F.col(PROBLEM), *problems)).drop(*flags)
+    frame = frame.withColumn(PROBLEM, F.coalesce(F.col(PROBLEM), *problems)).drop(*flags)
+    infinite = {n: F.when(F.col(_closed(n)), math.inf).otherwise(F.col(n)) for n in limits}
+    return with_columns(frame, infinite).drop(*map(_closed, limits))
+
+
+def _is_infinite(name: str) -> Column:
+    return F.upper(values.trimmed(_as_text(name))).isin(*_INFINITE)
+
+
+def _closed(name: str) -> str:
+    return f"__closed_{name}"
 
 
 def _is_spelled(field: Field, dtype: str) -> bool:
     """Whether a number or a time must be read from text. So must a date stored as 20261231."""
     if field.kind == "time":
         return dtype not in _TIME_TYPES
-    return field.kind == "number" and dtype.startswith(("string", "varchar"))
+    return field.is_number and dtype.startswith(("string", "varchar"))
 
 
 def _is_clock_text(field: Field, dtype: str) -> bool:
@@ -105,7 +126,7 @@ def _parse(
     column = F.col(name)
     if field.is_label:
         return {name: _label(column, dtype, field.kind)}
-    if field.kind == "number":
+    if field.is_number:
         number = _spelled_number(column, spelling) if spelling else _stored_number(column, dtype)
         return {name: number}
     if _is_clock_text(field, dtype):

@@ -72,10 +72,10 @@ def _standard_columns(config: Config, found: frozenset[str], sizes: list[str]) -
     if "check_out" in found:
         columns["nights"] = _day_of("check_out") - _day_of("departure")
     if "lead_time" not in found:
-        lead = _before_departure("booked_at", config)
+        lead = before_departure("booked_at", config)
         columns["lead_time"] = F.when(_is_walk_in(found) & (lead < 0), 0).otherwise(lead)
     if "cancelled_at" in found:
-        columns["cancel_lead"] = _before_departure("cancelled_at", config)
+        columns["cancel_lead"] = before_departure("cancelled_at", config)
         # A cancelled booking earns nothing, so many systems blank its price.
         columns["price"] = F.coalesce("price", F.when(F.col("cancelled_at").isNotNull(), 0.0))
     if "cancellation_fee" in found:
@@ -150,7 +150,8 @@ def _on_departure_clock(name: str) -> Column:
     return F.col(name) + shift
 
 
-def _before_departure(name: str, config: Config) -> Column:
+def before_departure(name: str, config: Config) -> Column:
+    """The lead time of a parsed time field, in the config's unit."""
     moment = _on_departure_clock(name)
     if config.time_unit == "hour":
         return F.floor((F.col("departure") - moment) / 3600)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from ddbp_spark.config.main_job import Bookings
+from ddbp_spark.config.sources import Bookings
 from ddbp_spark.errors import a_few
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey import looks, words

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ddbp_spark.config.main_job import BookingColumns
+from ddbp_spark.config.sources import BookingColumns
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.survey.sample import Sample
 from ddbp_spark.starter.draft import COLUMNS, Draft

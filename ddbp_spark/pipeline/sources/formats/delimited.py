@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.locations import format_of, local_path
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.formats.large_files import first_raw_lines, split_in_spark

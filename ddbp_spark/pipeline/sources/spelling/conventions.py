@@ -4,7 +4,7 @@ Nothing here guesses: it takes what can only be read one way, or the config's wo
 the rules for numbers, and `date_orders` those for dates.
 """
 
-from ddbp_spark.config.main_job import Source
+from ddbp_spark.config.sources import Source
 from ddbp_spark.errors import DataError, all_problems
 from ddbp_spark.pipeline.sources.spelling import amounts, date_patterns
 from ddbp_spark.pipeline.sources.spelling.amounts import currencies, decimal_marks
