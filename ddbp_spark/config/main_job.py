@@ -239,7 +239,9 @@ class Config(Job):
     @property
     def links_departures(self) -> bool:
         """Whether a departure's demand depends on departures that share no booking with it."""
-        return self.sellout_correction or self.proration == "displacement"
+        return (
+            self.sellout_correction or self.proration == "displacement" or bool(self.availability)
+        )
 
     @model_validator(mode="after")
     def _units_are_whole(self) -> Self:

@@ -48,6 +48,9 @@ class Network(Section):
     rounds: Annotated[int, Field(ge=0, le=100)] = 0
     keep_history: bool = True
     each_step: bool = True
+    availability: bool = True
+    fare_spread: Annotated[float, Field(ge=0, le=1)] = 0.0
+    periods_per_day: Count = 1
 
 
 class CargoStudy(Section):

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddbp_spark.core.arrays import Array, offsets_of, ranks, spans
+from ddbp_spark.core.arrays import Array, offsets_of, spans
+from ddbp_spark.core.donors import LEAST_SETTLED, Demand, draw_donors, known_to, sold_in
+from ddbp_spark.core.draws import uniform
 
 NOT_CANCELLED = -1
 FEW_OPEN = 10
-_NEIGHBOURS = 10
 _BORROWED_CELLS = 200
 
 
@@ -47,79 +48,56 @@ def closed_stretches(
 
 def closed_cells(departure: Array, first_lead: Array, last_lead: Array, count: int) -> Array:
     """The union of stretches as `(lead time, departure)`, with open lead times on top."""
-    open_rows = 1 + _BORROWED_CELLS // count  # enough for `complete` to borrow from
+    open_rows = 1 + _BORROWED_CELLS // min(count, LEAST_SETTLED)  # for `complete` to borrow from
     closed = np.zeros((first_lead.max(initial=0) + 1 + open_rows, count), bool)
     lengths = first_lead - last_lead + 1
     closed[spans(last_lead, lengths), np.repeat(departure, lengths)] = True
     return closed
 
 
+def is_closed(closed: Array, lead_time: Array, departure: Array) -> Array:
+    """Look cells up in what `closed_cells` gave. Its top row stands for all longer lead times."""
+    return closed[np.minimum(lead_time, len(closed) - 1), departure]
+
+
 @dataclass(frozen=True)
 class Completion:
-    """Copies of real bookings, placed in closed stretches."""
+    """Copies of requests, placed in closed stretches."""
 
-    source: Array  # the booking that each copies
-    departure: Array
-    lead_time: Array
+    requests: Demand
     closed: int  # (departure, lead time) pairs that were closed
     thin: int  # those of them with too few open departures
 
 
-def complete(
-    days: Array, closed: Array, departure: Array, lead_time: Array, rng: np.random.Generator
-) -> Completion:
+def complete(days: Array, closed: Array, asked: Demand, keys: list[int]) -> Completion:
     """Fill one itinerary's closed `(lead time, departure)` cells from departures that were open.
 
-    Each closed cell copies all that one donor sold at the same lead time, which is often nothing.
-    Donors are the open departures nearest in the season, on the same weekday if enough are open.
-    A donor counts from being open when the lead time began: asking that it stay open would pick
-    the donors that sold least. Where few were open, the nearest earlier lead times stand in.
-    `days` counts from 1970, and `departure` indexes it.
+    Each closed cell copies all that one donor was `asked` for at the same lead time, which is often
+    nothing. A donor counts from being open when the lead time began: asking that it stay open would
+    pick the donors that sold least. Where few were open, the nearest earlier lead times stand in.
+    `keys` seed the draws.
     """
-    count = len(days)
+    count, known = len(days), known_to(days)
     lead, target = np.nonzero(closed)
-    season = np.mod(days, 365.25)
-    draw = rng.random(len(lead))
-    same_weekday, weekday_open = _nearest_open(closed, lead, target, season, days % 7, draw)
-    any_day, all_open = _nearest_open(closed, lead, target, season, np.zeros(count, int), draw)
-    cell = lead * count + np.where(weekday_open >= _NEIGHBOURS, same_weekday, any_day)
-
-    thin = all_open < min(FEW_OPEN, count / 2)
+    draw = uniform(*keys, days[target], lead)
+    donor, choice = draw_donors(days, ~closed, lead, target, draw)
+    cell = lead * count + donor
+    thin = choice < np.minimum(FEW_OPEN, known[target] / 2)
     if thin.any():
-        open_cells = np.flatnonzero(~closed)
-        start = np.searchsorted(open_cells, lead[thin] * count)
-        reach = np.minimum(_BORROWED_CELLS, len(open_cells) - start)
-        cell[thin] = open_cells[start + (draw[thin] * reach).astype(int)]
-
-    near = np.flatnonzero(lead_time < len(closed))
-    booked_in = lead_time[near].astype(np.int64) * count + departure[near]
-    per_cell = np.bincount(booked_in, minlength=closed.size)
-    copies = per_cell[cell]
-    in_cell_order = near[np.argsort(booked_in, kind="stable")]
-    source = in_cell_order[np.repeat(offsets_of(per_cell)[cell], copies) + ranks(copies)]
-    placed = np.repeat(target, copies), np.repeat(lead, copies)
-    return Completion(source, *placed, len(lead), int(thin.sum()))
+        cell[thin] = _borrowed(~closed, known, lead[thin], target[thin], draw[thin])
+    asked = asked.take(asked.lead_time < len(closed))
+    place, request = sold_in(cell, asked.lead_time.astype(np.int64) * count + asked.departure)
+    copies = Demand(asked.like[request], target[place], lead[place])
+    return Completion(copies, len(lead), int(thin.sum()))
 
 
-def _nearest_open(
-    closed: Array, lead: Array, target: Array, season: Array, group: Array, draw: Array
-) -> tuple[Array, Array]:
-    """For each closed cell, a donor near it in the season, and how many it had to choose from.
-
-    The cells are `(lead, target)`. Donors are the departures of the target's `group` that were
-    open at that lead time, and `draw`, from 0 to 1, picks one of the nearest.
-    """
-    order = np.lexsort((season, group))
-    is_open = ~closed[:, order]
-    # Open cells are numbered row by row, so those of a group at one lead time are a range.
-    open_before = offsets_of(is_open.ravel())
-    row = lead * len(order)
-    start = open_before[row + np.searchsorted(group[order], group, side="left")[target]]
-    end = open_before[row + np.searchsorted(group[order], group, side="right")[target]]
-    at_target = open_before[row + np.argsort(order)[target]]
-
-    reach = np.minimum(_NEIGHBOURS, end - start)
-    first_neighbour = np.clip(at_target - reach // 2, start, end - reach)
-    open_cells = np.flatnonzero(is_open)
-    chosen = np.minimum(first_neighbour + (draw * reach).astype(int), len(open_cells) - 1)
-    return order[open_cells[chosen] % len(order)], end - start
+def _borrowed(is_open: Array, known: Array, lead: Array, target: Array, draw: Array) -> Array:
+    """For each cell, one of the latest open ones up to its lead time that its departure knows."""
+    rows = len(is_open)
+    # `(departure, lead time)`: the open cells that it knows. They are numbered in that order.
+    before = offsets_of(is_open.cumsum(axis=1)[:, known - 1].T.ravel())
+    start, end = before[target * rows + lead], before[(target + 1) * rows]
+    chosen = start + (draw * np.minimum(_BORROWED_CELLS, end - start)).astype(int)
+    place = np.searchsorted(before, chosen, side="right") - 1
+    in_earlier_rows = offsets_of(is_open.sum(axis=1))[place % rows]
+    return np.flatnonzero(is_open)[in_earlier_rows + chosen - before[place]]

@@ -4,6 +4,7 @@ A study trains hundreds of times inside Spark tasks, where it cannot run the Spa
 steps are wired again here, and `tests/integration/test_in_memory_twin.py` holds the two equal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +13,13 @@ import pandas as pd
 from ddbp_spark.config.live_book import Overbooking
 from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array
-from ddbp_spark.core.completion import Calendar, Legs, complete_itineraries
+from ddbp_spark.core.completion import Restoring, complete_itineraries
 from ddbp_spark.core.dcps import choose_dcps
 from ddbp_spark.core.displacement import displace
+from ddbp_spark.core.itinerary import Calendar, Legs
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.core.observations import Observations, build_observations
+from ddbp_spark.core.refusals import NO_LOG, PriceLog
 from ddbp_spark.core.resales import find_resales
 from ddbp_spark.core.sellouts import NOT_CANCELLED, closed_stretches
 from ddbp_spark.model.cancellations.allowance import Allowance
@@ -43,6 +46,7 @@ class SalesRecord:
     capacity: Array  # by resource
     days: int
     cancelled: Cancelled | None = None
+    logs: Sequence[PriceLog] = ()  # by resource, the bid prices under which it sold
 
     @property
     def departure(self) -> Array:
@@ -67,9 +71,9 @@ class SalesRecord:
         return legs, np.append(stands, self.cancelled.lead_time)
 
     def completed(self, seed: int) -> "SalesRecord":
-        """This record with the bookings that sell-outs hid: the sell-out correction."""
+        """This record with the bookings that sell-outs hid, and that its logged prices refused."""
         legs = self.legs
-        added = complete_itineraries(legs, self._calendars(), seed).legs
+        added = complete_itineraries(legs, self._calendars(), Restoring(seed)).legs
         # Added bookings are numbered within their itinerary. Number them on from the real ones.
         identity = added.booking * (legs.itinerary.max() + 1) + added.itinerary
         added = replace(added, booking=legs.booking.max() + 1 + pd.factorize(identity)[0])
@@ -88,11 +92,12 @@ class SalesRecord:
             own = full_resource == resource
             sold = legs.resource == resource
             events = (legs.day, legs.lead_time, cancel_lead, legs.quantity)
-            capacity = np.full(self.days, self.capacity[resource])
+            capacity = np.full(sold.sum(), self.capacity[resource])
             day, lead_time, cancelled, quantity = (each[sold] for each in events)
             resales = find_resales(day, lead_time, cancelled, quantity, capacity)
+            log = self.logs[resource] if self.logs else NO_LOG
             calendars[resource] = Calendar(
-                np.arange(self.days), full_day[own], first_lead[own], last_lead[own], resales
+                np.arange(self.days), full_day[own], first_lead[own], last_lead[own], resales, log
             )
         return calendars
 

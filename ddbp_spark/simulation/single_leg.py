@@ -9,7 +9,7 @@ import numpy as np
 
 from ddbp_spark.config.main_job import Feedback, ModelSettings
 from ddbp_spark.config.study import SingleLeg
-from ddbp_spark.core.completion import Legs
+from ddbp_spark.core.itinerary import Legs
 from ddbp_spark.core.matrix import BidPriceMatrix, interpolate
 from ddbp_spark.model.feedback import feedback_settings
 from ddbp_spark.simulation.demand import Demand, by_day

@@ -1,13 +1,11 @@
 """The simulator's `SalesRecord` gives the observations and the allowance of the Spark job.
 
-Both call the same core, but each wires the sell-out correction and displacement itself. Two
+Both call the same core, but each wires the restoring of demand and displacement itself. Two
 things would make their random draws differ, and the test gives both sides the same:
 
-- An itinerary's random stream is keyed by its number. The record gets the job's numbers.
+- An itinerary's draws are keyed by its number. The record gets the job's numbers.
 - Donors are chosen by season and weekday. A record's day 0 is 1970-01-01, so the history starts
   then.
-
-The order of the bookings moves no draw, since a closed cell copies all that its donor sold.
 
 Not covered, as a record cannot hold them: bookings still on sale, dates on which a resource did not
 run, and a capacity that varies by date. Nor displacement over several Spark tasks, which takes
@@ -25,7 +23,8 @@ import pytest
 from pyspark.sql import functions as F
 
 import ddbp_spark
-from ddbp_spark.core.completion import Legs
+from ddbp_spark.core.itinerary import Legs
+from ddbp_spark.core.refusals import PriceLog
 from ddbp_spark.pipeline.runtime.tables import Tables
 from ddbp_spark.pipeline.steps.allowing import learn_allowance
 from ddbp_spark.simulation.learning import Cancelled, SalesRecord
@@ -44,13 +43,19 @@ ITINERARIES = [
 ]
 FIRST_DATE, DAYS = dt.date(1970, 1, 1), 120
 DCPS, SEED = [21, 10, 4, 0], 7
+LOGGED = np.array([21, 14, 6])  # the lead times at which the bid prices change
+PRICES = np.random.default_rng(1).integers(0, 70, (len(CAPACITY), DAYS, len(LOGGED))).astype(float)
 
 
-def first_come_sales():
-    """A row per leg sold. Late requests pay more, many find a leg full, and some cancel."""
+def bid_price(name, day, lead_time):
+    return PRICES[[*CAPACITY].index(name), day, lead_time <= LOGGED][-1]
+
+
+def sold_legs():
+    """A row per leg sold. Late requests pay more, many find a leg full or dear, some cancel."""
     rng = np.random.default_rng(0)
     left = {(name, day): seats for name, seats in CAPACITY.items() for day in range(DAYS)}
-    count = 13 * DAYS
+    count = 15 * DAYS
     day, lead_time = rng.integers(DAYS, size=count), rng.integers(21, size=count)
     rows, leaving = [], []
     for booking in np.argsort(day - lead_time, kind="stable").tolist():
@@ -61,6 +66,8 @@ def first_come_sales():
         legs = ITINERARIES[itinerary]
         fare = float(len(legs) * rng.integers(40, 200 - 6 * lead_time[booking]))
         if any(left.get((name, day[booking] + later), 0) < quantity for name, later in legs):
+            continue
+        if fare < sum(bid_price(n, day[booking] + d, lead_time[booking] + d) for n, d in legs):
             continue
         cancel_lead = rng.integers(lead_time[booking] + 1) if rng.random() < 0.1 else np.nan
         for name, later in legs:
@@ -89,7 +96,7 @@ def numbers_in_the_job(spark):
 
 @pytest.fixture(scope="module")
 def record(spark):
-    sales = first_come_sales()
+    sales = sold_legs()
     legs_of_booking = sales.groupby("booking_id")["price"].transform("size")
     legs = Legs(
         itinerary=numbers_in_the_job(spark)[sales["itinerary"]],
@@ -102,20 +109,26 @@ def record(spark):
     )
     stands = sales["cancel_lead"].isna().to_numpy()
     cancelled = Cancelled(legs.take(~stands), sales["cancel_lead"][~stands].to_numpy(int))
-    return SalesRecord(legs.take(stands), np.array([*CAPACITY.values()]), DAYS, cancelled)
+    when = np.arange(DAYS).repeat(len(LOGGED)), np.tile(LOGGED, DAYS)
+    logs = [PriceLog.of(*when, own.ravel()) for own in PRICES]
+    return SalesRecord(legs.take(stands), np.array([*CAPACITY.values()]), DAYS, cancelled, logs)
 
 
 @pytest.fixture(scope="module")
 def job(spark, tmp_path_factory):
     """The config of a job that has observed the sales."""
-    sales = first_come_sales()
+    sales = sold_legs()
     sales["departure"] = [FIRST_DATE + dt.timedelta(day) for day in sales["day"]]
     sales["cancelled_at"] = [
         None if np.isnan(day) else FIRST_DATE + dt.timedelta(day)
         for day in sales["day"] - sales["cancel_lead"]
     ]
+    folder, dates = tmp_path_factory.mktemp("twin"), pd.date_range(FIRST_DATE, periods=DAYS)
+    keys = {"resource": [*CAPACITY], "departure": dates, "lead_time": LOGGED}
+    index = pd.MultiIndex.from_product(keys.values(), names=keys)
+    pd.DataFrame({"bid_price": PRICES.ravel()}, index).to_csv(folder / "log.csv")
     config = config_for(
-        tmp_path_factory.mktemp("twin"),
+        folder,
         sales.drop(columns=["itinerary", "day", "cancel_lead"]),
         capacity=CAPACITY,
         as_of=FIRST_DATE + dt.timedelta(DAYS),
@@ -123,6 +136,7 @@ def job(spark, tmp_path_factory):
         dcps=DCPS,
         model={"seed": SEED},
         sellout_correction=True,
+        availability=str(folder / "log.csv"),
         proration="displacement",
         cancellations={},
     )
@@ -166,6 +180,9 @@ def test_the_record_and_the_job_learn_the_same_allowance(spark, record, job):
     "miswired",
     [
         pytest.param(lambda record: record.displaced(), id="no correction"),
+        pytest.param(
+            lambda record: replace(record, logs=()).completed(SEED).displaced(), id="no log"
+        ),
         pytest.param(lambda record: record.completed(SEED), id="no displacement"),
         pytest.param(lambda record: record.displaced().completed(SEED), id="the other order"),
         pytest.param(lambda record: record.completed(SEED + 1).displaced(), id="another seed"),

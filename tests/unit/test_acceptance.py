@@ -12,7 +12,7 @@ from ddbp_spark.backtest.baselines import first_come
 from ddbp_spark.backtest.replay import Requests, replay
 from ddbp_spark.core.acceptance import accepts, fits
 from ddbp_spark.core.matrix import BidPriceMatrix
-from ddbp_spark.simulation.network import sell_network
+from ddbp_spark.simulation.network import Arrivals, sell_network
 from ddbp_spark.simulation.topaloglu import Problem
 
 DAY = dt.date(2026, 5, 1)
@@ -57,7 +57,9 @@ def by_the_replay(bids, fare):
 def by_the_network_study(bids, fare):
     problem = Problem("", np.ones(2, int), np.ones((1, 2), int), np.array([fare]), np.ones((1, 1)))
     table = np.array([[[0.0, bid] for bid in bids]])
-    return sell_network(problem, np.zeros((1, 1), int), table).all()
+    return sell_network(
+        problem, Arrivals(np.zeros((1, 1), int), problem.fare[None]), table
+    ).sold.all()
 
 
 @pytest.mark.parametrize("decide", [by_the_lookup, by_the_replay, by_the_network_study])

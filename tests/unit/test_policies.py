@@ -13,7 +13,7 @@ from ddbp_spark.backtest.policies import Policy, sell
 from ddbp_spark.backtest.scoring import Learnt, decide
 from ddbp_spark.config.live_book import Overbooking
 from ddbp_spark.config.main_job import ModelSettings
-from ddbp_spark.core.completion import Legs
+from ddbp_spark.core.itinerary import Legs
 from ddbp_spark.model.cancellations import bands, book
 from ddbp_spark.model.cancellations.allowance import Allowance
 from ddbp_spark.simulation.learning import SalesRecord

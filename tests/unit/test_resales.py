@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ddbp_spark.core.completion import Legs
+from ddbp_spark.core.itinerary import Legs
 from ddbp_spark.core.resales import find_resales
 from ddbp_spark.core.sellouts import NOT_CANCELLED
 from ddbp_spark.simulation.learning import Cancelled, SalesRecord
@@ -46,5 +46,5 @@ def test_the_completed_demand_is_what_was_asked_for(rate, daily_risk, limit):
 @pytest.mark.parametrize(("rate", "limit"), [(0.2, CAPACITY), (1.2, np.inf)])
 def test_nothing_is_hidden_where_nobody_was_refused(rate, limit):
     day, lead_time, cancel_lead = sold_first_come(rate, 0.03, 1, limit)
-    found = find_resales(day, lead_time, cancel_lead, day * 0 + 1, np.full(DAYS, CAPACITY))
+    found = find_resales(day, lead_time, cancel_lead, day * 0 + 1, day * 0 + CAPACITY)
     assert not found.lost.any()

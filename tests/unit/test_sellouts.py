@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from ddbp_spark.core.completion import Legs
 from ddbp_spark.core.displacement import displace
+from ddbp_spark.core.donors import Demand
+from ddbp_spark.core.itinerary import Legs
 from ddbp_spark.core.sellouts import closed_cells, closed_stretches, complete
 from ddbp_spark.simulation.learning import SalesRecord
 
@@ -59,7 +60,7 @@ def test_completion_is_seeded_and_does_nothing_without_sellouts():
 def test_stretches_in_which_every_departure_was_full_are_counted_as_thin():
     days = np.arange(40)
     closed = closed_cells(days, days * 0 + 4, days * 0, 40)
-    made = complete(days, closed, days, days * 0 + 5, np.random.default_rng(0))
+    made = complete(days, closed, Demand(days, days, days * 0 + 5), [0])
     assert made.thin == made.closed == 40 * 5
 
 

@@ -9,6 +9,7 @@ from ddbp_spark.errors import all_problems
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.understood import notes_on_unused_columns, understood
 from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources.availability import read_availability
 from ddbp_spark.pipeline.sources.columns import covariate_columns
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.pipeline.stages.departures import as_stored, future_departures
@@ -25,6 +26,14 @@ def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
     with all_problems() as attempt:
         with attempt():
             schedule = read_schedule(spark, config, cache)
+        logs = {
+            "availability": config.availability,
+            "backtest.present_prices": config.backtest.present_prices,
+        }
+        for key, source in logs.items():
+            with attempt():
+                if source:
+                    read_availability(spark, source, key, config, cache)
         schedule_failed = config.schedule is not None and schedule is None
         scheduled: Collection[str] = schedule.columns if schedule else ()
         if schedule_failed:  # it may have the covariates, so don't ask the bookings for them

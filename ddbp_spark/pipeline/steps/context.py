@@ -21,6 +21,7 @@ from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables, exclusive
 from ddbp_spark.pipeline.sources.schedule import read_schedule
+from ddbp_spark.pipeline.steps.restoring import logged_prices
 from ddbp_spark.registry.version import Version
 from ddbp_spark.results import RunResult
 
@@ -72,6 +73,10 @@ class Context:
     @cached_property
     def schedule(self) -> DataFrame | None:
         return read_schedule(self.spark, self.config, self.cache)
+
+    @cached_property
+    def logged_prices(self) -> DataFrame | None:
+        return logged_prices(self.tables, self.config, self.cache)
 
     def warm_up(self) -> None:
         """Import what later steps need. Each takes seconds, for which reading leaves a core."""

@@ -16,12 +16,12 @@ from ddbp_spark.pipeline.runtime.parts import by_day
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import demand_columns, in_scope
-from ddbp_spark.pipeline.stages.complete import complete_sellouts
 from ddbp_spark.pipeline.stages.departures import scaled, with_covariates_as_json
 from ddbp_spark.pipeline.stages.displace import displace_fares
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.pipeline.stages.observe import Recipe
 from ddbp_spark.pipeline.steps.history import History, history_of
+from ddbp_spark.pipeline.steps.restoring import restored_legs
 
 _STANDS = "cancel_lead IS NULL"
 _ROWS_PER_CARGO_DEPARTURE = 100  # a guess, which only sizes partitions
@@ -45,18 +45,21 @@ def past_demand(
     scope: Scope,
     dcps: list[int] | None = None,
     capacity_scale: float = 1.0,
+    log: DataFrame | None = None,
 ) -> PastDemand:
     """The standing legs, with the sell-out correction and displacement if the config asks.
 
     `dcps` replace the default ones. With `capacity_scale`, sell-outs are still judged by the
-    capacity that there really was.
+    capacity that there really was. What the bid prices in `log` refused is restored too.
     """
     bookings, dimensions = history.bookings, history.bookings.dimensions
     own = with_covariates_as_json(
         scope.inside(history.departures).where(is_observed(config)), config
     )
     departures = scaled(own, capacity_scale, dimensions)
-    network = _whole_network(history, config, cache)
+    log = log if dimensions == ["units"] else None
+    is_linked = config.links_departures or log is not None
+    network = _whole_network(history, config, cache) if is_linked else history
     network_past = network.departures.where(is_observed(config))
     rows = (
         F.coalesce("ever_booked", F.lit(0))
@@ -67,23 +70,22 @@ def past_demand(
     recipe = _recipe(history, config, dcps)
     columns = ["key", "day", *demand_columns(dimensions)]
 
-    completes = config.sellout_correction and any(row.ever_full for row in network.resources)
-    displaces = config.proration == "displacement"
-    if not (completes or displaces):
+    notes: list[str] = []
+    sellouts = config.sellout_correction and any(row.ever_full for row in network.resources)
+    completes, displaces = sellouts or log is not None, config.proration == "displacement"
+    legs, added = bookings.all_legs() if completes or displaces else None, None
+    if legs and completes:
+        size = int(sum(work.values()))
+        added = restored_legs(legs, network_past, log, sellouts, size, config, cache, notes.append)
+    if not legs or not (added or displaces):
 
         def as_booked(days: Collection[int]) -> DataFrame:
-            legs = bookings.legs_on(days).where(_STANDS)
-            return _keyed(legs, config).select(columns)
+            return _keyed(bookings.legs_on(days).where(_STANDS), config).select(columns)
 
-        return PastDemand(departures, as_booked, work, recipe, [])
+        return PastDemand(departures, as_booked, work, recipe, notes)
 
-    notes: list[str] = []
-    legs = bookings.all_legs()
     demand = legs.where(_STANDS).withColumn("completed", F.lit(False))
-    if completes:
-        with progress.stage("Completing sold-out departures"):
-            size, seed = int(sum(work.values())), config.model.seed
-            added = complete_sellouts(legs, network_past, size, seed, cache, notes.append)
+    if added:
         added = added.withColumn("completed", F.lit(True))
         demand = demand.select(added.columns).unionByName(added)
         columns.append("completed")
@@ -99,7 +101,7 @@ def past_demand(
 
 def _whole_network(history: History, config: Config, cache: Cache) -> History:
     """Other resources' legs close the itineraries of the run's own, and displace their fares."""
-    if not (config.resources and config.links_departures):
+    if not config.resources:
         return history
     every_resource = config.model_copy(update={"resources": None})
     return history_of(history.bookings, history.schedule, every_resource, cache, history.accepted)

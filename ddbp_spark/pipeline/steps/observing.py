@@ -37,7 +37,8 @@ def observe_history(job: Context, history: History) -> Observed:
     """Run Algorithm 1 on the departures that changed. Nothing is written."""
     config, tables, cache = job.config, job.tables, job.cache
     scope, stored = _scope(job, history), tables.snapshot_if_any(OBSERVATIONS)
-    demand = past_demand(history, config, cache, scope, _dcps_to_keep(job, stored, scope))
+    dcps = _dcps_to_keep(job, stored, scope)
+    demand = past_demand(history, config, cache, scope, dcps, log=job.logged_prices)
     with progress.stage("Building observations"):
         changes = job.plan.observations(demand.departures, demand.work, demand.recipe, scope, cache)
         fresh = None
@@ -79,7 +80,8 @@ def store_history(job: Context, observed: Observed) -> None:
 
 def _scope(job: Context, history: History) -> Scope:
     kept_days = history.window.kept_days(job.config)
-    if job.holds.resources and job.config.links_departures and (accepted := history.accepted):
+    is_linked = job.config.links_departures or job.logged_prices is not None
+    if job.holds.resources and is_linked and (accepted := history.accepted):
         # A held resource's bookings would reach the others' demand, so they only gain new dates.
         # Those begin earlier for one that was itself held until tonight.
         first_new = accepted.last_day + 1

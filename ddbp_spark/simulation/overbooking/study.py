@@ -10,7 +10,7 @@ from ddbp_spark.config.live_book import Overbooking
 from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.config.study import OverbookedLeg
 from ddbp_spark.core.arrays import Array
-from ddbp_spark.core.completion import Legs
+from ddbp_spark.core.itinerary import Legs
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.simulation.learning import Cancelled, SalesRecord
 from ddbp_spark.simulation.overbooking.exact import exact_outcome, optimum

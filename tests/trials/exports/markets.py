@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ddbp_spark import load_config
-from ddbp_spark.core.completion import Legs
+from ddbp_spark.core.itinerary import Legs
 from ddbp_spark.model.cancellations.allowance import Allowance
 from ddbp_spark.model.cancellations.bands import Bands, tally
 from ddbp_spark.model.cancellations.book import Book, on_hand

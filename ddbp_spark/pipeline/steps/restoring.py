@@ -1,0 +1,104 @@
+"""Restores the demand that sell-outs and bid prices refused, and says how well that went."""
+
+import datetime as dt
+from collections.abc import Callable, Iterator
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from ddbp_spark import progress
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.core.completion import Restoring
+from ddbp_spark.core.sellouts import FEW_OPEN
+from ddbp_spark.errors import a_few
+from ddbp_spark.model.examples import UNITS
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.runtime.tables import CONTROLS_HISTORY, Tables
+from ddbp_spark.pipeline.sources.availability import read_availability
+from ddbp_spark.pipeline.sources.columns import KEYS, is_past
+from ddbp_spark.pipeline.stages.complete import Added, complete_demand
+
+# The first days of a log show too few refusals to be worth a pass over the whole history.
+_LEAST_LOGGED = dt.timedelta(days=7)
+
+
+def logged_prices(tables: Tables, config: Config, cache: Cache) -> DataFrame | None:
+    """The bid prices under which the history was sold, as `read_availability` gives them."""
+    if config.availability:
+        return read_availability(tables.spark, config.availability, "availability", config, cache)
+    if config.availability is False or not tables.exists(CONTROLS_HISTORY):
+        return None
+    own = tables.snapshot(CONTROLS_HISTORY).where(
+        is_past(config) & (F.col("dimension") == UNITS) & (F.col("time_unit") == config.time_unit)
+    )
+    if own.where(F.col("departure") <= F.lit(config.as_of - _LEAST_LOGGED)).isEmpty():
+        return None
+    return own.select(*KEYS, "lead_time", "bid_price")
+
+
+def restored_legs(
+    legs: DataFrame,
+    departures: DataFrame,
+    log: DataFrame | None,
+    sellouts: bool,
+    size: int,
+    config: Config,
+    cache: Cache,
+    note: Callable[[str], None],
+) -> DataFrame | None:
+    """The legs that `complete_demand` adds. None if the config asks for nothing that was found."""
+    # Publishing a price does not mean that anybody applied it.
+    restoring = Restoring(config.model.seed, sellouts, needs_proof=not config.availability)
+    with progress.stage("Restoring refused demand"):
+        added = complete_demand(legs, departures, log, restoring, size, cache)
+    if sellouts:
+        for text in _notes_on_sellouts(added):
+            note(text)
+    if log is not None:
+        for text in _notes_on_refusals(added, config):
+            note(text)
+    return added.legs if sellouts or config.availability or added.total("legs") else None
+
+
+def _notes_on_sellouts(added: Added) -> Iterator[str]:
+    among = ", those for refused fares among them" if added.total("refused") else ""
+    yield (
+        f"The sell-out correction added {added.total('legs'):,} booking legs{among}, marked as "
+        "`completed`."
+    )
+    if thin := added.total("thin"):
+        yield (
+            f"For {thin / added.total('closed'):.0%} of the time that itineraries were closed, too "
+            f"few departures were open to tell (under {FEW_OPEN}). Demand there is carried forward "
+            "from earlier lead times, so late high fares may still be missing."
+        )
+
+
+def _notes_on_refusals(added: Added, config: Config) -> Iterator[str]:
+    log = "availability" if config.availability else CONTROLS_HISTORY
+    if config.availability and (missing := [row.name for row in added.resources if not row.logged]):
+        yield (
+            f"availability has no row for any past departure of {a_few(missing)}, so they count as "
+            "open to every fare. If they were not, check the log's names and dates."
+        )
+    if refused := added.total("refused"):
+        yield (
+            f"{refused:,} bookings that the bid prices in {log} refused were restored, and marked "
+            "as `completed`."
+        )
+    if ignored := [row.name for row in added.resources if row.ignored]:
+        yield (
+            f"Some departures of {a_few(ignored)} sold fares under the bid prices in {log}, and do "
+            "not show that those were applied. No refused fares were restored for them."
+        )
+    unseen = sorted((row for row in added.resources if row.unseen), key=lambda row: -row.unseen[0])
+    if places := [_place(row.name, *row.unseen[1:]) for row in unseen]:
+        yield (
+            f"Some fares were never open on any departure, so nothing can be known of their "
+            f"demand: {a_few(places, 3)}. The bid prices there may be too low. To measure that "
+            "demand, open a few departures to such fares."
+        )
+
+
+def _place(resource: str, under: float, first: int, last: int) -> str:
+    return f"{resource} (under about {under:,.2f}, at lead times from {first} to {last})"
