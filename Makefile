@@ -29,7 +29,7 @@ bench: $(READY)
 # The revenue figures of docs/results.md that go through `ddbp run` and `ddbp backtest`.
 results: $(READY)
 	$(BIN)/pytest -s tests/trials/test_results.py tests/trials/test_overbooking_results.py \
-		tests/trials/test_export_results.py
+		tests/trials/test_export_results.py tests/trials/test_network_results.py
 
 # Trials that are too long for CI.
 trials: long released nights kills deploys oldest

@@ -37,6 +37,13 @@ class Demand:
         return cls(*(np.concatenate([np.empty(0, np.int64), *column]) for column in columns))
 
 
+class Search(NamedTuple):
+    """How far to look for a donor."""
+
+    days: int  # to either side
+    on_weekday: int  # with so many open on the target's own weekday, the others don't count
+
+
 def settled(days: Array) -> int:
     """How many of the departures on these rising days since 1970 all the others know."""
     before_this_quarter = np.searchsorted(days, days[-1] // _SETTLING_DAYS * _SETTLING_DAYS)
@@ -49,25 +56,33 @@ def known_to(days: Array) -> Array:
 
 
 def draw_donors(
-    days: Array, is_open: Array, row: Array, target: Array, draw: Array
+    days: Array, is_open: Array, row: Array, target: Array, draw: Array, search: Search
 ) -> tuple[Array, Array]:
     """For each cell `(row, target)`, a departure that is open in its row, and how many were.
 
     `is_open` is `(row, departure)`, and `days` rise. `draw`, from 0 to 1, picks one of the nearest
-    that the target knows, on its own weekday if enough are open. Where none is, the donor is
-    meaningless. Half of the draws look around the same day of another year, if there is one, since
-    the nearest open departures of a busy season may be few.
+    that the target knows. Where there is none, the donor is meaningless. Half of the draws look
+    first around the same day of another year, if there is one, and the others around their own.
     """
-    known = known_to(days)
-    year_before, year_after = (np.searchsorted(days, days + step) for step in (-_YEAR, _YEAR))
-    other_year = np.where(year_after < known, year_after, np.arange(len(days)))
-    other_year = np.where(days - _YEAR >= days[0], year_before, other_year)
-    in_other_year, draw = np.divmod(2 * draw, 1)
-    around = np.where(in_other_year > 0, other_year[target], target)
-    cells = _Cells(row, target, around, draw)
-    same_weekday, on_weekday = _nearest(is_open, days % 7, known, cells)
-    any_day, in_all = _nearest(is_open, np.zeros(len(days), int), known, cells)
-    return np.where(on_weekday >= _NEIGHBOURS, same_weekday, any_day), in_all
+    known, weekday = known_to(days), days % 7
+    other_year = np.where(days + _YEAR <= days[known - 1], days + _YEAR, days)
+    other_year = np.where(days - _YEAR >= days[0], days - _YEAR, other_year)
+    looks_away_first, draw = np.divmod(2 * draw, 1)
+    on_weekday, on_any_day = _OpenCells(is_open, weekday), _OpenCells(is_open, weekday * 0)
+
+    donor, choice = np.zeros((2, len(row)), np.int64)
+    for looks_away in (looks_away_first > 0, looks_away_first == 0):
+        for away, around in ((False, days), (True, other_year)):
+            cells = np.flatnonzero((choice == 0) & (looks_away == away))
+            first, middle, end = (
+                np.minimum(np.searchsorted(days, around + step), known)
+                for step in (-search.days, 0, search.days + 1)
+            )
+            asked = (row[cells], target[cells], draw[cells], first, middle, end)
+            same, enough = on_weekday.nearest(*asked)
+            other, choice[cells] = on_any_day.nearest(*asked)
+            donor[cells] = np.where(enough >= search.on_weekday, same, other)
+    return donor, choice
 
 
 def sold_in(cells: Array, cell_of_sale: Array) -> tuple[Array, Array]:
@@ -80,28 +95,26 @@ def sold_in(cells: Array, cell_of_sale: Array) -> tuple[Array, Array]:
     return np.repeat(found, counts), sales
 
 
-class _Cells(NamedTuple):
-    row: Array
-    target: Array
-    around: Array  # the departure near which to look
-    draw: Array
+class _OpenCells:
+    """Numbers the open cells row by row and group by group, so that any run of them is a range."""
 
+    def __init__(self, is_open: Array, group: Array) -> None:
+        self._group, self._order = group, np.argsort(group, kind="stable")
+        in_order = is_open[:, self._order]
+        self._before = offsets_of(in_order.ravel())
+        self._cells = np.append(np.flatnonzero(in_order), 0)
 
-def _nearest(is_open: Array, group: Array, known: Array, cells: _Cells) -> tuple[Array, Array]:
-    """`draw_donors` among the departures of the target's `group`."""
-    (row, target, around, draw), count = cells, len(group)
-    order = np.argsort(group, kind="stable")
-    in_order = is_open[:, order]
-    # Open cells are numbered row by row, so those of a group in one row are a range.
-    open_before, keys = offsets_of(in_order.ravel()), group[order] * count + order
-
-    def open_up_to(departure: Array | int) -> Array:
-        """By cell, the open ones before that departure of each target's group."""
-        return open_before[row * count + np.searchsorted(keys, group * count + departure)[target]]
-
-    start, end = open_up_to(0), open_up_to(known)
-    place = np.searchsorted(keys, group[target] * count + around)
-    reach = np.minimum(_NEIGHBOURS, end - start)
-    first = np.clip(open_before[row * count + place] - reach // 2, start, end - reach)
-    open_cells = np.append(np.flatnonzero(in_order), 0)
-    return order[open_cells[first + (draw * reach).astype(int)] % count], end - start
+    def nearest(
+        self, row: Array, target: Array, draw: Array, first: Array, middle: Array, end: Array
+    ) -> tuple[Array, Array]:
+        """`draw_donors` within each target's group, from the departure `first` up to `end`, and
+        near `middle`. Those three are by departure."""
+        count = len(self._group)
+        keys = self._group[self._order] * count + self._order
+        low, near, high = (
+            self._before[row * count + np.searchsorted(keys, self._group * count + each)[target]]
+            for each in (first, middle, end)
+        )
+        reach = np.minimum(_NEIGHBOURS, high - low)
+        chosen = np.clip(near - reach // 2, low, high - reach) + (draw * reach).astype(int)
+        return self._order[self._cells[chosen] % count], high - low

@@ -12,10 +12,12 @@ import numpy as np
 
 from ddbp_spark.core.acceptance import accepts
 from ddbp_spark.core.arrays import Array, offsets_of
-from ddbp_spark.core.donors import Demand, draw_donors, known_to, sold_in
+from ddbp_spark.core.donors import Demand, Search, draw_donors, known_to, sold_in
 from ddbp_spark.core.draws import uniform
 
 _BEFORE_ANY_SALE = 2**31  # a lead time
+# A low fare is open in the low season, which says nothing of who would ask for it at the peak.
+_SAME_SEASON = Search(days=28, on_weekday=2)
 _CELLS_AT_ONCE = 500_000
 # Whether the prices were applied is judged on so many requests under them.
 _JUDGED_REQUESTS = 100
@@ -127,7 +129,8 @@ def _copies(sold: Demand, fare: Array, openness: Openness, keys: list[int]) -> t
     lead_time = openness.lead_times[row[band]]
     # One draw serves all fares of a cell, so that they come from one donor where they can.
     draw = uniform(*keys, days[target], lead_time)
-    donor, choice = draw_donors(days, covers & ~openness.is_full[row], band, target, draw)
+    is_open = covers & ~openness.is_full[row]
+    donor, choice = draw_donors(days, is_open, band, target, draw, _SAME_SEASON)
     band, target, lead_time, donor = (a[choice > 0] for a in (band, target, lead_time, donor))
 
     cell_of_sale = band_of_sale * len(days) + sold.departure

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddbp_spark.core.arrays import Array, offsets_of, spans
-from ddbp_spark.core.donors import LEAST_SETTLED, Demand, draw_donors, known_to, sold_in
+from ddbp_spark.core.donors import LEAST_SETTLED, Demand, Search, draw_donors, known_to, sold_in
 from ddbp_spark.core.draws import uniform
 
 NOT_CANCELLED = -1
 FEW_OPEN = 10
+_ANY_SEASON = Search(days=100_000, on_weekday=10)
 _BORROWED_CELLS = 200
 
 
@@ -80,7 +81,7 @@ def complete(days: Array, closed: Array, asked: Demand, keys: list[int]) -> Comp
     count, known = len(days), known_to(days)
     lead, target = np.nonzero(closed)
     draw = uniform(*keys, days[target], lead)
-    donor, choice = draw_donors(days, ~closed, lead, target, draw)
+    donor, choice = draw_donors(days, ~closed, lead, target, draw, _ANY_SEASON)
     cell = lead * count + donor
     thin = choice < np.minimum(FEW_OPEN, known[target] / 2)
     if thin.any():

@@ -46,11 +46,11 @@ def test_an_unusable_row_of_the_log_stops_the_run(spark, tmp_path):
 @pytest.mark.long
 def test_the_job_restores_what_its_own_prices_refused_where_they_were_applied(spark, tmp_path):
     """A's prices are applied for 25 days, and B's are only published."""
-    past = bookings(days=70, per_day=30)
-    config = config_for(tmp_path, past, capacity=20, runs_daily=True)
+    past = bookings(days=70, per_day=36)
+    config = config_for(tmp_path, past, capacity=12, runs_daily=True)
     ddbp_spark.run(config, spark)
     log = stored(config, "controls_history")
-    asked = bookings(days=25, per_day=30, seed=1)
+    asked = bookings(days=25, per_day=36, seed=1)
     asked["departure"] += dt.timedelta(25)
     asked = asked.merge(log, on=["resource", "departure"], suffixes=("", "_logged"))
     is_refused = (asked["price"] < asked["bid_price"]) & (asked["resource"] == "A")
@@ -58,7 +58,7 @@ def test_the_job_restores_what_its_own_prices_refused_where_they_were_applied(sp
     sold = pd.concat([past, asked.loc[~is_refused, past.columns]])
 
     def observed(**settings):
-        later = {"as_of": AS_OF + dt.timedelta(25), "capacity": 20, "runs_daily": True}
+        later = {"as_of": AS_OF + dt.timedelta(25), "capacity": 12, "runs_daily": True}
         config = config_for(tmp_path, sold, **later, **settings)
         result = ddbp_spark.observe(config, spark, accept=True)
         return stored(config, "observations").query("lead_time == 20"), " ".join(result.notes)

@@ -1,60 +1,14 @@
 """Revenue on public data, through the Spark job. Run with -s to see the figures."""
 
-import datetime as dt
-
-import numpy as np
-import pandas as pd
 import pytest
 
 import ddbp_spark
-from ddbp_spark.core.matrix import BidPriceMatrix
-from ddbp_spark.simulation import network
-from ddbp_spark.simulation.topaloglu import read_problems
-from tests.support import AS_OF, DATA, ROOT, config_for, needs_data, stored
+from tests.support import ROOT, needs_data
 
 pytestmark = [needs_data, pytest.mark.usefixtures("compiled")]
 # Each missed aim has a floor beside it, at the figure in docs/results.md. Reaching the aim fails
 # here too, so that the aim becomes the floor.
 missed_aim = pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")
-
-
-def test_networks_from_first_come_sales_match_the_best_published_policy(spark, tmp_path):
-    shares = []
-    for problem in read_problems([str(DATA / "network")]):
-        rng = np.random.default_rng(1)
-        requests = network.draw_requests(problem, 300, rng)
-        legs = network.as_sales_record(
-            problem, requests, network.sell_network(problem, requests)
-        ).legs
-        names = [f"leg{index:02}" for index in range(len(problem.capacity))]
-        frame = pd.DataFrame({"booking_id": legs.booking, "lead_time": legs.lead_time}).assign(
-            resource=np.array(names)[legs.resource],
-            departure=[AS_OF - dt.timedelta(300 - day) for day in legs.day.tolist()],
-            price=np.bincount(legs.booking, legs.price)[legs.booking],
-        )
-        (folder := tmp_path / problem.name).mkdir()
-        config = config_for(
-            folder,
-            frame,
-            capacity=dict(zip(names, problem.capacity.tolist(), strict=True)),
-            dcps=None,
-            model={},
-            sellout_correction=True,
-            proration="displacement",
-            publish={"days_ahead": 1, "reachable_only": False},
-        )
-        ddbp_spark.run(config, spark)
-        matrices = [
-            BidPriceMatrix(rows["lead_time"].to_numpy(), np.stack(rows["bid_prices"].tolist()))
-            for _, rows in stored(config, "bid_prices")[::-1].groupby("resource")
-        ]
-        fresh = network.draw_requests(problem, 5000, rng)
-        sold = network.sell_network(problem, fresh, network.bid_table(problem, matrices))
-        shares.append(problem.fare[fresh[sold]].sum() / 5000 / problem.published_revenue)
-        print(f"\n{problem.name}: {shares[-1]:.1%} of rev_LR")
-    print(f"mean {np.mean(shares):.1%}, least {min(shares):.1%}")
-    assert np.mean(shares) >= 1
-    assert min(shares) >= 0.975
 
 
 def hotel(spark, folder, name, *settings):

@@ -91,6 +91,17 @@ def test_bookings_that_are_exempt_from_the_prices_are_not_counted_twice():
     assert (added > 50).sum() == pytest.approx((fare[~sold] > 50).sum(), rel=0.1)
 
 
+def test_the_low_seasons_fares_are_not_restored_at_the_peak():
+    day, lead_time, fare, prices, _ = market(days=730, most=120)
+    is_peak = (np.arange(731) % 364 > 120) & (np.arange(731) % 364 < 240)
+    fare = fare + 300 * is_peak[day]
+    prices[0, is_peak] += 300
+    on, added, _ = restored(day, lead_time, fare, prices, fare >= prices[0, day, lead_time])
+    at_its_height = (on % 364 > 150) & (on % 364 < 210)
+    assert at_its_height.sum() > 100
+    assert added[at_its_height].min() > 300
+
+
 def test_fares_that_were_never_open_are_named_and_not_made_up():
     _, added, found = restored(*market(least=100))
     assert added.min() >= 100
