@@ -26,7 +26,8 @@ def logged_prices(tables: Tables, config: Config, cache: Cache) -> DataFrame | N
     """The bid prices under which the history was sold, as `read_availability` gives them."""
     if config.availability:
         return read_availability(tables.spark, config.availability, "availability", config, cache)
-    if config.availability is False or not tables.exists(CONTROLS_HISTORY):
+    # Under `feedback` a bid price sets the fare, and refuses nobody.
+    if config.availability is False or config.feedback or not tables.exists(CONTROLS_HISTORY):
         return None
     own = tables.snapshot(CONTROLS_HISTORY).where(
         is_past(config) & (F.col("dimension") == UNITS) & (F.col("time_unit") == config.time_unit)
