@@ -8,6 +8,7 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.observations import Observations
 
 DEFAULT_BUCKETS = 40
+_ROUNDING = 1e-9  # of a bucket
 
 
 def bucket_edges(capacity: float, edges: Sequence[float] | None = None) -> Array:
@@ -39,16 +40,20 @@ def build_bucket_observations(
     size: Array,
     edges: Sequence[Array],
     dcps: Sequence[int],
+    completed: Array | None = None,
 ) -> Observations:
     """The mean revenue per unit of size in each bucket, when the best-paying cargo goes first.
 
-    `departure` indexes `edges`. Buckets that no shipment reaches are left out.
+    `departure` indexes `edges`. Buckets that no shipment reaches are left out. A bucket
+    is marked if any part of a `completed` shipment lies in it.
     """
     real = np.flatnonzero(size > 0)
-    order = real[np.lexsort((size[real], -revenue[real] / size[real], departure[real]))]
+    is_copy = np.zeros(len(size), bool) if completed is None else completed
+    rate = revenue[real] / size[real]
+    order = real[np.lexsort((size[real], is_copy[real], -rate, departure[real]))]
     starts = np.searchsorted(departure[order], np.arange(len(edges) + 1))
     lengths = np.zeros((len(dcps), len(edges)), np.int64)
-    runs = [np.empty(0)]
+    runs, marks = [np.empty(0)], [np.empty(0, bool)]
     for row, dcp in enumerate(dcps):
         for index, upper in enumerate(edges):
             rows = order[starts[index] : starts[index + 1]]
@@ -59,4 +64,9 @@ def build_bucket_observations(
             run = (np.diff(earned) / np.diff(bounds))[bounds[:-1] < filled[-1]]
             lengths[row, index] = len(run)
             runs.append(np.minimum.accumulate(run))
-    return Observations(lengths, np.concatenate(runs))
+            if completed is not None:
+                copied = np.append(0.0, np.cumsum(size[rows] * completed[rows]))
+                in_bucket = np.diff(np.interp(bounds, filled, copied)) / np.diff(bounds)
+                marks.append(in_bucket[: len(run)] > _ROUNDING)
+    marked = None if completed is None else np.concatenate(marks)
+    return Observations(lengths, np.concatenate(runs), marked)

@@ -124,7 +124,9 @@ def _observe_bucket(rows: pd.DataFrame, recipe: Recipe, columns: list[str]) -> p
         recipe.buckets.items(), shares, sizes, limits, strict=True
     ):
         edges = [bucket_edges(each, own) for each in limit]
-        found = build_bucket_observations(departure, lead_time, share, size, edges, recipe.dcps)
+        found = build_bucket_observations(
+            departure, lead_time, share, size, edges, recipe.dcps, legs.get("completed")
+        )
         table = _as_rows(departures, found, recipe, name)
         tables.append(table.append_column("bucket_edges", pa.array(edges * len(recipe.dcps))))
     return _as_frame(pa.concat_tables(tables).select(columns))

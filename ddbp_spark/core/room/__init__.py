@@ -1,0 +1,1 @@
+"""The sell-out correction for cargo, where a departure is closed to whatever does not fit."""
