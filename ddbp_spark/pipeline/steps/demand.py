@@ -17,6 +17,7 @@ from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import demand_columns, in_scope
 from ddbp_spark.pipeline.stages.complete import complete_sellouts
+from ddbp_spark.pipeline.stages.complete_cargo import complete_cargo
 from ddbp_spark.pipeline.stages.departures import scaled, with_covariates_as_json
 from ddbp_spark.pipeline.stages.displace import displace_fares
 from ddbp_spark.pipeline.stages.leave_out import is_observed
@@ -67,7 +68,9 @@ def past_demand(
     recipe = _recipe(history, config, dcps)
     columns = ["key", "day", *demand_columns(dimensions)]
 
-    completes = config.sellout_correction and any(row.ever_full for row in network.resources)
+    is_cargo = dimensions != ["units"]  # it runs short of room without ever being full
+    ever_full = any(row.ever_full for row in network.resources)
+    completes = config.sellout_correction and (is_cargo or ever_full)
     displaces = config.proration == "displacement"
     if not (completes or displaces):
 
@@ -83,7 +86,12 @@ def past_demand(
     if completes:
         with progress.stage("Completing sold-out departures"):
             size, seed = int(sum(work.values())), config.model.seed
-            added = complete_sellouts(legs, network_past, size, seed, cache, notes.append)
+            if is_cargo:
+                added = complete_cargo(
+                    legs, network_past, dimensions, size, seed, cache, notes.append
+                )
+            else:
+                added = complete_sellouts(legs, network_past, size, seed, cache, notes.append)
         added = added.withColumn("completed", F.lit(True))
         demand = demand.select(added.columns).unionByName(added)
         columns.append("completed")
