@@ -105,6 +105,12 @@ def test_odd_histories_give_finite_shipments_that_the_hold_could_carry():
         assert (refused.size <= loads.capacity[:, refused.departure]).all()
 
 
+def test_small_late_shipments_cannot_stand_for_endless_large_ones():
+    settings = {"sizes": "gamma", "curve": "early", "allotments": [0.1] * 8, "large_early": 0.5}
+    asked, taken = market(flights=30, demand=2.5, hours=24, **settings)
+    assert complete_loads(asked.take(taken), 0).size[0].sum() < 2 * asked.size[0, ~taken].sum()
+
+
 def test_a_mistyped_lead_time_changes_little():
     asked, taken = market(flights=56)
     sold = asked.take(taken)

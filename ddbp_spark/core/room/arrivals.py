@@ -15,6 +15,8 @@ FEW_WITH_ROOM = 10  # departures
 _FEWEST_IN_A_BAND = 30  # shipments, which give its pace to within a fifth
 _SIZE_CLASSES = 64  # in each dimension
 _ROUNDS = 6
+# A few small shipments can stand for any number of large ones, so what they add needs a bound.
+_MOST_HOLDS_CARRIED = 3
 _A_LITTLE_LESS = 1 - 1e-9  # so that rounding cannot make an exact fit too large
 
 
@@ -73,7 +75,9 @@ class Arrivals:
             variance = course.variance()
             with_room = found._with_room(course, course.levels(variance))
             few = min(FEW_WITH_ROOM, len(loads.day) / 2)
-            weight, borrowed = _weights(is_own, with_room, -np.diff(edges), few)
+            own, carried, borrowed = _weights(is_own, with_room, -np.diff(edges), few)
+            holds = (seen.size @ carried.sum(axis=0) / loads.capacity.mean(axis=1)).max()
+            weight = own + carried * _MOST_HOLDS_CARRIED / max(holds, _MOST_HOLDS_CARRIED)
             found = replace(found, weight=weight, borrowed=borrowed, variance=variance)
         return found
 
@@ -155,18 +159,23 @@ def _size_classes(size: Array) -> Array:
     return np.geomspace(real.min(), real.max(), _SIZE_CLASSES) * _A_LITTLE_LESS
 
 
-def _weights(is_own: Array, with_room: Array, widths: Array, few: float) -> tuple[Array, Array]:
+def _weights(
+    is_own: Array, with_room: Array, widths: Array, few: float
+) -> tuple[Array, Array, Array]:
     """A shipment counts once for all the departures that had room for it in its band.
 
     Where those were `few`, the band before stands in for the missing ones: its mix of sizes, at
     the pace that the shipments which still fitted show. That is a product-limit estimate.
+    Returns the band's own part of each weight, the part carried forward, and the share of the
+    evidence that is borrowed.
     """
     lacking = (few - with_room).clip(0)
-    weight, borrowed = is_own / (with_room + lacking), np.zeros(is_own.shape)
-    for band in range(1, len(weight)):
-        earlier = weight[band - 1] * widths[band] / widths[band - 1]
+    own = is_own / (with_room + lacking)
+    carried, borrowed = np.zeros((2, *own.shape))
+    for band in range(1, len(own)):
+        earlier = (own[band - 1] + carried[band - 1]) * widths[band] / widths[band - 1]
         # With one shipment more on each side, the pace stays as it was where nothing could fit.
         change = (is_own[band].sum() + 1) / ((earlier * with_room[band]).sum() + 1)
         borrowed[band] = lacking[band] / few
-        weight[band] += borrowed[band] * earlier * change
-    return weight, borrowed
+        carried[band] = borrowed[band] * earlier * change
+    return own, carried, borrowed
