@@ -15,6 +15,9 @@ from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations, split
 from ddbp_spark.core.dcps import choose_dcps
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.core.observations import Observations
+from ddbp_spark.core.room.completion import complete_loads
+from ddbp_spark.core.room.timeline import Loads
+from ddbp_spark.core.sellouts import NOT_CANCELLED
 from ddbp_spark.model.fitting import fit
 from ddbp_spark.simulation.learning import departure_frame, matrices_of, pooled
 from ddbp_spark.simulation.scores import compare
@@ -74,12 +77,19 @@ def draw_shipments(flights: int, demand_factor: float, rng: np.random.Generator)
     return Shipments(flight, lead_time, np.stack((weight, volume)), revenue, flights)
 
 
-def _learn(history: Shipments, seen: Array, seed: int) -> list[BidPriceMatrix]:
+def _learn(history: Shipments, seen: Array, seed: int, corrects: bool) -> list[BidPriceMatrix]:
     """The weight matrix and the volume matrix, learnt from the shipments marked `seen`."""
     flight, lead_time, size = history.flight[seen], history.lead_time[seen], history.size[:, seen]
+    revenue = history.revenue[seen]
     limits = np.array([*_CAPACITY.values()])[:, None].repeat(history.flights, 1)
-    shares = split_revenue(flight, history.revenue[seen], size, limits)
     dcps = choose_dcps(*np.unique(lead_time, return_counts=True), "hour")
+    if corrects:
+        days, stands = np.arange(history.flights), np.full(len(flight), NOT_CANCELLED)
+        added = complete_loads(Loads(days, limits, flight, lead_time, stands, revenue, size), seed)
+        flight = np.append(flight, added.departure)
+        lead_time = np.append(lead_time, added.lead_time)
+        revenue, size = np.append(revenue, added.revenue), np.hstack((size, added.size))
+    shares = split_revenue(flight, revenue, size, limits)
     matrices, settings = [], ModelSettings(seed=seed)
     for (name, capacity), share, own in zip(_CAPACITY.items(), shares, size, strict=True):
         edges = [bucket_edges(capacity)] * history.flights
@@ -98,13 +108,15 @@ def run_cargo(study: CargoStudy, seed: int, scenario: int) -> Iterator[dict[str,
     factor = rng.uniform(*study.demand_factor)
     history, fresh = (draw_shipments(n, factor, rng) for n in (study.flights, study.test_flights))
 
-    def learnt(seen: Array) -> Array:
-        matrices = _learn(history, seen, seed)
+    def learnt(seen: Array, corrects: bool = False) -> Array:
+        matrices = _learn(history, seen, seed, corrects)
         return fresh.sold(lambda slot, *request: matrices[slot].total(*request))
 
+    booked = history.sold(baselines.first_come)
     outcomes = {
         "first_come": fresh.sold(baselines.first_come),
-        "from_bookings": learnt(history.sold(baselines.first_come)),
+        "from_bookings": learnt(booked),
+        "corrected": learnt(booked, corrects=True),
         "from_all_requests": learnt(np.ones(len(history.flight), bool)),
         "optimal": fresh.sold(None),
     }

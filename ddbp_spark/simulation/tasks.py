@@ -18,7 +18,7 @@ from ddbp_spark.simulation.topaloglu import read_problems
 
 # The release since which a task's settings have given the same rows, so that stored ones still
 # count. A test holds some of those rows: when they must change, name the coming release here.
-ROWS_SINCE = "1.0.0"
+ROWS_SINCE = "1.1.0"
 
 
 @dataclass(frozen=True)

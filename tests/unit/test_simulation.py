@@ -113,9 +113,10 @@ def test_cargo_bid_prices_earn_between_first_come_and_hindsight():
         "policy"
     )
     assert 0.3 < rows["gap_captured"]["from_all_requests"] < 1
+    assert rows["gap_captured"]["from_bookings"] + 0.2 < rows["gap_captured"]["corrected"] < 1
 
 
-def test_tasks_keep_the_keys_and_the_rows_that_release_1_0_stored(tmp_path):
+def test_tasks_keep_the_keys_and_the_rows_that_release_1_1_stores(tmp_path):
     """The figures are that release's. If the rows must change, so must `tasks.ROWS_SINCE`."""
     (tmp_path / "tiny.txt").write_text(
         "20\n2\n1 0 4\n0 2 4\n2\n1 0 0 10.0\n1 2 1 90.0\n" + "0 [ 1 0 0 ] 0.2 [ 1 2 1 ] 0.1\n" * 20
@@ -127,7 +128,7 @@ def test_tasks_keep_the_keys_and_the_rows_that_release_1_0_stored(tmp_path):
         cargo={"scenarios": 1, "flights": 100, "test_flights": 10},
     )
     tasks = plan_tasks(config)
-    assert [task.key[:8] for task in tasks] == ["e17fa638", "9b3d18a8", "0ab39ed2", "82094b6e"]
+    assert [task.key[:8] for task in tasks] == ["68a3952f", "8ce27554", "7f12005d", "1630d6a7"]
 
     # Some of the policies are enough, and what each earns does not depend on the others.
     case = config.single_leg["a"].model_copy(update={"policies": ["monotone", "feedback"]})
