@@ -12,6 +12,7 @@ bookings:
 time_unit: hour
 capacity: 1000                # in the unit of `weight`
 volume_capacity: 6            # in the unit of `volume`
+# sellout_correction: true    # if flights ran short of room: restores the shipments that did not fit
 cargo:
   weight_buckets: [50, 100, 200, 500, 750, 1000]  # upper edges; the default is 40 even buckets
 publish: {days_ahead: 14}

@@ -65,6 +65,10 @@ def _on_names(resources: list[Row], config: Config) -> Iterator[str]:
     unknown = sorted(excluded - {row.resource for row in resources})
     if unknown and not config.resources:
         yield f"`exclude` names {a_few(unknown)}, which has no history. Check the spelling."
+    known = {row.resource for row in resources} | set(config.predecessors)
+    unknown = sorted(set(config.predecessors.values()) - known)
+    if unknown and not (config.resources or config.bookings.rolling):
+        yield f"`predecessors` names {a_few(unknown)}, which has no history. Check the spelling."
 
 
 def _on_outliers(resources: list[Row]) -> Iterator[str]:
@@ -104,13 +108,14 @@ def _on_capacity(resources: list[Row], config: Config) -> Iterator[str]:
             f"{a_few(fullest, 3)}. Unless they were overbooked, look for duplicate rows or a "
             "wrong capacity."
         )
-    share = _total(resources, "sold_out") / _total(resources, "observed")
-    can_correct = not config.sellout_correction and not config.bookings.columns.weight
+    share = _total(resources, "ran_short") / _total(resources, "observed")
+    is_cargo = config.bookings.columns.weight or config.bookings.columns.volume
+    what = "had no room left for an average shipment" if is_cargo else "sold out"
     # A capacity that was taken from the peak, as `init` guesses it, is always reached once.
-    again = sum(max(row.sold_out - 1, 0) for row in resources) / _total(resources, "observed")
-    if again > _MANY_SOLD_OUT and can_correct:
+    again = sum(max(row.ran_short - 1, 0) for row in resources) / _total(resources, "observed")
+    if again > _MANY_SOLD_OUT and not config.sellout_correction:
         yield (
-            f"{share:.0%} of the departures sold out, which hides late demand and "
+            f"{share:.0%} of the departures {what}, which hides late demand and "
             "makes the bid prices too low. If the capacity is the real one, and no guess from the "
             "peak, set sellout_correction: true."
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from pyspark.sql import DataFrame, Row
+from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
@@ -26,6 +26,7 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
     observed = F.col("left_out").isNull()
     ever_booked, capacity = F.col("ever_booked"), F.col(CAPACITY_OF[dimensions[0]])
     is_oversold = F.col("sold") > capacity * (1 + 1e-9)
+    past = past.withColumn("ran_short", _ran_short(dimensions))
     summary = past.groupBy("resource").agg(
         F.count("*").alias("listed"),
         F.count_if(observed).alias("observed"),
@@ -35,6 +36,7 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
         F.count_if(observed & ever_booked.isNull()).alias("empty"),
         F.count_if(observed & (F.col("bookings") > 0)).alias("with_sales"),
         F.count_if(observed & F.col("sold_out")).alias("sold_out"),
+        F.count_if(observed & F.col("ran_short")).alias("ran_short"),
         F.count_if(observed & (ever_booked >= capacity)).alias("ever_full"),
         F.count_if(observed & is_oversold).alias("oversold"),
         F.max_by(
@@ -52,14 +54,28 @@ def summarise_resources(past: DataFrame, config: Config, dimensions: list[str]) 
     return sorted(summary.limit(MAX_RESOURCES + 1).collect(), key=lambda row: row.resource)
 
 
+def _ran_short(dimensions: list[str]) -> Column:
+    """Whether a departure sold out or, in cargo, left with no room for an average shipment."""
+    short = F.col("sold_out")
+    if dimensions == ["units"]:
+        return short
+    resource = Window.partitionBy("resource")
+    for name, sold in zip(dimensions, ("sold", "sold_volume"), strict=False):
+        average = F.try_divide(F.sum(sold).over(resource), F.sum("bookings").over(resource))
+        short |= F.col(CAPACITY_OF[name]) - F.col(sold) < average
+    return short
+
+
 def check_history(
     resources: list[Row], config: Config, dimensions: list[str], known: Collection[str]
 ) -> None:
     """Raise DataError for all that is wrong. An absent `known` resource is for the guards."""
     if not any(row.observed > row.empty for row in resources):
+        has_heir = config.predecessors.keys() & set(config.resources or ())
         raise DataError(
             f"No usable booking departs before as_of ({config.as_of}), so there is no history. "
             "Check as_of, bookings.where, exclude and resources."
+            + (" Until a renamed resource has departed, list its old name too." if has_heir else "")
         )
     if not any(row.with_sales for row in resources):
         raise DataError(
@@ -71,7 +87,7 @@ def check_history(
             f"There are over {MAX_RESOURCES:,} resources. Check bookings.columns.resource: "
             "it should not hold the date or the booking."
         )
-    names = {row.resource for row in resources} | set(known)
+    names = {row.resource for row in resources} | set(known) | set(config.predecessors)
     daily = config.runs_daily if isinstance(config.runs_daily, list) else []
     # With a schedule, a resource may be new.
     listed = [] if config.schedule else config.resources or daily
