@@ -42,7 +42,8 @@ def vanished(feed: Feed) -> Finding | None:
         VANISHED,
         f"it has 0 bookings, against {amount(feed.before.sold[history].sum())} units sold "
         f"{dates(feed.day[history])} in the last accepted run",
-        "Look for its rows in the export, perhaps under a new name, or retire it if it has ended.",
+        "Look for its rows in the export, or retire it if it has ended. If they have a new name, "
+        "give it under `predecessors`.",
     )
 
 

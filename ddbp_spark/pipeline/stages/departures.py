@@ -19,6 +19,7 @@ from ddbp_spark.pipeline.sources.columns import (
     is_past,
 )
 from ddbp_spark.pipeline.stages.book import HELD
+from ddbp_spark.pipeline.stages.inherit import with_unlisted_heirs
 
 _TOTALS = ("sold", "revenue", "bookings", "cancelled")
 _STORED = (
@@ -107,7 +108,7 @@ def future_departures(
     """
     ahead, covariates = is_ahead(config), _covariates_from_json(config)
     uncounted = {name: F.lit(None).cast("double") for name in HELD if name not in stored.columns}
-    stored = with_columns(in_scope(stored, config), uncounted)
+    stored = with_columns(in_scope(with_unlisted_heirs(stored, config), config), uncounted)
     known = stored.select(*KEYS, *CAPACITIES, "sold", *HELD, *covariates)
     if schedule is not None and not schedule.where(~is_past(config)).isEmpty():
         # One that the schedule lacks is still sold if it has bookings that stand.

@@ -19,6 +19,7 @@ from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.stages.departures import is_ahead
+from ddbp_spark.pipeline.stages.inherit import with_inherited
 from ddbp_spark.pipeline.stages.leave_out import is_for_training
 from ddbp_spark.pipeline.stages.spread import sum_misses
 from ddbp_spark.pipeline.stages.survival import sum_on_hand, tally_past
@@ -29,7 +30,7 @@ _MANY_UNKNOWN = 0.05  # of the units on hand
 
 def learn_allowance(book: DataFrame, config: Config, note: Note) -> Allowance:
     """Learn from the past rows of the `book` table. Nothing is on hand in the result."""
-    past = book.where(~F.col("on_hand") & is_for_training(config))
+    past = with_inherited(book.where(~F.col("on_hand") & is_for_training(config)), config)
     figures = F.min(day_number()), F.max(day_number()), F.count_distinct("segment")
     first, last, segments = past.select(*figures).collect()[0]
     if not segments:

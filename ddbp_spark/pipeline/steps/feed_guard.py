@@ -1,15 +1,20 @@
 """Puts tonight's departures beside the last accepted run's, and has `guards.feed` judge them."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from functools import partial
 
 import pandas as pd
-from pyspark.sql import DataFrame, Window
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
 from ddbp_spark.config.guards import Guards
 from ddbp_spark.config.main_job import Config
+from ddbp_spark.config.predecessors import first_names
+from ddbp_spark.guards import renames
 from ddbp_spark.guards.feed import check_feed
 from ddbp_spark.guards.findings import Finding
 from ddbp_spark.model.examples import day_numbers
@@ -38,7 +43,7 @@ def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Fin
     as_of = int(day_numbers([config.as_of])[0])
     sides = cache.keep_flat(_side_by_side(history, config))
     last_booked = F.max(F.when(F.col("is_tonight"), F.col("last_booked"))).alias("last_booked")
-    seen = sides.groupBy("resource").agg(F.count_distinct("is_tonight").alias("sides"), last_booked)
+    seen = sides.groupBy("resource").agg(F.collect_set("is_tonight").alias("sides"), last_booked)
     resources = seen.collect()
     exported = min(
         max((int(row.last_booked) for row in resources if row.last_booked), default=0), as_of - 1
@@ -47,19 +52,54 @@ def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Fin
 
     size = sum(row.listed for row in history.resources)
     buckets = partition_count(sides.sparkSession, size, _DEPARTURES_PER_BUCKET)
+    findings = _judge_each(sides, judge, buckets)
+
+    lines = first_names(config.predecessors)
+    if lines:
+        sides = _by_line(sides, lines)
+    if any(renames.may_explain(each, config.predecessors) for each in findings):
+        of_lines = _judge_each(Scope(sorted(set(lines.values()))).inside(sides), judge, buckets)
+        findings = renames.unexplained(findings, of_lines, config.predecessors)
+
+    # A fault can be too faint to show in any one resource, and plain in their sum.
+    sides_of = defaultdict(set)
+    for row in resources:
+        sides_of[lines.get(row.resource, row.resource)].update(row.sides)
+    apart = {name for name, own in sides_of.items() if len(own) == 1}
+    apart |= {lines.get(name, name) for name in (str(each.resource) for each in findings)}
+    if len(sides_of) - len(apart) > 1:
+        total = _total(Scope().holding(apart).inside(sides), as_of)
+        findings += [replace(each, resource=None) for each in judge(total)]
+    return findings, {row.resource for row in resources}
+
+
+def _judge_each(
+    sides: DataFrame, judge: Callable[[pd.DataFrame], list[Finding]], buckets: int
+) -> list[Finding]:
     bucketed = sides.withColumn("bucket", F.pmod(F.xxhash64("resource"), F.lit(buckets)))
     grouped = bucketed.repartition(buckets, "bucket").groupBy("bucket")
     schema = ", ".join(f"`{name}` string" for name in _FINDING)
     found = grouped.applyInPandas(lambda rows: _as_frame(judge(rows)), schema)
-    findings = [Finding(*row) for row in sorted(found.collect())]
+    return [Finding(*row) for row in sorted(found.collect())]
 
-    # A fault can be too faint to show in any one resource, and plain in their sum.
-    on_one_side = {row.resource for row in resources if row.sides == 1}
-    apart = on_one_side | {str(each.resource) for each in findings}
-    if len(resources) - len(apart) > 1:
-        total = _total(Scope().holding(apart).inside(sides), as_of)
-        findings += [replace(each, resource=None) for each in judge(total)]
-    return findings, {row.resource for row in resources}
+
+def _by_line(sides: DataFrame, lines: dict[str, str]) -> DataFrame:
+    """The sides with all the names of a renamed resource summed, under its first."""
+    table = pa.table({"resource": [*lines], "line": [*lines.values()]})
+    named = sides.join(F.broadcast(sides.sparkSession.createDataFrame(table)), "resource", "left")
+    rows = named.withColumn("resource", F.coalesce("line", "resource"))
+    summed = rows.groupBy("resource", "is_tonight", "day").agg(
+        *_sums(), F.min("doubled").alias("doubled"), F.max("as_of").alias("as_of")
+    )
+    return summed.withColumn("as_of", F.max("as_of").over(Window.partitionBy("resource")))
+
+
+def _sums() -> list[Column]:
+    """Aggregates that make one departure of several."""
+    # An amount that is unknown for one resource is unknown for the sum.
+    sums = [F.when(F.count(n) == F.count("*"), F.sum(n)).alias(n) for n in _TOTALS]
+    extremes = [F.max(name).alias(name) for name in ("reprorated", "last_booked")]
+    return [*sums, *extremes, F.min("lowest_price").alias("lowest_price")]
 
 
 def _side_by_side(history: History, config: Config) -> DataFrame:
@@ -126,11 +166,7 @@ def _total(sides: DataFrame, as_of: int) -> pd.DataFrame:
     is_lost_future = (day >= accepted_as_of) & F.coalesce(is_called_off, F.lit(False))
     rows = sides.join(F.broadcast(own), "resource")
     rows = rows.where(~(is_backfill | is_out_of_step | is_lost_future))
-    # An amount that is unknown for one resource is unknown for the sum.
-    sums = (F.when(F.count(n) == F.count("*"), F.sum(n)).alias(n) for n in _TOTALS)
-    extremes = [F.max(name).alias(name) for name in ("reprorated", "last_booked")]
-    extremes.append(F.min("lowest_price").alias("lowest_price"))
-    by_day = rows.groupBy("is_tonight", "day").agg(*sums, *extremes)
+    by_day = rows.groupBy("is_tonight", "day").agg(*_sums())
     return by_day.toArrow().to_pandas().assign(resource="", doubled=False, as_of=accepted_as_of)
 
 

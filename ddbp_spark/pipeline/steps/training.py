@@ -20,6 +20,7 @@ from ddbp_spark.pipeline.stages.leave_out import is_for_training
 from ddbp_spark.pipeline.steps.allowing import learn_allowance, with_tonights_book
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.fitting import Pooled, fit_model, pool_observations
+from ddbp_spark.pipeline.steps.inheriting import inherit_observations, inherits_alike
 from ddbp_spark.registry.version import Version
 
 
@@ -42,8 +43,9 @@ def train_challenger(job: Context, observations: DataFrame, book: DataFrame | No
     """
     config, champion = job.config, job.registry.champion()
     with progress.stage("Training"):
+        observations = inherit_observations(job, observations, champion)
         pooled = pool_observations(observations, job.plan, job.cache)
-        earlier = champion.estimator if champion else None
+        earlier = champion.estimator if champion and inherits_alike(job, champion) else None
         fit = fit_model(pooled, config, earlier, job.holds.resources)
         if book is not None:
             note = job.result.notes.append
