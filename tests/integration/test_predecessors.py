@@ -6,10 +6,15 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark import DataError, GateError, load_config
+from ddbp_spark.model import examples
+from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
 from ddbp_spark.pipeline.stages.inherit import with_inherited
+from ddbp_spark.pipeline.steps.fitting import pool_observations
 from ddbp_spark.registry.models import Registry
 from tests.nightly import export, levels, night, tonight
-from tests.support import config_for, stored
+from tests.support import bookings, config_for, stored
 
 NEW = "A'2"
 RENAMED = {"predecessors": {NEW: "A"}}
@@ -126,3 +131,26 @@ def test_an_heir_keeps_the_season_of_a_name_that_left_a_rolling_source(spark, tm
     assert set(prices["bid_prices"].map(len)) == {12}
     first = prices["bid_prices"].str[0]
     assert (first[night(30)], first[night(180)]) == pytest.approx((58, 150), rel=0.15)
+
+
+@pytest.mark.long
+def test_remembered_cells_follow_a_change_of_predecessor(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(examples, "MAX_CELLS", 150)  # so that cells pool weeks, and are remembered
+    frame = bookings(("A", "B", NEW), days=140, per_day=3)
+    is_recent = frame["departure"] >= night(-100)
+    config = config_for(tmp_path, frame[is_recent | (frame["resource"] != NEW)], model={})
+    ddbp_spark.observe(config, spark)
+    tables = Tables(spark, config["output"])
+
+    def pooled(old, remembered_in):
+        plan = ChangePlan(load_config(config | {"predecessors": {NEW: old}}), remembered_in)
+        with Cache() as cache:
+            observations = with_inherited(tables.read(OBSERVATIONS), plan.config)
+            found = pool_observations(observations, plan, cache)
+            found.store()
+        return found
+
+    before, after = pooled("A", tables), pooled("B", tables)
+    assert after.changes.kept is not None
+    assert not np.array_equal(after.examples.targets, before.examples.targets)
+    np.testing.assert_array_equal(after.examples.targets, pooled("B", None).examples.targets)
