@@ -21,7 +21,7 @@ from ddbp_spark.pipeline.stages.displace import displace_fares
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.pipeline.stages.observe import Recipe
 from ddbp_spark.pipeline.steps.history import History, history_of
-from ddbp_spark.pipeline.steps.restoring import restored_legs
+from ddbp_spark.pipeline.steps.restoring import restored_cargo, restored_legs
 
 _STANDS = "cancel_lead IS NULL"
 _ROWS_PER_CARGO_DEPARTURE = 100  # a guess, which only sizes partitions
@@ -57,25 +57,27 @@ def past_demand(
         scope.inside(history.departures).where(is_observed(config)), config
     )
     departures = scaled(own, capacity_scale, dimensions)
-    log = log if dimensions == ["units"] else None
+    is_cargo = dimensions != ["units"]
+    log = None if is_cargo else log
     is_linked = config.links_departures or log is not None
     network = _whole_network(history, config, cache) if is_linked else history
     network_past = network.departures.where(is_observed(config))
-    rows = (
-        F.coalesce("ever_booked", F.lit(0))
-        if dimensions == ["units"]
-        else _ROWS_PER_CARGO_DEPARTURE
-    )
+    rows = _ROWS_PER_CARGO_DEPARTURE if is_cargo else F.coalesce("ever_booked", F.lit(0))
     work = by_day(network_past, F.sum(F.lit(1) + rows))
     recipe = _recipe(history, config, dcps)
     columns = ["key", "day", *demand_columns(dimensions)]
 
     notes: list[str] = []
-    sellouts = config.sellout_correction and any(row.ever_full for row in network.resources)
-    completes, displaces = sellouts or log is not None, config.proration == "displacement"
-    legs, added = bookings.all_legs() if completes or displaces else None, None
-    if legs and completes:
-        size = int(sum(work.values()))
+    size, displaces = int(sum(work.values())), config.proration == "displacement"
+    # Cargo runs short of room without ever being full.
+    sellouts = config.sellout_correction and (
+        is_cargo or any(row.ever_full for row in network.resources)
+    )
+    legs = bookings.all_legs() if sellouts or log is not None or displaces else None
+    added = None
+    if legs and is_cargo and sellouts:
+        added = restored_cargo(legs, network_past, dimensions, size, config, cache, notes.append)
+    elif legs and (sellouts or log is not None):
         added = restored_legs(legs, network_past, log, sellouts, size, config, cache, notes.append)
     if not legs or not (added or displaces):
 

@@ -17,6 +17,7 @@ from ddbp_spark.pipeline.runtime.tables import CONTROLS_HISTORY, Tables
 from ddbp_spark.pipeline.sources.availability import read_availability
 from ddbp_spark.pipeline.sources.columns import KEYS, is_past
 from ddbp_spark.pipeline.stages.complete import Added, complete_demand
+from ddbp_spark.pipeline.stages.complete_cargo import complete_cargo
 
 # The first days of a log show too few refusals to be worth a pass over the whole history.
 _LEAST_LOGGED = dt.timedelta(days=7)
@@ -59,6 +60,20 @@ def restored_legs(
         for text in _notes_on_refusals(added, config):
             note(text)
     return added.legs if sellouts or config.availability or added.total("legs") else None
+
+
+def restored_cargo(
+    legs: DataFrame,
+    departures: DataFrame,
+    dimensions: list[str],
+    size: int,
+    config: Config,
+    cache: Cache,
+    note: Callable[[str], None],
+) -> DataFrame:
+    """The legs that `complete_cargo` adds."""
+    with progress.stage("Restoring refused demand"):
+        return complete_cargo(legs, departures, dimensions, size, config.model.seed, cache, note)
 
 
 def _notes_on_sellouts(added: Added) -> Iterator[str]:
