@@ -274,8 +274,9 @@ def tune(
 def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> BacktestResult:
     """Train on the departures before `backtest.cutoff`, and replay the later bookings.
 
-    The bid prices are compared with first come, first served, a deterministic LP and hindsight.
-    Neither the live prices nor the registered model is touched.
+    The bid prices are compared with first come, first served, a deterministic LP, EMSR-b,
+    hindsight, and any `backtest.present_prices`. `backtest.retrain_every_days` trains again along
+    the way. Neither the live prices nor the registered model is touched.
 
     Args:
         config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
@@ -283,7 +284,7 @@ def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> Backt
             one, or else one that is started and stopped here.
 
     Returns:
-        Each policy's revenue and load factor, by resource and in total.
+        Each policy's revenue, load factor and gain with its interval, by resource and in total.
 
     Raises:
         ConfigError: The config is wrong.

@@ -162,7 +162,8 @@ class BacktestResult:
             share of the gap from first come to hindsight, and NaN where there is no gap.
             With `cancellations` or `overbooking` there are also `denied`, the units that showed
             beyond capacity, and their `denied_share` of all that showed. `revenue` is then net
-            of their cost.
+            of their cost. `gain` is the revenue over that of first come, as a share of it, and
+            `gain_low` to `gain_high` is its 95% interval: NaN with under eight weeks of sales.
         rows: What became of the input's rows. Those from the cut-off on count as on sale.
         table: The location of the `backtest` table, which holds `scores`.
         notes: Warnings and advice about the data and the settings.
@@ -184,6 +185,9 @@ class BacktestResult:
         each_is_worth_a_line = 2 <= self.scores["resource"].nunique() <= 5
         has_denials = "denied" in self.scores
         lines = [f"{'':<20} {'policy':<17}{'revenue':>16}{'load factor':>13}{'gap captured':>14}"]
+        has_gains = "gain" in self.scores
+        if has_gains:
+            lines[0] += f"{'gain':>9}{'95% interval':>20}"
         if has_denials:
             lines[0] += f"{'denied':>10}{'denied share':>14}"
         for row in self.scores[is_total | each_is_worth_a_line].to_dict("records"):
@@ -192,6 +196,10 @@ class BacktestResult:
                 f"{row['resource'] or 'all':<20} {row['policy']:<17}{row['revenue']:>16,.0f}"
                 f"{row['load_factor']:>13.1%}{gap:>14}"
             )
+            if has_gains:
+                gain, low, high = (row[name] for name in ("gain", "gain_low", "gain_high"))
+                lines[-1] += f"{'-' if math.isnan(gain) else f'{gain:+.1%}':>9}"
+                lines[-1] += f"{'-' if math.isnan(low) else f'{low:+.1%} to {high:+.1%}':>20}"
             if has_denials:
                 lines[-1] += f"{row['denied']:>10,.0f}{row['denied_share']:>14.2%}"
         ending = [("Wrote", self.table), ("Report", self.report), ("Note", RECORDED_DEMAND_ONLY)]

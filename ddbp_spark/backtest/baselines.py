@@ -63,17 +63,26 @@ def hindsight(
 
 
 def deterministic_lp(
-    product: Array, slot: Array, amount: Array, fare: Array, demand: Array, capacity: Array
+    product: Array,
+    slot: Array,
+    amount: Array,
+    fare: Array,
+    demand: Array,
+    capacity: Array,
+    presolve: bool = True,
 ) -> tuple[float, Array]:
     """The revenue bound, and each slot's dual price, when demand is taken to be its mean.
 
-    `product`, `slot` and `amount` are by leg; `fare` and `demand` by product.
+    `product`, `slot` and `amount` are by leg; `fare` and `demand` by product. With many products
+    to a slot, HiGHS is faster without its `presolve`.
     """
     usage = _usage(product, slot, amount, len(capacity))
     if not len(fare) or (usage @ demand <= capacity).all():
         return float(fare @ demand), np.zeros(len(capacity))
     bounds = np.column_stack((np.zeros(len(demand)), demand))
-    result = optimize.linprog(-fare, usage, capacity, bounds=bounds, method="highs")
+    result = optimize.linprog(
+        -fare, usage, capacity, bounds=bounds, method="highs", options={"presolve": presolve}
+    )
     if not result.success:
         raise SetupError(f"HiGHS could not solve the deterministic LP: {result.message}")
     return -result.fun, -result.ineqlin.marginals

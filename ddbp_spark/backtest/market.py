@@ -1,5 +1,6 @@
 """A self-contained set of recorded bookings, as requests for the capacity of its departures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,9 +47,12 @@ class Market:
         """The last day whose `start_of` is not after the time."""
         return (time - 1) // self.per_day + 1
 
-    def outcome(self, sold: Array) -> pd.DataFrame:
+    def outcome(self, sold: Array, also_by: Sequence[str] = ()) -> pd.DataFrame:
         """By resource, for those sold legs: the fares and fees `earned`, and the amounts that
-        `showed`, that were `denied` since they showed beyond capacity, and of `capacity`."""
+        `showed`, that were `denied` since they showed beyond capacity, and of `capacity`.
+
+        `also_by` names further columns of the departures to tell apart.
+        """
         requests, capacity, dimension = self.requests, self.capacity, self.departures["dimension"]
         showed = np.bincount(requests.slot, requests.amount * sold * requests.kept, len(capacity))
         # Load is counted in one dimension: units, or for cargo weight, which sorts after volume.
@@ -59,8 +63,8 @@ class Market:
             "denied": (showed - capacity).clip(0) * (dimension == UNITS).to_numpy(),
             "capacity": capacity * counts_for_load,
         }
-        sums = pd.DataFrame(by_departure).groupby(self.departures["resource"].to_numpy()).sum()
-        return sums.rename_axis("resource").reset_index()
+        keys = ["resource", *also_by]
+        return self.departures[keys].assign(**by_departure).groupby(keys, as_index=False).sum()
 
 
 def by_slot(legs: pd.DataFrame, departures: pd.DataFrame) -> pd.DataFrame:

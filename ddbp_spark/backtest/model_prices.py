@@ -16,7 +16,7 @@ from ddbp_spark.model.estimator import Estimator
 
 
 def model_policy(market: Market, model: Estimator) -> Policy:
-    """The model is not trained again. If it has an allowance, that sees each night's book."""
+    """If the model has an allowance, that sees each night's book."""
     if model.allowance is None:
         return Policy.fixed(_by_matrices(dict(model.each_matrix(market.departures))))
     prices = _NightlyPrices(market, model, model.allowance)

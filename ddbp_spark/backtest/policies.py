@@ -1,7 +1,9 @@
 """A policy sets its prices each night from what it has on hand, and sells by them for a day."""
 
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +31,16 @@ class Policy:
     def fixed(cls, pricing: Pricing, beyond: Array | None = None) -> "Policy":
         """One whose prices are the same every night."""
         return cls(lambda _: pricing, beyond)
+
+
+def in_turn(days: Sequence[int], from_day: Callable[[int], Policy]) -> Policy:
+    """On each of the rising `days` a new policy takes over, with the first one's `beyond`."""
+    in_force = lru_cache(maxsize=1)(from_day)  # each may hold the prices of every departure
+
+    def pricing_for(night: Night) -> Pricing:
+        return in_force(days[bisect_right(days, night.today) - 1]).pricing_for(night)
+
+    return Policy(pricing_for, in_force(days[0]).beyond)
 
 
 def sell(market: Market, policy: Policy, cutoff: int) -> Array:

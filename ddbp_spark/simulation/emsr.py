@@ -1,15 +1,15 @@
 """The paper's Appendix B: expected marginal seat revenue, and its data-driven estimate."""
 
 import numpy as np
-from scipy.special import ndtr
 
+from ddbp_spark.backtest.emsr import marginal_revenue
 from ddbp_spark.core.arrays import Array, ranks
 from ddbp_spark.core.observations import build_observations
 
 
 def emsr(fare: float = 400, mean: float = 3, spread: float = 2, seats: int = 10) -> Array:
-    """The fare times the chance that normal demand exceeds each seat's number."""
-    return fare * ndtr((mean - np.arange(1, seats + 1)) / spread)
+    """The marginal revenue of each seat, by default for the paper's Table 2."""
+    return marginal_revenue(fare, mean, spread, np.arange(1, seats + 1))
 
 
 def estimated_emsr(

@@ -1,12 +1,20 @@
-"""The backtest with cancellations, no-shows and denied service."""
+"""The backtest with cancellations, denied service, a log of prices, and retraining."""
 
+import pickle
+import uuid
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
 import ddbp_spark
+from ddbp_spark.backtest.market import Market, by_slot
+from ddbp_spark.backtest.scoring import POLICIES, decide, score
+from ddbp_spark.errors import ConfigError, DataError
+from ddbp_spark.model.examples import day_numbers
+from ddbp_spark.pipeline.commands.backtest import command
 from ddbp_spark.pipeline.runtime.tables import Tables
 from tests.nightly import night
 from tests.support import config_for, stored
@@ -35,7 +43,12 @@ def hotel():
 
 
 def test_an_overbooked_hotel_earns_its_fees_and_pays_for_its_denials(spark, tmp_path):
-    settings = {"overbooking": {"denied_cost": 150}, "backtest": {"cutoff": night(0)}}
+    # The night 6 closes for its last two requests. The night 7 is too dear for its second alone.
+    log = [(6, 30, "0"), (6, 2, "closed"), (7, 4, "100.5"), (7, 3, "100")]
+    rows = "".join(f"A,{night(day)},{lead_time},{price}\n" for day, lead_time, price in log)
+    (tmp_path / "log.csv").write_text(f"resource,departure,lead_time,bid_price\n{rows}")
+    backtest = {"cutoff": night(0), "present_prices": str(tmp_path / "log.csv")}
+    settings = {"overbooking": {"denied_cost": 150}, "backtest": backtest}
     config = config_for(tmp_path, hotel(), capacity=4, as_of=night(10), dcps=[5, 3, 0], **settings)
     config["bookings"] |= {"price_per": "leg_unit", "columns": {"nights": "nights"}}
     released = spark.createDataFrame(pa.Table.from_pylist([RELEASED]))
@@ -50,9 +63,116 @@ def test_an_overbooked_hotel_earns_its_fees_and_pays_for_its_denials(spark, tmp_
     assert figures.loc["fixed_overbooking"].tolist() == [4000 + 9 * 30 - 150, 39 / 40, 1, 1 / 40]
     assert figures.loc["bid_prices"].tolist() == figures.loc["fixed_overbooking"].tolist()
     assert figures.loc["hindsight"].tolist() == [3900 + 9 * 30, 39 / 40, 0, 0]
+    assert total["revenue"]["present_system"] == total["revenue"]["fixed_overbooking"] - 3 * 100
+    assert "no price for 26 of the 35 legs" in str(result)
+    assert total["gain"]["hindsight"] == pytest.approx(800 / 3370)
+    assert stored(config, "backtest")["gain"].max() == pytest.approx(800 / 3370)
+    assert stored(config, "backtest")["gain_low"].isna().all()
+    assert "The gains have no interval" in str(result)
     assert stored(config, "backtest")["denied"].sum() == pytest.approx(
         result.scores["denied"].sum()
     )
     assert "2.50%" in str(result)
     assert "denied share" in Path(result.report).read_text()
     assert "11% of the cancelled legs have no price" in str(result)
+
+
+def trips(seed, count, fares):
+    """Stays of up to three nights in A. Half of them go on for a night in B, two days later."""
+    rng = np.random.default_rng(seed)
+    first, lead_time = rng.integers(-70, 16, count), rng.integers(0, 20, count)
+    out = pd.DataFrame({"booking_id": seed * 10**6 + np.arange(count), "resource": "A"}).assign(
+        day=first,
+        booked=first - lead_time,
+        nights=rng.integers(1, 4, count),
+        price=rng.uniform(*fares, count).round(),
+    )
+    back = out[::2].assign(resource="B", day=out["day"] + 2, nights=1)
+    rows = pd.concat([out, back], ignore_index=True)
+    # Each row cancels by itself, and some of them are recorded only after the first night.
+    cancelled = rng.integers(rows["booked"], rows["day"] + 3)
+    return rows.assign(cancelled=np.where(rng.random(len(rows)) < 0.25, cancelled, np.nan))
+
+
+def replay_of(spark, folder, rows, monkeypatch):
+    """What the backtest hands to its one replay task: the market, the forecasts and the models."""
+    folder.mkdir()
+
+    def spy(*inputs):
+        (folder / f"{uuid.uuid4()}.task").write_bytes(pickle.dumps(inputs))
+        return score(*inputs)
+
+    monkeypatch.setattr(command, "score", spy)
+    dates = {"departure": "day", "booked_at": "booked", "cancelled_at": "cancelled"}
+    frame = rows.assign(**{n: rows[c].map(night, na_action="ignore") for n, c in dates.items()})
+    settings = {
+        "as_of": night(10),
+        "dcps": None,
+        "runs_daily": True,
+        "sellout_correction": True,
+        "overbooking": {"denied_cost": 400},
+        "bookings": {"price_per": "booking", "columns": {"nights": "nights"}},
+        "backtest": {"cutoff": night(0), "retrain_every_days": 4},
+    }
+    config = config_for(folder, frame.drop(columns=[*dates.values()]), **settings)
+    assert "The policies learnt 3 times" in str(ddbp_spark.backtest(config, spark))
+    (task,) = folder.glob("*.task")
+    legs, departures, learnt = pickle.loads(task.read_bytes())
+    departures = departures.sort_values(["day", "resource"], ignore_index=True)
+    is_expected = legs["demand"].notna()
+    return Market.of(legs[~is_expected], departures, 1), legs[is_expected], learnt
+
+
+@pytest.mark.long
+def test_another_future_changes_no_earlier_training_or_decision(spark, tmp_path, monkeypatch):
+    """From the night of the third training on, bookings, fares and cancellations differ."""
+    rows, other = trips(1, 450, (50, 400)), trips(2, 900, (300, 900))
+    # A replay takes the cancelled rows of a trip for a request of their own, so from the cut-off
+    # on trips stay whole. Those that began before it test the proration.
+    whole = rows.groupby("booking_id")["day"].transform("min") >= 0
+    rows.loc[whole, "cancelled"] = rows.groupby("booking_id")["cancelled"].transform("min")
+    earlier = rows[rows["booked"] < 8].copy()
+    stands = whole & ~(earlier["cancelled"] < 8)
+    earlier.loc[stands, "cancelled"] = np.where(earlier["booking_id"][stands] % 3, np.nan, 8)
+    changed = pd.concat([earlier, other[other["booked"] >= 8]])
+    runs = [
+        replay_of(spark, tmp_path / n, r, monkeypatch) for n, r in (("a", rows), ("b", changed))
+    ]
+
+    cutoff, today = day_numbers([night(0), night(8)])
+    ahead = runs[0][0].departures.query(f"day >= {today}")
+    seen = []
+    for market, expected, learnt in runs:
+        sold = decide(market, by_slot(expected, market.departures), learnt)[0]
+        decisions = market.legs[["booked", "resource", "day", "fare"]].assign(**sold)
+        demand = expected.query(f"first < {cutoff + 10}").groupby(["learnt_on", "resource", "day"])
+        prices = [
+            np.stack([matrix.values for _, matrix in model.each_matrix(ahead)])
+            for model in learnt.models.values()
+        ]
+        seen.append((decisions.drop(columns="hindsight"), demand["demand"].sum(), prices))
+    (one, demand, prices), (another, other_demand, other_prices) = seen
+    assert set(one) >= set(POLICIES) - {"hindsight", "present_system"}
+    assert one.query(f"{cutoff + 4} <= booked < {today}")["bid_prices"].nunique() == 2
+    assert len(one) != len(another)
+    pd.testing.assert_frame_equal(one.query("booked < @today"), another.query("booked < @today"))
+    pd.testing.assert_series_equal(demand, other_demand)
+    np.testing.assert_allclose(prices, other_prices, rtol=1e-6)
+    assert not np.allclose(prices[0], prices[2])
+
+
+@pytest.mark.long
+def test_a_log_that_cannot_serve_is_refused_or_passed_over(spark, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text(f"resource,departure,at,bid_price\nZ,{night(5)},{night(1)} 09:00,50\n")
+    frame = hotel().drop(columns="nights")
+    config = config_for(tmp_path, frame, backtest={"present_prices": str(log)})
+    with pytest.raises(DataError, match="no price for any leg"):
+        ddbp_spark.backtest(config, spark)
+    result = ddbp_spark.backtest(config | {"backtest": {}, "availability": str(log)}, spark)
+    assert "so there is no policy present_system" in str(result)
+    assert "present_system" not in set(result.scores["policy"])
+
+    cargo = {"backtest": config["backtest"], "bookings": {"price_per": "booking"}}
+    with pytest.raises(ConfigError, match="Remove it for cargo"):
+        ddbp_spark.backtest(config_for(tmp_path, frame.assign(weight=1.0), **cargo), spark)

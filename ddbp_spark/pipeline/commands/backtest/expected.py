@@ -1,46 +1,45 @@
-"""The demand that the deterministic LP expects on the replayed dates."""
+"""The demand that the LP and EMSR-b expect on the replayed dates."""
 
 import numpy as np
-import pyarrow as pa
-from pyspark.sql import DataFrame
+import pandas as pd
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-_RECENT_WEEKS = 8
-_YEAR = 364  # whole weeks, so that the weekday stays
+from ddbp_spark.backtest.forecast import Outlook, forecast
+from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number
+from ddbp_spark.pipeline.runtime.session import cores
+
+# The other columns stay: beside nulls, the replayed legs' whole numbers would arrive as floats.
+_NOT_FORECAST = ("last", "cancel_lead", "segment")
 
 
 def expected_demand(
-    legs: DataFrame, replayed_days: np.ndarray, past_days: list[int], cutoff: int
+    known: DataFrame, observed: DataFrame, departures: DataFrame, outlook: Outlook
 ) -> DataFrame:
-    """The LP's demand: uncancelled bookings of comparable past days, moved onto each replayed day.
+    """The legs of `forecast` for every resource, with the day that they were `learnt_on`.
 
-    A booking's `demand` is one over the number of comparable days, so that they count as a mean.
+    `known` are the legs with their spans, as they stood that night. `observed` are the departures
+    that the model learns from, and `departures` those of the replay.
     """
-    known_days = set(past_days)
-    pairs = []
-    for target in map(int, replayed_days):
-        comparable = _comparable_days(target, known_days, cutoff)
-        for first in comparable:
-            pairs.append({"first": first, "target": target, "demand": 1 / len(comparable)})
-    moves = legs.sparkSession.createDataFrame(pa.Table.from_pylist(pairs))
+    past = known.where((F.col("first") < outlook.today) & F.col("cancel_lead").isNull())
+    past = past.drop(*_NOT_FORECAST)
+    columns = ", ".join(f"{name} {kind}" for name, kind in past.dtypes)
+    start = F.min(F.struct("day", "resource")).over(Window.partitionBy("booking"))
+    past = past.withColumn("home", start["resource"])
+    ahead = departures.where(F.col("day") >= outlook.today).select("resource", "day")
+    days = observed.select("resource", day_number()).union(ahead).toDF("of_home", "on")
 
-    past = legs.where((F.col("first") < cutoff) & F.col("cancel_lead").isNull())
-    moved = past.join(F.broadcast(moves), "first", "inner").where(F.col("last") < cutoff)
-    return moved.withColumns(
-        {
-            "booking": F.xxhash64("booking", "target"),  # each copy is a booking of its own
-            "day": (F.col("day") + F.col("target") - F.col("first")).cast("int"),
-            "first": F.col("target").cast("int"),
-        }
-    ).drop("target")
+    def of_resource(legs: pd.DataFrame, own_days: pd.DataFrame) -> pd.DataFrame:
+        day = np.unique(own_days["on"])
+        history, targets = day[day < outlook.today], day[day >= outlook.today]
+        if legs.empty or not len(history) or not len(targets):
+            return pd.DataFrame()
+        return forecast(legs.drop(columns="home"), history, targets, outlook)
 
-
-def _comparable_days(day: int, past_days: set[int], cutoff: int) -> list[int]:
-    """The same weekday in the three weeks around a year before; or else in the latest weeks."""
-    years_back = (day - cutoff) // _YEAR + 1  # the fewest that reach before the cut-off
-    year_ago = day - years_back * _YEAR
-    if year_ago in past_days:
-        return [each for each in (year_ago - 7, year_ago, year_ago + 7) if each in past_days]
-    latest_first = sorted(past_days, reverse=True)
-    same_weekday = [each for each in latest_first if (day - each) % 7 == 0]
-    return (same_weekday or latest_first)[:_RECENT_WEEKS]
+    partitions = 2 * cores(known.sparkSession)
+    homes = past.repartition(partitions, "home").groupBy("home")
+    paired = homes.cogroup(
+        as_new_columns(days).repartition(partitions, "of_home").groupBy("of_home")
+    )
+    expected = paired.applyInPandas(of_resource, f"{columns}, whole_fare double, demand double")
+    return expected.withColumn("learnt_on", F.lit(outlook.today))

@@ -1,4 +1,4 @@
-"""What the policies learn from the departures before the cut-off."""
+"""What the policies learn from the departures that have left."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -31,7 +31,12 @@ _TRIED = "resource string, share double, " + ", ".join(f"{name} double" for name
 
 
 def train(
-    history: History, demand: PastDemand, plan: ChangePlan, cache: Cache, note: Note
+    history: History,
+    demand: PastDemand,
+    plan: ChangePlan,
+    last_model: Estimator | None,
+    cache: Cache,
+    note: Note,
 ) -> Estimator:
     """The model that the job would train at the plan's `as_of`, with nothing on hand yet."""
     config = plan.config
@@ -40,7 +45,7 @@ def train(
     ).departures
     observations = observe(demand.on(demand.work), departures, demand.recipe, demand.work)
     pooled = pool_observations(cache.keep(observations), plan, cache)
-    model = fit_model(pooled, config, None).estimator
+    model = fit_model(pooled, config, last_model).estimator
     if not config.allows_for_cancellations:
         return model
     book = book_of(in_scope(history.bookings.all_legs(), config), history.departures, config)

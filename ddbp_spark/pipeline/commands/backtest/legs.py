@@ -3,7 +3,7 @@
 import datetime as dt
 
 import pandas as pd
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
@@ -36,6 +36,15 @@ def legs_with_spans(bookings: Bookings, config: Config) -> DataFrame:
     )
 
 
+def date_of(day: int) -> dt.date:
+    return dt.date(1970, 1, 1) + dt.timedelta(day)
+
+
+def is_controlled(cutoff: int, config: Config) -> Column:
+    """Whether a leg's booking was made from the start of the day `cutoff` on."""
+    return F.col("booked") > (cutoff - 1) * config.units_per_day
+
+
 def before(legs: DataFrame, cutoff: int) -> DataFrame:
     """The legs that depart before the day `cutoff`."""
     return legs.where(F.col("day") < cutoff).withColumn("last", F.least("last", F.lit(cutoff - 1)))
@@ -51,7 +60,7 @@ def to_replay(legs: DataFrame, cutoff: dt.date, config: Config) -> tuple[DataFra
     total, starting, controlled, cancelled, blanked, free = later.select(
         F.count("*"),
         F.count_if(F.col("first") >= first_day),
-        F.count_if(F.col("booked") > (first_day - 1) * config.units_per_day),
+        F.count_if(is_controlled(first_day, config)),
         F.count_if(is_cancelled),
         F.count_if(is_cancelled & is_free),
         F.count_if(~is_cancelled & is_free),

@@ -1,0 +1,61 @@
+"""The bookings as an export would have held them on an earlier night."""
+
+from dataclasses import dataclass, field, replace
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from ddbp_spark import progress
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.pipeline.changes.bookings import BookingChanges
+from ddbp_spark.pipeline.changes.fingerprints import leg_checksums
+from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources.opened import FILE
+from ddbp_spark.pipeline.stages.book import tonights_lead_time
+from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
+from ddbp_spark.pipeline.stages.summarise import summarise
+from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings
+from ddbp_spark.pipeline.steps.context import Context
+
+
+@dataclass(frozen=True)
+class _KeepingRows(ChangePlan):
+    """Selects every row, and caches them, since each training starts from them again."""
+
+    cache: Cache = field(kw_only=True)
+
+    def bookings(self, rows: DataFrame) -> BookingChanges:
+        return super().bookings(self.cache.keep_flat(rows))
+
+
+def read_once(job: Context, config: Config) -> Bookings:
+    """The whole export, which `known_at` can wind back without going to the source."""
+    scheduled = job.schedule.columns if job.schedule else ()
+    with progress.stage("Reading the bookings"):
+        plan = _KeepingRows(config, cache=job.cache)
+        bookings = read_bookings(job.spark, plan, job.cache, scheduled)
+        bookings.check_rejects(config)
+    progress.log.info("%s", bookings.counts)
+    return bookings
+
+
+def known_at(bookings: Bookings, config: Config, cache: Cache) -> Bookings:
+    """Without the bookings and cancellations from the start of the config's `as_of` on.
+
+    Rows are wound back before they are prorated: a return flight that is cancelled later must not
+    hand its share of the fare to the flight out. The counts and notes stay those of the whole.
+    """
+
+    def is_later(lead_time: str) -> Column:
+        # In hours, the time of day of a departure is not known here. It may be the last hour.
+        not_yet = tonights_lead_time(config) + config.units_per_day - 1
+        return F.coalesce(F.col(lead_time) <= not_yet, F.lit(False))
+
+    rows, size = bookings.changes.selected
+    rows = rows.drop(FILE).where(~is_later("lead_time"))
+    rows = rows.withColumn("cancel_lead", F.when(~is_later("cancel_lead"), F.col("cancel_lead")))
+    prorated = cache.keep_flat(prorate(rows, config, size))
+    summary = summarise(prorated, config, bookings.dimensions, leg_checksums(bookings.dimensions))
+    summary = summary._replace(booked=cache.keep_flat(summary.booked))
+    return replace(bookings, summary=summary, legs_on=lambda _: to_legs(prorated, config))
