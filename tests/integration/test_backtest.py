@@ -87,11 +87,10 @@ def trips(seed, count, fares):
         nights=rng.integers(1, 4, count),
         price=rng.uniform(*fares, count).round(),
     )
+    cancelled = rng.integers(out["booked"], first + 3)  # some are recorded after the first night
+    out["cancelled"] = np.where(rng.random(count) < 0.25, cancelled, np.nan)
     back = out[::2].assign(resource="B", day=out["day"] + 2, nights=1)
-    rows = pd.concat([out, back], ignore_index=True)
-    # Each row cancels by itself, and some of them are recorded only after the first night.
-    cancelled = rng.integers(rows["booked"], rows["day"] + 3)
-    return rows.assign(cancelled=np.where(rng.random(len(rows)) < 0.25, cancelled, np.nan))
+    return pd.concat([out, back], ignore_index=True)
 
 
 def replay_of(spark, folder, rows, monkeypatch):
@@ -127,13 +126,12 @@ def replay_of(spark, folder, rows, monkeypatch):
 def test_another_future_changes_no_earlier_training_or_decision(spark, tmp_path, monkeypatch):
     """From the night of the third training on, bookings, fares and cancellations differ."""
     rows, other = trips(1, 450, (50, 400)), trips(2, 900, (300, 900))
-    # A replay takes the cancelled rows of a trip for a request of their own, so from the cut-off
-    # on trips stay whole. Those that began before it test the proration.
-    whole = rows.groupby("booking_id")["day"].transform("min") >= 0
-    rows.loc[whole, "cancelled"] = rows.groupby("booking_id")["cancelled"].transform("min")
     earlier = rows[rows["booked"] < 8].copy()
-    stands = whole & ~(earlier["cancelled"] < 8)
-    earlier.loc[stands, "cancelled"] = np.where(earlier["booking_id"][stands] % 3, np.nan, 8)
+    stands, is_picked = ~(earlier["cancelled"] < 8), earlier["booking_id"] % 3 == 0
+    # Of trips that ended before the cut-off, B alone is cancelled, which would raise the fare of A.
+    began = earlier.groupby("booking_id")["day"].transform("min")
+    is_picked &= (began > -3) | (earlier["resource"] == "B")
+    earlier.loc[stands, "cancelled"] = np.where(is_picked[stands], 8, np.nan)
     changed = pd.concat([earlier, other[other["booked"] >= 8]])
     runs = [
         replay_of(spark, tmp_path / n, r, monkeypatch) for n, r in (("a", rows), ("b", changed))
