@@ -26,6 +26,7 @@ _NEW_FEEDBACK_RISE, _NEW_FEEDBACK_FALL = 20.0, 3.0
 # gives about the same level.
 _METHOD = (
     *("proration", "sellout_correction", "dcps", "covariates"),
+    *("holidays", "availability", "predecessors"),
     *("model.kind", "model.trend", "model.half_life_days", "feedback.shock"),
 )
 # Less than this share of a fare per departure is no move, however small the prices were.

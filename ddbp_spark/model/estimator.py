@@ -13,6 +13,7 @@ from ddbp_spark.core.cargo import bucket_edges
 from ddbp_spark.core.feedback import feedback_grid
 from ddbp_spark.core.matrix import BidPriceMatrix, interpolate, make_monotone
 from ddbp_spark.model import knots
+from ddbp_spark.model.calendar.factors import Calendar
 from ddbp_spark.model.cancellations.allowance import Allowance
 from ddbp_spark.model.cold_start import Profiles, most_similar
 from ddbp_spark.model.examples import UNITS
@@ -39,6 +40,8 @@ class Estimator:
     fade: Fade
     profiles: Profiles
     weights: Kind
+    calendar: Calendar
+    calendar_for_gate: Calendar  # learnt without the departures from `trained_before` on
     output_activation: str = "softplus"  # stored for every kind, though only `paper` reads it
     trained_before: int = 0  # departures from this day on were left out of `for_gate()`
     time_unit: str = "day"
@@ -58,7 +61,7 @@ class Estimator:
 
         A kind that uses none may still have covariates in `features`, to price new resources.
         """
-        return self.features.names if self.weights.uses_features else []
+        return self.features.names + self.calendar.names if self.weights.uses_features else []
 
     @property
     def young_resources(self) -> list[str]:
@@ -153,7 +156,7 @@ class Estimator:
 
     def for_gate(self) -> "Estimator":
         """The model as it is without the departures from `trained_before` on."""
-        return replace(self, weights=self.weights.for_gate())
+        return replace(self, weights=self.weights.for_gate(), calendar=self.calendar_for_gate)
 
     def _bid_prices(self, departures: pd.DataFrame, positions: Array) -> Array:
         """`(departure, lead time, unit)` prices at `(unit,)` positions that all of them share."""
@@ -175,6 +178,7 @@ class Estimator:
             dcps=self.dcps,
             series=series,
             features=encoded,
+            shifts=self.calendar.shifts(departures, series),
             positions=positions,
             fare_level=self.scaling.fare_level[series],
             typical_capacity=typical_capacity,

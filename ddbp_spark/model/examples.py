@@ -1,7 +1,8 @@
 """Observations pooled into training examples, whose size does not grow with the bookings.
 
 Squared error over departures with equal inputs has the same minimum as count-weighted error
-against their mean, so departures are averaged into cells, and units into at most 32 knots.
+against their mean, so departures are averaged into cells, and units into at most 32 knots. A
+cell by calendar also keeps three numbers for each of its departures, so that no single day is lost.
 
 All the rules of pooling are in this one module, because stored cells are trusted only while its
 source is unchanged.
@@ -11,6 +12,7 @@ import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -33,11 +35,20 @@ _MAX_HOLDOUT_DATES = 14
 _CELLS_PER_BLOCK = 2
 _CELLS_AT_ONCE = 2048
 _CELL_COLUMNS = [*SERIES, "capacity", "covariates", "split", "day", "count"]
+# A departure in a cell. Its revenue and the capacity that it sold are summed over the DCPs.
+_MEMBER = np.dtype([("day", "<i4"), ("revenue", "<f4"), ("sold", "<f4")])
 
 
 def day_numbers(dates: "pd.Series | Sequence[object] | Array") -> Array:
     """Each date as days since 1970."""
     return np.asarray(dates, dtype="datetime64[D]").astype(np.int64)
+
+
+def members_of(cells: pd.DataFrame) -> tuple[Array, Array]:
+    """The cells' departures: each one's row in `cells`, and its `day`, `revenue` and `sold`."""
+    packed = cells["members"].tolist()
+    counts = np.fromiter(map(len, packed), int, len(packed)) // _MEMBER.itemsize
+    return np.arange(len(cells)).repeat(counts), np.frombuffer(b"".join(packed), _MEMBER)
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,8 @@ class Examples:
     """Cells of pooled departures, each with the mean of their observations."""
 
     dcps: list[int]  # descending
-    # resource, dimension, capacity, covariates, split, day (the middle one), count (of departures)
+    # resource, dimension, capacity, covariates, split, day (the middle one), count (of departures),
+    # and members: bytes for `members_of`, empty where all dates are pooled
     cells: pd.DataFrame
     edges: Array  # (cell, knot): upper edges; past a cell's capacity they repeat it
     targets: Array  # (cell, dcp, knot): the mean observation
@@ -138,7 +150,7 @@ class Examples:
             weighted = self.targets[:, dcp] * share[:, None]
             np.add.at(targets[:, dcp], group, weighted.astype(targets.dtype))
         mean_day = np.bincount(group, count * self.cells["day"]) // group_count
-        cells = merged.cells.assign(count=group_count, day=mean_day.astype(int))
+        cells = merged.cells.assign(count=group_count, day=mean_day.astype(int), members=b"")
         return replace(merged, cells=cells, targets=targets)
 
     def to_arrow(self, precision: type) -> pa.Table:
@@ -150,6 +162,7 @@ class Examples:
         offsets = offsets_of(within_capacity.sum(axis=1))
         targets = self.targets[np.broadcast_to(within_capacity[:, None], self.targets.shape)]
         columns = {name: pa.array(self.cells[name].to_numpy()) for name in _CELL_COLUMNS}
+        columns["members"] = pa.array(self.cells["members"].tolist(), pa.binary())
         columns["edges"] = _as_bytes(offsets, self.edges[within_capacity])
         columns["targets"] = _as_bytes(offsets * len(self.dcps), targets.astype(precision))
         return pa.table(columns)
@@ -157,7 +170,7 @@ class Examples:
     @classmethod
     def from_arrow(cls, table: pa.Table, dcps: list[int], precision: type) -> "Examples":
         """The inverse of `to_arrow`. The cells are sorted, so the rows may come in any order."""
-        cells = table.select(_CELL_COLUMNS).to_pandas().sort_values(_CELL_COLUMNS)
+        cells = table.select([*_CELL_COLUMNS, "members"]).to_pandas().sort_values(_CELL_COLUMNS)
         cell_of_row = np.argsort(cells.index.to_numpy())
         knot_counts = pc.binary_length(table["edges"]).to_numpy() // np.dtype(float).itemsize
         most_knots = knot_counts.max()
@@ -183,7 +196,7 @@ def pool(
     """
     cells, cell_of_departure = _group_into_cells(departures, pooling)
     # An observation is a run of prices: one for each unit sold, or for cargo each bucket reached.
-    if (cells["dimension"] != UNITS).any():
+    if is_cargo := bool((cells["dimension"] != UNITS).any()):
         edges = _padded(list(cells["bucket_edges"]))
         prices_per_knot = np.ones(edges.shape, int)
     else:
@@ -195,7 +208,12 @@ def pool(
 
     sums = _sum_by_knot(observations, cell_of_departure, prices_per_knot, len(dcps))
     prices_summed = cells["count"].to_numpy()[:, None] * np.maximum(prices_per_knot, 1)
-    examples = Examples(dcps, cells[_CELL_COLUMNS], edges, sums / prices_summed[:, None])
+    members = [b""] * len(cells)
+    if pooling.weeks:
+        totals = _totals(observations, edges[cell_of_departure] if is_cargo else None)
+        members = _packed(cell_of_departure, departures["day"].to_numpy(), *totals)
+    described = cells[_CELL_COLUMNS].assign(members=pd.Series(members, dtype=object))
+    examples = Examples(dcps, described, edges, sums / prices_summed[:, None])
     if (pooling.weeks or 1) > _CELLS_PER_BLOCK:
         return examples.take(_sample_of_each_block(cells))
     return examples
@@ -254,6 +272,28 @@ def _sum_by_knot(
     sum_of_price = np.repeat(first_sum, run_lengths) + knot_of_price
     sums = np.bincount(sum_of_price, observations.prices, cells * dcps * most_knots)
     return sums.reshape(cells, dcps, most_knots)
+
+
+def _totals(observations: Observations, buckets: Array | None) -> tuple[Array, Array]:
+    """Each departure's revenue and the capacity that it sold, summed over the DCPs.
+
+    `buckets` is `(departure, bucket)` upper edges, for cargo.
+    """
+    dcps, departures = observations.lengths.shape
+    run_lengths = observations.lengths.ravel()
+    owner = np.tile(np.arange(departures), dcps).repeat(run_lengths)
+    if buckets is None:
+        return np.bincount(owner, observations.prices, departures), observations.lengths.sum(axis=0)
+    size = knots.widths(buckets)[owner, ranks(run_lengths)]
+    revenue = np.bincount(owner, observations.prices * size, departures)
+    return revenue, np.bincount(owner, size * (observations.prices > 0), departures)
+
+
+def _packed(cell: Array, day: Array, revenue: Array, sold: Array) -> list[bytes]:
+    """Each cell's members, by day, from `(departure,)` arrays."""
+    members = np.rec.fromarrays([day, revenue, sold], _MEMBER)[np.lexsort((day, cell))]
+    whole, ends = members.tobytes(), offsets_of(np.bincount(cell)) * _MEMBER.itemsize
+    return [whole[start:stop] for start, stop in pairwise(ends.tolist())]
 
 
 def _sample_of_each_block(cells: pd.DataFrame) -> Array:

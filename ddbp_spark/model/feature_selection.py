@@ -14,8 +14,9 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.limits import MAX_CATEGORIES
 from ddbp_spark.errors import DataError
 from ddbp_spark.model.examples import Examples
-from ddbp_spark.model.f_test import FTest, has_a_say, relative_revenue, rows_to_test
+from ddbp_spark.model.f_test import FTest, has_a_say, rows_to_test
 from ddbp_spark.model.features import (
+    MAX_HARMONICS,
     YEAR,
     Features,
     Summary,
@@ -24,7 +25,6 @@ from ddbp_spark.model.features import (
 )
 from ddbp_spark.model.scaling import Scaling
 
-_MAX_HARMONICS = 8
 # The days from the first date to the last that each term needs.
 _WEEKDAY_SPAN = 27
 TREND_SPAN = 55
@@ -39,21 +39,22 @@ _VOLUME_TREND_SPAN = 1.9 * YEAR
 
 
 def choose_features(
-    examples: Examples, scaling: Scaling, covariates: Covariates, allow_trend: bool
+    examples: Examples, scaling: Scaling, features: Features, revenue: Array, allow_trend: bool
 ) -> Features:
-    """The encoding for these examples. Held-out dates and young series have no say in it."""
+    """The `given_features`, with the terms that explain the `(cell,)` relative revenue.
+
+    Held-out dates and young series have no say in it.
+    """
     cells = examples.cells[has_a_say(examples.cells, scaling)]
-    typical_capacity = scaling.typical_capacity[scaling.series_of(cells)]
-    features = _without_calendar(cells, typical_capacity, covariates)
     rows = rows_to_test(examples.cells, scaling)
-    test = FTest(examples.cells.iloc[rows], scaling, relative_revenue(examples)[rows])
+    test = FTest(examples.cells.iloc[rows], scaling, revenue[rows])
 
     # A pooled cell's date is its middle, so the history reaches further than the cells' dates.
     weeks_per_cell = cells["count"].median()
     span = float(features.last_day - features.first_day + 7 * (weeks_per_cell - 1))
     allow_season = span > SEASON_SPAN - PHASE_IN
     allow_bend = allow_trend and span >= BEND_SPAN
-    most_harmonics = _visible_harmonics(weeks_per_cell) if allow_season else int(allow_bend)
+    most_harmonics = visible_harmonics(weeks_per_cell) if allow_season else int(allow_bend)
     for _ in range(2):  # a weak term may only show once a strong one is in
         if allow_trend and span >= TREND_SPAN:
             features = test.better(features, replace(features, trend=True))
@@ -69,15 +70,15 @@ def choose_features(
     )
 
 
-def _visible_harmonics(weeks_per_cell: float) -> int:
+def visible_harmonics(weeks_per_cell: float) -> int:
     """How many harmonics pooling leaves half of. Others would be restored mostly from noise."""
-    return int((left_after_pooling(np.array([weeks_per_cell]), _MAX_HARMONICS) >= 0.5).sum())
+    return int((left_after_pooling(np.array([weeks_per_cell]), MAX_HARMONICS) >= 0.5).sum())
 
 
-def _without_calendar(
-    cells: pd.DataFrame, typical_capacity: Array, covariates: Covariates
-) -> Features:
+def given_features(cells: pd.DataFrame, scaling: Scaling, covariates: Covariates) -> Features:
     """The features that need no test: the user's covariates, and capacity if it varies."""
+    cells = cells[has_a_say(cells, scaling)]
+    typical_capacity = scaling.typical_capacity[scaling.series_of(cells)]
     given = parse_covariates(cells, covariates.names)
     log_ratio = np.log(cells["capacity"].to_numpy(float) / typical_capacity)
     return Features(

@@ -12,6 +12,7 @@ from ddbp_spark.core.arrays import Array
 NO_COVARIATES = "{}"
 YEAR = 365.25
 TRENDS = 2  # an encoding's first columns: the trend in fares, and the trend in volume
+MAX_HARMONICS = 8  # of the season
 _TIME_OF_DAY_HARMONICS = 2
 
 Summary = list[float]  # of a number in the history: [mean, spread, lowest, highest]
@@ -68,7 +69,7 @@ class Features:
         day = departures["day"].to_numpy()
         years = (np.clip(day, self.first_day, self.last_day) - self.first_day) / YEAR
         trends = np.outer(years, [self.trend, self.volume_trend])
-        season = _waves(day / YEAR, self.harmonics)
+        season = waves(day / YEAR, self.harmonics)
         if "count" in departures:
             left = left_after_pooling(departures["count"].to_numpy(), self.harmonics)
             season *= np.tile(left, 2)  # of the sines, and of the cosines
@@ -101,7 +102,7 @@ class Features:
             columns.append(_centred_indicators(given[name], shares))
         if self.time_of_day:
             turns = given[TIME_OF_DAY].to_numpy(float) / 24
-            columns.append(np.nan_to_num(_waves(turns, _TIME_OF_DAY_HARMONICS)))
+            columns.append(np.nan_to_num(waves(turns, _TIME_OF_DAY_HARMONICS)))
         return np.hstack(columns)
 
 
@@ -118,7 +119,7 @@ def left_after_pooling(weeks: Array, harmonics: int) -> Array:
     return np.sinc(weeks[:, None] * turns_per_week) / np.sinc(turns_per_week)
 
 
-def _waves(turns: Array, harmonics: int) -> Array:
+def waves(turns: Array, harmonics: int) -> Array:
     """`(departure, 2 * harmonics)`: the sines, then the cosines, of `turns` whole periods."""
     order = np.arange(1, harmonics + 1)
     angle = 2 * np.pi * turns[:, None] * order

@@ -5,14 +5,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from ddbp_spark.config.calendar import Holidays
 from ddbp_spark.config.main_job import Covariates, ModelSettings
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import DataError
 from ddbp_spark.model.accuracy import relative_error
+from ddbp_spark.model.calendar.factors import Calendar
+from ddbp_spark.model.calendar.versions import holiday_notes, learn_calendars
 from ddbp_spark.model.cold_start import Profiles
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import SERIES, UNITS, Examples, Pooling
-from ddbp_spark.model.feature_selection import choose_features
+from ddbp_spark.model.f_test import relative_revenue
+from ddbp_spark.model.feature_selection import choose_features, given_features
 from ddbp_spark.model.features import Features
 from ddbp_spark.model.first_year import first_year_notes, measure_fade
 from ddbp_spark.model.kinds import KINDS
@@ -49,6 +53,7 @@ def fit(
     settings: ModelSettings,
     covariates: Covariates | None = None,
     champion: Estimator | None = None,
+    holidays: Holidays | None = None,
 ) -> Fit:
     """Fit `settings.kind`. With a `champion` that still suits the data, start from its weights.
 
@@ -59,17 +64,21 @@ def fit(
     examples = _with_splits_mended(examples, own_share)
     scaling = Scaling.measure(examples, own_share)
     importance = _importance(examples.cells, scaling, settings.half_life_days)
-    covariates = covariates or Covariates()
-    features = choose_features(examples, scaling, covariates, settings.trend)
+    given = given_features(examples.cells, scaling, covariates or Covariates())
+    calendars = learn_calendars(examples.cells, scaling, given, pooling, settings, holidays)
+    revenue = relative_revenue(examples) / calendars.past_peaks(examples.cells, scaling)
+    features = choose_features(examples, scaling, given, revenue, settings.trend)
     if not kind.uses_features:
         features = features.covariates_only()
     fade = measure_fade(examples, scaling, features, importance, settings.trend)
 
     start = None
-    if champion is not None and can_start_from(champion, kind, examples, scaling, features):
+    if champion is not None and can_start_from(
+        champion, kind, examples, scaling, features, calendars.for_gate
+    ):
         start = champion.weights
 
-    data = _training_set(examples, scaling, features, kind, settings.half_life_days)
+    data = _training_set(examples, scaling, features, calendars.past, kind, settings.half_life_days)
     trained = kind.fit(data, settings, start)
     estimator = Estimator(
         dcps=examples.dcps,
@@ -78,6 +87,8 @@ def fit(
         fade=fade,
         profiles=Profiles.measure(examples.cells, features, scaling),
         weights=trained.final,
+        calendar=calendars.final,
+        calendar_for_gate=calendars.for_gate,
         output_activation=settings.output_activation,
         trained_before=pooling.holdout_from,
     )
@@ -87,8 +98,10 @@ def fit(
 
     # The champion has already seen the validation dates, so a warm start is scored on the rest.
     last_seen = TRAIN if start is None else VALIDATION
-    error, baseline = _errors(replace(estimator, weights=trained.validated), examples, last_seen)
-    notes = first_year_notes(fade, scaling)
+    calendar = calendars.for_validation if start is None else calendars.for_gate
+    validated = replace(estimator, weights=trained.validated, calendar=calendar)
+    error, baseline = _errors(validated, examples, last_seen)
+    notes = first_year_notes(fade, scaling) + holiday_notes(calendars.final, settings, holidays)
     return Fit(estimator, error, baseline, trained.losses, start is not None, notes)
 
 
@@ -129,11 +142,12 @@ def _training_set(
     examples: Examples,
     scaling: Scaling,
     features: Features,
+    calendar: Calendar,
     kind: type[Kind],
     half_life_days: float | None,
 ) -> TrainingSet:
     """The examples as the arrays that the kind learns from."""
-    if kind.uses_features and not features.names and not half_life_days:
+    if kind.uses_features and not features.names and calendar.is_empty and not half_life_days:
         examples = examples.merged()  # nothing tells their dates apart, so fewer cells will do
     cells = examples.cells
     series = scaling.series_of(cells)
@@ -147,6 +161,7 @@ def _training_set(
         count=cells["count"].to_numpy(),
         importance=_importance(cells, scaling, half_life_days),
         features=encoded,
+        shifts=calendar.shifts(cells, series),
         has_features=kind.uses_features and bool(features.names),
         edges=examples.edges,
         targets=examples.targets,
@@ -180,6 +195,7 @@ def _errors(
     error = relative_error(model, unseen, fare_level)
     if isinstance(model.weights, Mean):
         return error, error  # it is its own baseline
-    data = _training_set(examples, model.scaling, model.features, Mean, half_life_days=None)
-    baseline = replace(model, weights=Mean.average(data, last_seen))
+    no_calendar = Calendar.none(len(model.scaling.series))
+    data = _training_set(examples, model.scaling, model.features, no_calendar, Mean, None)
+    baseline = replace(model, weights=Mean.average(data, last_seen), calendar=no_calendar)
     return error, relative_error(baseline, unseen, fare_level)

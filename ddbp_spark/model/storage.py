@@ -13,6 +13,7 @@ import numpy as np
 
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import DataError
+from ddbp_spark.model.calendar.factors import Calendar
 from ddbp_spark.model.cancellations import storage as cancellations
 from ddbp_spark.model.cold_start import Profiles
 from ddbp_spark.model.estimator import Estimator
@@ -23,6 +24,7 @@ from ddbp_spark.model.scaling import Scaling
 
 MODEL_FORMAT = 2
 _DESCRIPTION, _WEIGHTS = "description.json", "weights.npz"
+_CALENDAR, _GATE_CALENDAR = "shared_", "gate_shared_"  # what their arrays' names begin with
 
 
 def save(estimator: Estimator, folder: Path) -> None:
@@ -74,6 +76,8 @@ def load(folder: Path) -> Estimator:
         fade=fade,
         profiles=Profiles(means=arrays["profile"], relevance=arrays["relevance"]),
         weights=KINDS[description["kind"]].from_arrays(arrays),
+        calendar=Calendar.from_arrays(arrays, _CALENDAR, count),
+        calendar_for_gate=Calendar.from_arrays(arrays, _GATE_CALENDAR, count),
         output_activation=description["output_activation"],
         trained_before=description["trained_before"],
         time_unit=description["time_unit"],
@@ -104,6 +108,8 @@ def arrays_of(estimator: Estimator) -> dict[str, Array]:
         "average_calendar": estimator.fade.average,
         "profile": estimator.profiles.means,
         "relevance": estimator.profiles.relevance,
+        **estimator.calendar.arrays(_CALENDAR),
+        **estimator.calendar_for_gate.arrays(_GATE_CALENDAR),
     }
     if estimator.allowance:
         shared |= cancellations.arrays_of(estimator.allowance)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ddbp_spark.model.calendar.factors import Calendar
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import Examples
 from ddbp_spark.model.features import Features
@@ -20,7 +21,12 @@ _MOST_DRIFT = 0.05
 
 
 def can_start_from(
-    champion: Estimator, kind: type[Kind], examples: Examples, scaling: Scaling, features: Features
+    champion: Estimator,
+    kind: type[Kind],
+    examples: Examples,
+    scaling: Scaling,
+    features: Features,
+    calendar: Calendar,
 ) -> bool:
     """Whether each of the champion's weights has the same place and meaning in tonight's model."""
     return (
@@ -29,6 +35,7 @@ def can_start_from(
         and champion.dcps == examples.dcps
         and _scales_alike(champion.scaling, scaling)
         and _encodes_alike(champion.features, features, examples, scaling)
+        and _shifts_alike(champion.calendar_for_gate, calendar, examples, scaling)
     )
 
 
@@ -40,6 +47,13 @@ def _scales_alike(old: Scaling, new: Scaling) -> bool:
         and np.allclose(old.fare_level, new.fare_level, rtol=_MOST_DRIFT, atol=0)
         and np.allclose(old.typical_capacity, new.typical_capacity, rtol=_MOST_DRIFT, atol=0)
     )
+
+
+def _shifts_alike(old: Calendar, new: Calendar, examples: Examples, scaling: Scaling) -> bool:
+    """Whether both calendars leave about the same to the network. A new peak does not."""
+    series = scaling.series_of(examples.cells)
+    change = new.shifts(examples.cells, series) - old.shifts(examples.cells, series)
+    return bool(np.sqrt((change**2).mean(axis=0)).max() <= _MOST_DRIFT)
 
 
 def _encodes_alike(old: Features, new: Features, examples: Examples, scaling: Scaling) -> bool:

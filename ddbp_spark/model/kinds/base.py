@@ -19,6 +19,7 @@ class TrainingSet:
     count: Array  # (cell,): the departures that it pools
     importance: Array  # (cell,): its weight in an average or a loss
     features: Array  # (cell, feature), as `Features.encode` gives them; none if the kind uses none
+    shifts: Array  # (cell, 2): what the calendar adds to log fare and to log volume
     has_features: bool  # whether any feature tells one date from another
     edges: Array  # (cell, knot): upper edges; past the cell's capacity they repeat it
     targets: Array  # (cell, dcp, knot): the mean observation, in money
@@ -34,6 +35,7 @@ class Query:
     dcps: list[int]  # descending
     series: Array  # (departure,): the number of the departure's series
     features: Array  # (departure, feature), as in a `TrainingSet`
+    shifts: Array  # (departure, 2), likewise
     positions: Array  # (departure, knot): the remaining capacities to price
     fare_level: Array  # (departure,)
     typical_capacity: Array  # (departure,)

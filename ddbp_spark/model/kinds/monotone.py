@@ -73,18 +73,20 @@ class Monotone(Network):
                 validated = final = cls.from_arrays(descent.weights())
         return Trained(final, validated, descent.losses)
 
-    def forward(self, xp: Any, series: Tensor, features: Tensor, shares: Tensor) -> Tensor:
+    def forward(
+        self, xp: Any, series: Tensor, features: Tensor, calendar: Tensor, shares: Tensor
+    ) -> Tensor:
         """`(departure, rising dcp, knot)` prices, in fare levels.
 
-        `series` is `(departure,)`, `features` is `(departure, feature)`, and `shares` is
-        `(departure, knot)`: remaining capacity as a share of the typical capacity.
+        `series` is `(departure,)`, `features` is `(departure, feature)`, `calendar` is a query's
+        `shifts`, and `shares` is `(departure, knot)`: remaining capacity as a share of the typical.
         """
         layers, dcps = self.bookings.shape[1:]
         # The trends act only through linear terms.
         trends, others = features[:, :TRENDS], features[:, TRENDS:]
         shifts = xp.tanh(others @ self.hidden + self.embedding[series]) @ self.output
         slopes = self.slopes + self.own_slopes[series]
-        linear = trends * slopes[:, 0] + (others[:, None] @ slopes[:, 1:])[:, 0]
+        linear = calendar + trends * slopes[:, 0] + (others[:, None] @ slopes[:, 1:])[:, 0]
         log_fare, log_volume = linear[:, :1], linear[:, 1:, None]
 
         height = xp.exp(self.height[series] + shifts[:, :layers] + log_fare)
@@ -105,7 +107,8 @@ class Monotone(Network):
         return (stacked + height.sum(1)[:, None, None]).reshape(len(series), dcps, -1) / 2
 
     def scaled_curves(self, query: Query, rows: slice, shares: Array) -> Array:
-        return self.forward(np, query.series[rows], query.features[rows], shares)[:, ::-1]
+        inputs = query.series[rows], query.features[rows], query.shifts[rows], shares
+        return self.forward(np, *inputs)[:, ::-1]
 
 
 class _MonotoneObjective(Objective):
@@ -130,7 +133,7 @@ class _MonotoneObjective(Objective):
 
         self.series, self.targets = data.series, data.targets
         self.fare_level = _fare_level_by_cell(data)
-        self.features = data.features.astype(np.float32)
+        self.features, self.shifts = data.features.astype(np.float32), data.shifts
         typical_capacity, own_capacity = data.typical_capacity[data.series], data.edges[:, -1]
         self.shares = (knots.middles(data.edges) / typical_capacity[:, None]).astype(np.float32)
         self.knot_weights = (knots.widths(data.edges) / own_capacity[:, None]).astype(np.float32)
@@ -138,7 +141,7 @@ class _MonotoneObjective(Objective):
 
     def squared_error(self, rows: Array) -> Tensor:
         tensor = self.backend.tensor
-        inputs = tensor(self.series[rows]), tensor(self.features[rows]), tensor(self.shares[rows])
+        inputs = (tensor(x[rows]) for x in (self.series, self.features, self.shifts, self.shares))
         target = tensor(self.targets[rows, ::-1] / self.fare_level[rows, None, None])
         by_knot = (self.network.forward(self.backend.xp, *inputs) - target).square().mean(1)
         return (by_knot * tensor(self.knot_weights[rows] * self.importance[rows, None])).sum()

@@ -22,7 +22,7 @@ _VALUES_PER_PARTITION = 20_000_000
 _USUAL_DCPS = 16
 _CELLS = (
     "resource string, dimension string, capacity double, covariates string, split long, "
-    "day long, count long, edges binary, targets binary"
+    "day long, count long, members binary, edges binary, targets binary"
 )
 
 

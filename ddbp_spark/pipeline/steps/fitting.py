@@ -58,7 +58,14 @@ def fit_model(
     """
     _check_alpha_names(pooled, config, held)
     start = champion if config.model.warm_start else None
-    arguments = (pooled.examples, pooled.pooling, config.model, config.covariates, start)
+    arguments = (
+        pooled.examples,
+        pooled.pooling,
+        config.model,
+        config.covariates,
+        start,
+        config.holidays,
+    )
     if config.model.processes > 1 and needs_torch(config.model.kind):
         found = _fit_in_processes(config.model.processes, arguments)
     else:
