@@ -56,7 +56,7 @@ def shared_curves(
 
 
 def _patterns(left: Deviations) -> Iterator[tuple[Array, Array, Array]]:
-    """Each pattern's `(series,)` loadings, `(day,)` curve and precision. It is taken from `left`."""
+    """Takes each pattern from `left`: its `(series,)` loadings, `(day,)` curve and precision."""
     series = int(left.precision.any(axis=1).sum())
     direction: Array | None = np.ones(len(left.share))
     for number in range(min(series, _MOST_CURVES)):

@@ -14,6 +14,7 @@ from ddbp_spark.model.calendar.loadings import loadings_on, season_of
 from ddbp_spark.model.calendar.panel import Panel
 from ddbp_spark.model.calendar.recurrences import Curve, Recurrences, find_recurrences
 from ddbp_spark.model.calendar.rhythms import BY_DATE, BY_WEEKDAY, holiday_rhythms
+from ddbp_spark.model.calendar.stretches import LEAST_SPREAD
 from ddbp_spark.model.feature_selection import PHASE_IN, SEASON_SPAN, visible_harmonics
 from ddbp_spark.model.features import MAX_HARMONICS, YEAR
 
@@ -80,8 +81,10 @@ class Learner:
                 if share:
                     peaks = (1 + loadings[series, :, measure] @ past.T).clip(0)
                     rest = Panel(days, panel.amount, panel.exposure * peaks)
-                    season[series, :, measure] = share * season_of(rest, ordinary[measure], recency)
+                    season[series, :, measure] = share * season_of(rest, deviations[measure].precision, recency)
 
+        if season.size and np.sqrt((season**2).sum(axis=1).mean()) < LEAST_SPREAD:
+            season = season[:, :0]
         future = _expected(curves, loadings, settled[1].season if settled else season)
         no_year = np.zeros_like(future.by_date), np.zeros_like(future.by_weekday)
         return Learnt(Calendar(*no_year, days, past, loadings, future.season), future)

@@ -8,7 +8,7 @@ from ddbp_spark.model.features import MAX_HARMONICS, YEAR, waves
 
 _STEPS = 10
 _WIDE = 25.0  # a prior variance that says nothing, but keeps like columns from cancelling wildly
-_NEWTON_STEPS = 3
+_STEPS_BY_NEWTON_STEP = 1, 1, 7  # only the last fit is kept
 
 
 def loadings_on(deviations: Deviations, curves: Array) -> Array:
@@ -20,7 +20,7 @@ def loadings_on(deviations: Deviations, curves: Array) -> Array:
     return loadings
 
 
-def regress(deviations: Deviations, columns: Array) -> Array:
+def regress(deviations: Deviations, columns: Array, steps: int = _STEPS) -> Array:
     """`(series, column)` coefficients of the `(day, column)` terms, by empirical Bayes.
 
     Each column's mean and spread over the series are estimated with them. So series that respond
@@ -31,7 +31,7 @@ def regress(deviations: Deviations, columns: Array) -> Array:
     information = (deviations.precision @ products).reshape(-1, count, count)
     scores = ((deviations.precision * deviations.share) @ columns)[..., None]
     variance = np.ones(count)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         covariance = np.linalg.inv(information + np.diag(1 / variance))
         learnt = covariance @ information  # the share of a series' own estimate that it keeps
         mean = np.linalg.solve(
@@ -44,18 +44,19 @@ def regress(deviations: Deviations, columns: Array) -> Array:
     return np.asarray(mean.T + own)
 
 
-def season_of(panel: Panel, is_ordinary: Array, recency: Array) -> Array:
-    """`(series, wave)`: the yearly harmonics of each series' logarithm, beside its trend."""
+def season_of(panel: Panel, precision: Array, recency: Array) -> Array:
+    """`(series, wave)`: the yearly harmonics of each series' logarithm, beside its trend.
+
+    `precision` is that of the deviations from the local level, which hold no season.
+    """
     years = (panel.days - panel.days.mean()) / YEAR
     columns = np.column_stack((np.ones_like(years), years, waves(panel.days / YEAR, MAX_HARMONICS)))
-    usual, local = panel.usual(is_ordinary), panel.local(is_ordinary)
-    # The noise is measured around the local level, so that the season is not taken for it.
-    precision = panel.against(local, is_ordinary).precision
-    per_amount = ratio(precision.sum(axis=1), local.sum(axis=1))[:, None] * recency
+    usual = panel.usual(np.ones(len(years), bool))
+    per_amount = ratio(precision.sum(axis=1), usual.sum(axis=1))[:, None] * recency
     fitted = np.zeros_like(usual)
-    for _ in range(_NEWTON_STEPS):
+    for steps in _STEPS_BY_NEWTON_STEP:
         expected = usual * np.exp(fitted.clip(-4, 4))
         working = fitted + ratio(panel.amount - expected, expected)
-        coefficients = regress(Deviations(working, expected * per_amount), columns)
+        coefficients = regress(Deviations(working, expected * per_amount), columns, steps)
         fitted = coefficients @ columns.T
     return coefficients[:, 2:]

@@ -57,8 +57,8 @@ def find_recurrences(
 ) -> Recurrences:
     """The curve's peaks by any of the rhythms. Where two claim the same days, the better wins.
 
-    With a year of history, events are set apart too, or the season would take them in. One whose
-    dates were seen only once, before the day `until`, is handed on as blurred as a season.
+    With a year of history, events are set apart too, or the season would take them in. Those from
+    the day `until` on leave no trace.
     """
     days, precision, left = curve.days, curve.precision, curve.values
     peaks: list[Peak] = []
@@ -78,16 +78,11 @@ def find_recurrences(
         lasting = _median_of_five(left, precision > 0)
         events = as_curve(find_stretches(lasting, precision, Noise.of(left, precision)), len(days))
         left = left - events
-        if (untested := events * _is_seen_once(curve) * (days < until)).any():
-            blurred = _blurred(np.bincount(date_slot(days), untested, DATES))
-            peaks.append(Peak(BY_DATE, np.zeros(DATES), blurred, 0.0))
     past = curve.values - left
     if past.any():
-        # What is not expected on its own days may come on any, so the average stays.
         expected = sum((each.rhythm.unfolded(each.future, days) for each in peaks), 0 * past)
-        weight = precision * curve.recency
-        spread_out = ratio((past - expected) @ (weight * (days < until)), weight.sum())
-        peaks.append(Peak(BY_DATE, np.zeros(DATES), np.full(DATES, spread_out), 0.0))
+        handed_on = _handed_on((past - expected) * (days < until), curve, has_a_year)
+        peaks.append(Peak(BY_DATE, np.zeros(DATES), handed_on, 0.0))
     return Recurrences(past, peaks)
 
 
@@ -189,10 +184,20 @@ def _median_of_five(values: Array, has_departures: Array) -> Array:
     return medians
 
 
-def _is_seen_once(curve: Curve) -> Array:
-    """`(day,)`: whether no other year had a departure in the week around its date."""
-    seen = maximum_filter1d(curve.precision > 0, 7).astype(float)
-    return BY_DATE.unfolded(BY_DATE.folded(curve.days, seen).sum(axis=0), curve.days) < 2
+def _handed_on(unexpected: Array, curve: Curve, has_a_year: bool) -> Array:
+    """By date slot: what to expect of the `(day,)` deviations that are no sure peak.
+
+    What no year contradicts stays near its date, as a season would. The rest may come on any day,
+    so it is spread over all, and the average stays.
+    """
+    days, by_date = curve.days, np.zeros(DATES)
+    if has_a_year:
+        seen = BY_DATE.folded(days, maximum_filter1d(curve.precision > 0, 7)) > 0
+        by_year = np.ma.masked_array(BY_DATE.folded(days, unexpected), ~seen)
+        nearest_zero = by_year.min(axis=0).clip(0) + by_year.max(axis=0).clip(None, 0)
+        by_date = _blurred(nearest_zero.filled(0))
+    weight = curve.precision * curve.recency
+    return np.asarray(by_date + (unexpected - by_date[date_slot(days)]) @ weight / weight.sum())
 
 
 def _blurred(by_date: Array) -> Array:

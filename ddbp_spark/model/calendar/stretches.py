@@ -10,7 +10,7 @@ from ddbp_spark.model.calendar.panel import ratio
 
 LONGEST = 28  # days at one height. A longer rise is several stretches, or a season
 # However many resources show it, a change of about a hundredth is not worth a place.
-_LEAST_SPREAD = 0.01
+LEAST_SPREAD = 0.01
 # Of a stretch, in squared scores. The best of n normal scores has a square near 2 ln n, and a year
 # has some thousands of windows that differ.
 _PRICE = 16
@@ -64,11 +64,10 @@ def find_stretches(curve: Array, precision: Array, noise: Noise) -> list[Stretch
     weight = _window_sums(precision)
     height = ratio(_window_sums(curve * precision), weight)
     information = ratio(weight, noise.spread[:, None] ** 2)
-    # The floor is left out of the gain, which must add up over the days to place the ends rightly.
-    squares = height**2 * information
-    evidence = squares / (1 + information * _LEAST_SPREAD**2) / _PRICE
+    evidence = height**2 * information / _PRICE
+    # Windows of all lengths compete in one unit, or the ends would be placed wrongly.
     explained = height**2 * weight / noise.spread[0] ** 2
-    gain = np.where(evidence > 1, explained - _PRICE, -np.inf)
+    gain = np.where(evidence > 1 + information * LEAST_SPREAD**2, explained - _PRICE, -np.inf)
     if not (gain > 0).any():
         return []
 
