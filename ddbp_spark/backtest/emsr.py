@@ -38,8 +38,7 @@ class EmsrB:
     Bookings are taken to arrive as a Poisson process, each with all its units.
     """
 
-    def __init__(self, market: Market, expected: pd.DataFrame) -> None:
-        self._market = market
+    def __init__(self, _: Market, expected: pd.DataFrame) -> None:
         legs = expected.assign(units=expected["demand"] * expected["amount"])
         at_fare = legs.groupby(["slot", "price"])["units"].sum()
         by_slot = at_fare.groupby("slot")
@@ -51,7 +50,7 @@ class EmsrB:
         self._figures = units, units * legs["price"].to_numpy(), units * legs["amount"].to_numpy()
 
     def __call__(self, night: Night, room: Array) -> Pricing:
-        to_come = np.flatnonzero(self._booked >= self._market.start_of(night.today))
+        to_come = np.flatnonzero(self._booked >= night.now)
         mean, revenue, variance = (
             np.bincount(self._cell[to_come], each[to_come], len(room) * _CLASSES).reshape(
                 len(room), _CLASSES

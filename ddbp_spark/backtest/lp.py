@@ -38,9 +38,7 @@ class NightlyLp:
     def __call__(self, night: Night, room: Array) -> Pricing:
         room = room.clip(0) + np.where(room > 2 * _NUDGE, -self._nudge, self._nudge)
         asked = np.isin(self._linked, self._linked[self._market.requests.slot[night.asked]])
-        legs = np.flatnonzero(
-            (self._booked >= self._market.start_of(night.today)) & asked[self._slot]
-        )
+        legs = np.flatnonzero((self._booked >= night.now) & asked[self._slot])
         # A slot that has room for all its demand costs nothing, and constrains nothing.
         wanted = np.bincount(self._slot[legs], (self._amount * self._demand)[legs], len(room))
         legs = legs[(wanted > room)[self._slot[legs]]]

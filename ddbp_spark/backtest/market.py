@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pandas as pd
 from ddbp_spark.backtest.replay import Requests
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.examples import UNITS
+
+_Time = TypeVar("_Time", int, Array)
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,14 @@ class Market:
     def capacity(self) -> Array:
         return self.departures["capacity"].to_numpy()
 
-    def start_of(self, day: int) -> int:
+    def start_of(self, day: _Time) -> _Time:
         """The first time that the nightly job of that day does not know of.
 
         In hours, a departure may be as late as the last hour of its day.
         """
         return (day - 1) * self.per_day + 1
 
-    def day_of(self, time: Array) -> Array:
+    def day_of(self, time: _Time) -> _Time:
         """The last day whose `start_of` is not after the time."""
         return (time - 1) // self.per_day + 1
 

@@ -13,7 +13,7 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.cancellations import book
 from ddbp_spark.model.cancellations.allowance import Allowance
 
-# A day's prices, from the night and the room that each slot has left for demand that shows.
+# The next prices, from the night and the room that each slot has left for demand that shows.
 Control = Callable[[Night, Array], Pricing]
 
 
@@ -21,16 +21,18 @@ def netted_policy(market: Market, control: Control, allowance: Allowance | None)
     """With an allowance, the control's room is capacity less the shows that are expected.
 
     With overbooking, a unit also costs at least a denial times its chance: the critical fractile.
+    It is hourly, or else it would keep room until midnight for the morning's demand.
     """
     if allowance is None:
-        return Policy(lambda night: control(night, market.capacity - _held(market, night)))
+        return Policy(lambda night: control(night, _left(market, night)), hourly=True)
     netting = _Netting(market, control, allowance)
-    return Policy(netting.pricing_for, allowance.beyond(market.capacity))
+    return Policy(netting.pricing_for, allowance.beyond(market.capacity), hourly=True)
 
 
-def _held(market: Market, night: Night) -> Array:
-    requests = market.requests
-    return np.bincount(requests.slot, requests.amount * night.on_hand, len(market.capacity))
+def _left(market: Market, night: Night) -> Array:
+    """By slot, capacity less all that is on hand."""
+    requests, capacity = market.requests, market.capacity
+    return capacity - np.bincount(requests.slot, requests.amount * night.on_hand, len(capacity))
 
 
 @dataclass(frozen=True)
@@ -43,20 +45,20 @@ class _Netting:
         market, allowance = self.market, self.allowance
         names = market.departures["resource"]
         resource = allowance.survival.resource_codes(names)
-        now = (market.departures["day"].to_numpy() - night.today).clip(0) * market.per_day
-        shows, variance = self._on_hand(night)
-        room, left_tonight = market.capacity - shows, market.capacity - _held(market, night)
+        lead_time = (market.departures["day"].to_numpy() * market.per_day - night.now).clip(0)
+        shows, variance = self._on_hand(night, lead_time)
+        room, left_tonight = market.capacity - shows, _left(market, night)
         # Those that are sold today show as a usual booking of their lead time does.
         asked, chance = np.unique(market.requests.slot[night.asked]), np.ones(len(names))
-        at = now[asked, None]
+        at = lead_time[asked, None]
         chance[asked] = allowance.newcomers.chance(resource[asked], at, at)[:, 0]
-        spread = allowance.spread[resource, allowance.survival.bands.of(now)]
+        spread = allowance.spread[resource, allowance.survival.bands.of(lead_time)]
         cost = allowance.denied_costs(names) if allowance.overbooking else np.zeros(len(names))
         plain = self.control(night, room)
 
-        def pricing(slot: int, lead_time: int, left: float, amount: float) -> float:
+        def pricing(slot: int, asked_at: int, left: float, amount: float) -> float:
             sold, own = left_tonight[slot] - left, chance[slot]
-            price = plain(slot, lead_time, room[slot] - sold * own, amount)
+            price = plain(slot, asked_at, room[slot] - sold * own, amount)
             if left >= amount:  # all would fit, even if all showed
                 return price
             others = sold + np.arange(amount)  # today's sales, before each of its units
@@ -67,13 +69,12 @@ class _Netting:
 
         return pricing
 
-    def _on_hand(self, night: Night) -> tuple[Array, Array]:
+    def _on_hand(self, night: Night, lead_time: Array) -> tuple[Array, Array]:
         """By slot, the mean and the variance of the shows of what is on hand for the days ahead."""
         legs, slots = self.market.legs, len(self.market.capacity)
         is_held = night.on_hand & (legs["day"].to_numpy() >= night.today)
         held = legs.loc[is_held, ["resource", "day", "segment", "lead_time", "later"]]
         units, slot = self.market.requests.amount[is_held], self.market.requests.slot[is_held]
-        now = (held["day"].to_numpy() - night.today) * self.market.per_day
         held = held.assign(units=units, squared_units=units.astype(float) ** 2)
-        shows, variance = book.shows_of(held, self.allowance.survival, now)
+        shows, variance = book.shows_of(held, self.allowance.survival, lead_time[slot])
         return np.bincount(slot, shows, slots), np.bincount(slot, variance, slots)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,17 +15,19 @@ from ddbp_spark.core.arrays import Array
 
 @dataclass(frozen=True)
 class Night:
-    """The start of the day `today`, which counts from 1970."""
+    """The start of the day `today`, which counts from 1970, or of one of its hours."""
 
     today: int
+    now: int  # the first time whose requests are still to come, as the market counts it
     on_hand: Array  # by leg of the market: sold under this policy, and not cancelled so far
-    asked: slice  # the legs that the day will bring, so that no others need to be priced
+    asked: slice  # the legs that come before the next prices, so that no others need any
 
 
 @dataclass(frozen=True)
 class Policy:
     pricing_for: Callable[[Night], Pricing]
     beyond: Array | None = None  # by slot: how much it may hold beyond capacity
+    hourly: bool = False  # where lead times are in hours, it sets its prices anew in each
 
     @classmethod
     def fixed(cls, pricing: Pricing, beyond: Array | None = None) -> "Policy":
@@ -34,13 +36,13 @@ class Policy:
 
 
 def in_turn(days: Sequence[int], from_day: Callable[[int], Policy]) -> Policy:
-    """On each of the rising `days` a new policy takes over, with the first one's `beyond`."""
+    """On each of the rising `days` a new policy sets the prices. All else is the first one's."""
     in_force = lru_cache(maxsize=1)(from_day)  # each may hold the prices of every departure
 
     def pricing_for(night: Night) -> Pricing:
         return in_force(days[bisect_right(days, night.today) - 1]).pricing_for(night)
 
-    return Policy(pricing_for, in_force(days[0]).beyond)
+    return replace(in_force(days[0]), pricing_for=pricing_for)
 
 
 def sell(market: Market, policy: Policy, cutoff: int) -> Array:
@@ -49,13 +51,14 @@ def sell(market: Market, policy: Policy, cutoff: int) -> Array:
     Until then bookings are taken first come, first served, up to capacity.
     """
     starts = market.requests.starts
-    day = market.day_of(market.requests.booked[starts[:-1]])
-    days = np.unique(day[day >= cutoff]).tolist()
-    firsts = [*np.searchsorted(day, days).tolist(), len(day)]
+    booked = market.requests.booked[starts[:-1]]
+    priced_at = booked if policy.hourly else market.start_of(market.day_of(booked))
+    times = np.unique(priced_at[priced_at >= market.start_of(cutoff)]).tolist()
+    firsts = [*np.searchsorted(priced_at, times).tolist(), len(booked)]
     sales = Sales(market.requests, market.capacity)
     sales.offer(range(firsts[0]), first_come)
-    for today, first, end in zip(days, firsts, firsts[1:], strict=False):
-        sales.release_until(market.start_of(today) - 1)
-        night = Night(today, sales.on_hand, slice(starts[first], starts[end]))
+    for now, first, end in zip(times, firsts, firsts[1:], strict=False):
+        sales.release_until(now - 1)
+        night = Night(market.day_of(now), now, sales.on_hand, slice(starts[first], starts[end]))
         sales.offer(range(first, end), policy.pricing_for(night), policy.beyond)
     return sales.sold

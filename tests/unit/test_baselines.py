@@ -22,25 +22,23 @@ from ddbp_spark.pipeline.commands.backtest.scores import interval_notes, scores_
 TODAY = 1_000
 
 
-def legs_of(*bookings):
+def legs_of(*bookings, per_day=1):
     """Each is (first day, lead time, price a night), and perhaps its nights."""
     rows = [
-        (number, first, first + later, first - lead_time, lead_time + later, later, float(price))
+        (number, first, first + later, first * per_day - lead_time, lead_time + later, later, price)
         for number, (first, lead_time, price, *nights) in enumerate(bookings)
         for later in range(*nights or [1])
     ]
     columns = ["booking", "first", "day", "booked", "lead_time", "later", "price"]
     others = {"resource": "A", "segment": "", "cancel_lead": np.nan, "cancellation_fee": 0.0}
-    return pd.DataFrame(rows, columns=columns).assign(quantity=1, **others)
+    return pd.DataFrame(rows, columns=columns).astype({"price": float}).assign(quantity=1, **others)
 
 
-def prices_sold(control, asked, expected, rooms, allowance=None):
+def prices_sold(control, asked, expected, rooms, allowance=None, per_day=1):
     """The nightly prices of the bookings that a control takes, in their order."""
     days = pd.DataFrame({"resource": "A", "day": TODAY + np.arange(60), "dimension": "units"})
-    market, expected = (
-        Market.of(legs_of(*asked), days.assign(capacity=rooms), 1),
-        legs_of(*expected),
-    )
+    market = Market.of(legs_of(*asked, per_day=per_day), days.assign(capacity=rooms), per_day)
+    expected = legs_of(*expected, per_day=per_day)
     whole_fare = expected.groupby("booking")["price"].transform("sum")
     expected = by_slot(expected.assign(whole_fare=whole_fare, demand=1.0), market.departures)
     sold = sell(market, netted_policy(market, control(market, expected), allowance), TODAY)
@@ -75,6 +73,13 @@ def test_the_lp_follows_what_is_on_hand_and_what_is_still_to_come():
     # 10 has a room to spare, and 11 has not. By the last day, the fares of 100 have failed to come.
     asked = [(day, 9, 10), (day, 8, 11), (day, 1, 12)]
     assert prices_sold(NightlyLp, asked, expected, 3) == [10, 12]
+
+
+@pytest.mark.parametrize("control", [NightlyLp, EmsrB])
+def test_in_hours_a_control_frees_the_room_of_a_morning_that_has_passed(control):
+    day = TODAY + 10
+    expected, asked = [(day, 15, 100)] * 9, [(day, 20, 10), (day, 3, 11)]
+    assert prices_sold(control, asked, expected, 2, per_day=24) == [11]
 
 
 def test_the_lp_values_a_night_by_the_whole_stays_that_need_it():
