@@ -8,7 +8,7 @@ fixed_overbooking.py  the policy of a fixed allowance, and its tuning
 present.py            the logged prices of the user's present system
 baselines.py          first come, one deterministic LP, and hindsight
 forecast.py           the demand that the two textbook controls expect
-lp.py, emsr.py        those controls: the LP solved each night, and EMSR-b
+lp.py, emsr.py        those controls: the LP, solved again as bookings arrive, and EMSR-b
 netting.py            lets such a control allow for cancellations, and overbook
 scoring.py            the list of policies, and their scores
 intervals.py          the gains' intervals

@@ -20,7 +20,9 @@ Control = Callable[[Night, Array], Pricing]
 def netted_policy(market: Market, control: Control, allowance: Allowance | None) -> Policy:
     """With an allowance, the control's room is capacity less the shows that are expected.
 
-    With overbooking, a unit also costs at least a denial times its chance: the critical fractile.
+    With overbooking, a unit costs a denial as often as it would be denied, and else the control's
+    price. With no demand to come, that is the critical fractile.
+
     It is hourly, or else it would keep room until midnight for the morning's demand.
     """
     if allowance is None:
@@ -65,7 +67,7 @@ class _Netting:
             risk = (variance[slot] + others.clip(0) * own * (1 - own)) * spread[slot]
             # It is denied if the others leave no whole unit, which is to say under half of one.
             is_denied = ndtr((0.5 - room[slot] + others * own) / np.sqrt(risk + 1e-12))
-            return max(price, cost[slot] * float(is_denied.sum()))
+            return price + max(cost[slot] * amount - price, 0) * float(is_denied.mean())
 
         return pricing
 

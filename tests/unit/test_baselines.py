@@ -75,6 +75,12 @@ def test_the_lp_follows_what_is_on_hand_and_what_is_still_to_come():
     assert prices_sold(NightlyLp, asked, expected, 3) == [10, 12]
 
 
+def test_the_lp_stops_selling_the_marginal_fare_within_a_busy_day():
+    day = TODAY + 10
+    bookings = [(day, 9, 10)] * 10 + [(day, 3, 100)] * 8
+    assert prices_sold(NightlyLp, bookings, bookings, 10) == [10] * 2 + [100] * 8
+
+
 @pytest.mark.parametrize("control", [NightlyLp, EmsrB])
 def test_in_hours_a_control_frees_the_room_of_a_morning_that_has_passed(control):
     day = TODAY + 10
@@ -89,15 +95,31 @@ def test_the_lp_values_a_night_by_the_whole_stays_that_need_it():
     assert prices_sold(NightlyLp, [(day + 1, 9, 181), (day, 2, 60, 3)], expected, 1) == [181]
 
 
-@pytest.mark.parametrize("control", [NightlyLp, EmsrB])
-def test_a_textbook_control_overbooks_to_the_critical_fractile(control):
-    # One in five is a no-show. A fare of 100 is worth a denial of 400 one time in four.
+def overbooking_allowance():
+    """One in five is a no-show, and a denial costs 400."""
     past = legs_of(*[(0, lead_time, 100) for lead_time in range(1, 201) for _ in range(5)])
     past = past.assign(cancel_lead=np.where(past["booking"] % 5, np.nan, 0), is_recent=False)
     tallies = bands.tally(
         past.assign(units=1, revenue=100.0, fees=0.0, weight=1.0), bands.Bands.for_unit("day")
     )
-    allowance = Allowance.learn(tallies, "day", Overbooking(denied_cost=400), TODAY)
+    return Allowance.learn(tallies, "day", Overbooking(denied_cost=400), TODAY)
+
+
+def test_an_overbooked_unit_costs_the_controls_price_whenever_it_is_not_denied():
+    def at_80(*_):
+        return lambda *_: lambda *_: 80.0
+
+    asked = [(TODAY + 50, 50 - turn // 4, 100) for turn in range(160)]
+    is_denied = binom.sf(99, np.arange(200), 0.8)
+    best = np.argmax(400 * is_denied + 80 * (1 - is_denied) > 100)
+    sold = prices_sold(at_80, asked, [], 100, overbooking_allowance())
+    assert len(sold) == pytest.approx(best, abs=1)
+
+
+@pytest.mark.parametrize("control", [NightlyLp, EmsrB])
+def test_a_textbook_control_overbooks_to_the_critical_fractile(control):
+    # A fare of 100 is worth a denial of 400 one time in four.
+    allowance = overbooking_allowance()
     asked = [(TODAY + 50, 50 - turn // 4, 100) for turn in range(160)]
     best = np.argmax(400 * binom.sf(99, np.arange(200), 0.8) > 100)
     assert best > 120

@@ -61,7 +61,7 @@ def learnt():
 
 
 def decisions(legs, learnt):
-    """The market, and by policy the legs sold. The LP and EMSR-b expect the demand of four weeks before."""
+    """The market, and by policy the legs sold. The forecast is the demand of four weeks before."""
     market, expected = market_of(legs), stays().query("day < @CUTOFF")
     expected = expected[expected["cancel_lead"].isna()].assign(demand=1.0, learnt_on=CUTOFF)
     expected[["day", "booked"]] += 28
