@@ -93,7 +93,7 @@ def trips(seed, count, fares):
     return pd.concat([out, back], ignore_index=True)
 
 
-def replay_of(spark, folder, rows, monkeypatch):
+def replay_of(spark, folder, rows, log, monkeypatch):
     """What the backtest hands to its one replay task: the market, the forecasts and the models."""
     folder.mkdir()
 
@@ -113,8 +113,13 @@ def replay_of(spark, folder, rows, monkeypatch):
         "bookings": {"price_per": "booking", "columns": {"nights": "nights"}},
         "backtest": {"cutoff": night(0), "retrain_every_days": 4},
     }
+    log.assign(departure=log["day"].map(night)).to_parquet(folder / "log.parquet")
+    settings["availability"] = str(folder / "log.parquet")
     config = config_for(folder, frame.drop(columns=[*dates.values()]), **settings)
-    assert "The policies learnt 3 times" in str(ddbp_spark.backtest(config, spark))
+    said = "\n".join(ddbp_spark.backtest(config, spark).notes)
+    assert "The policies learnt 3 times" in said
+    assert "bookings that the bid prices in availability refused were restored" in said
+    assert "the replay lacks the fares that they refused" in said
     (task,) = folder.glob("*.task")
     legs, departures, learnt = pickle.loads(task.read_bytes())
     departures = departures.sort_values(["day", "resource"], ignore_index=True)
@@ -124,8 +129,14 @@ def replay_of(spark, folder, rows, monkeypatch):
 
 @pytest.mark.long
 def test_another_future_changes_no_earlier_training_or_decision(spark, tmp_path, monkeypatch):
-    """From the night of the third training on, bookings, fares and cancellations differ."""
+    """From the night of the third training on, bookings, cancellations and the log differ."""
     rows, other = trips(1, 450, (50, 400)), trips(2, 900, (300, 900))
+    # Every third night of B was closed for its last six days.
+    changes = pd.DataFrame({"resource": "B", "lead_time": [30, 5], "bid_price": [0, np.inf]})
+    log = changes.merge(pd.Series(range(-69, 20, 3), name="day"), how="cross")
+    is_closed = (rows["day"] % 3 == 0) & (rows["day"] - rows["booked"] <= 5)
+    rows = rows[~rows["booking_id"].isin(rows["booking_id"][is_closed & (rows["resource"] == "B")])]
+    other_log = log[log["day"] - log["lead_time"] < 8]
     earlier = rows[rows["booked"] < 8].copy()
     stands, is_picked = ~(earlier["cancelled"] < 8), earlier["booking_id"] % 3 == 0
     # Of trips that ended before the cut-off, B alone is cancelled, which would raise the fare of A.
@@ -134,7 +145,8 @@ def test_another_future_changes_no_earlier_training_or_decision(spark, tmp_path,
     earlier.loc[stands, "cancelled"] = np.where(is_picked[stands], 8, np.nan)
     changed = pd.concat([earlier, other[other["booked"] >= 8]])
     runs = [
-        replay_of(spark, tmp_path / n, r, monkeypatch) for n, r in (("a", rows), ("b", changed))
+        replay_of(spark, tmp_path / "a", rows, log, monkeypatch),
+        replay_of(spark, tmp_path / "b", changed, other_log, monkeypatch),
     ]
 
     cutoff, today = day_numbers([night(0), night(8)])
@@ -150,13 +162,39 @@ def test_another_future_changes_no_earlier_training_or_decision(spark, tmp_path,
         ]
         seen.append((decisions.drop(columns="hindsight"), demand["demand"].sum(), prices))
     (one, demand, prices), (another, other_demand, other_prices) = seen
-    assert set(one) >= set(POLICIES) - {"hindsight", "present_system"}
+    assert set(one) >= set(POLICIES) - {"hindsight"}
     assert one.query(f"{cutoff + 4} <= booked < {today}")["bid_prices"].nunique() == 2
     assert len(one) != len(another)
     pd.testing.assert_frame_equal(one.query("booked < @today"), another.query("booked < @today"))
     pd.testing.assert_series_equal(demand, other_demand)
     np.testing.assert_allclose(prices, other_prices, rtol=1e-6)
     assert not np.allclose(prices[0], prices[2])
+
+
+@pytest.mark.long
+def test_every_policy_carries_on_through_a_rename(spark, tmp_path):
+    """B has two seats. Two fares of 10 ask for them first, then two trips over A and B at 200."""
+    rows = []
+    for day in range(-60, 30):
+        # A changes its name at the cut-off, and B in the replay.
+        a, b = "A" if day < 0 else "Y", "B" if day < 20 else "Z"
+        rows += [(None, b, night(day), 9, 10.0)] * 2
+        rows += [(f"{day} {n}", name, night(day), 3, 200.0) for name in (a, b) for n in (1, 2)]
+    columns = ["booking_id", "resource", "departure", "lead_time", "price"]
+    settings = {
+        "capacity": {"A": 9, "Y": 9, "B": 2, "Z": 2},
+        "predecessors": {"Y": "A", "Z": "B"},
+        "overbooking": {"denied_cost": 500},
+        "bookings": {"price_per": "booking"},
+    }
+    frame = pd.DataFrame(rows, columns=columns).assign(cancelled_at=pd.Series(dtype="string"))
+    config = config_for(tmp_path, frame, dcps=[9, 3, 0], **settings)
+    result = ddbp_spark.backtest(config, spark)
+    revenue = result.scores[result.scores["resource"].isna()].set_index("policy")["revenue"]
+    assert revenue["first_come"] == 30 * 20
+    # The first nine days had filled before the cut-off.
+    assert set(revenue[["bid_prices", "deterministic_lp", "emsr_b"]]) == {9 * 20 + 21 * 400}
+    assert "Z by 0.0%" in str(result)  # with no history, it would have no fixed share
 
 
 @pytest.mark.long

@@ -14,7 +14,7 @@ from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.commands.backtest.groups import Networks, ReplayGroups
 from ddbp_spark.pipeline.commands.backtest.known import read_once
 from ddbp_spark.pipeline.commands.backtest.legs import date_of, legs_with_spans, spans_of, to_replay
-from ddbp_spark.pipeline.commands.backtest.present import with_present_prices
+from ddbp_spark.pipeline.commands.backtest.present import notes_on_recording, with_present_prices
 from ddbp_spark.pipeline.commands.backtest.rounds import Rounds
 from ddbp_spark.pipeline.commands.backtest.scores import (
     DENIALS,
@@ -50,10 +50,10 @@ def backtest(job: Context) -> BacktestResult:
     spans, days = spans_of(replayed), _training_days(replayed, cutoff_day, job)
     replayed, on_the_log = with_present_prices(replayed, cutoff_day, bookings.dimensions, job)
     departures = _departures_of(spans, cutoff_day, bookings, job)
-    rounds = Rounds(job, bookings, departures, Networks(legs))
+    rounds = Rounds(job, bookings, departures, Networks(legs, config.predecessors))
     for day in days:
         rounds.learn(day)
-    notes = rounds.notes + notes + on_the_log
+    notes = rounds.notes + notes + on_the_log + notes_on_recording(job)
     if len(days) > 1:
         notes.append(
             f"The policies learnt {len(days)} times, last on {date_of(days[-1])}: each time from "

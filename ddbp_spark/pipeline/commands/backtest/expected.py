@@ -6,15 +6,18 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.backtest.forecast import Outlook, forecast
+from ddbp_spark.config.main_job import Config
+from ddbp_spark.pipeline.commands.backtest.renames import under_running_names, with_inherited_past
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number
 from ddbp_spark.pipeline.runtime.session import cores
+from ddbp_spark.pipeline.sources.columns import KEYS
 
 # The other columns stay: beside nulls, the replayed legs' whole numbers would arrive as floats.
 _NOT_FORECAST = ("last", "cancel_lead", "segment")
 
 
 def expected_demand(
-    known: DataFrame, observed: DataFrame, departures: DataFrame, outlook: Outlook
+    known: DataFrame, observed: DataFrame, departures: DataFrame, outlook: Outlook, config: Config
 ) -> DataFrame:
     """The legs of `forecast` for every resource, with the day that they were `learnt_on`.
 
@@ -26,6 +29,7 @@ def expected_demand(
     columns = ", ".join(f"{name} {kind}" for name, kind in past.dtypes)
     start = F.min(F.struct("day", "resource")).over(Window.partitionBy("booking"))
     past = past.withColumn("home", start["resource"])
+    past, observed = with_inherited_past(past, observed.select(KEYS), config)
     ahead = departures.where(F.col("day") >= outlook.today).select("resource", "day")
     days = observed.select("resource", day_number()).union(ahead).toDF("of_home", "on")
 
@@ -42,4 +46,6 @@ def expected_demand(
         as_new_columns(days).repartition(partitions, "of_home").groupBy("of_home")
     )
     expected = paired.applyInPandas(of_resource, f"{columns}, whole_fare double, demand double")
-    return expected.withColumn("learnt_on", F.lit(outlook.today))
+    return under_running_names(expected, departures, config).withColumn(
+        "learnt_on", F.lit(outlook.today)
+    )

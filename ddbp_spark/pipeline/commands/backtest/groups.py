@@ -1,6 +1,6 @@
 """Cuts a replay into groups that no booking links."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,14 @@ _MOST_NETWORKS = 1_000_000  # so that a period and a network make one number
 
 
 class Networks:
-    """A network is the resources that bookings link, directly or through others."""
+    """A network is the resources that bookings or a rename link, directly or through others."""
 
-    def __init__(self, legs: DataFrame) -> None:
+    def __init__(self, legs: DataFrame, predecessors: Mapping[str, str]) -> None:
         # Linking each resource of a booking to one of them, its hub, connects them all.
         hub = F.min("resource").over(Window.partitionBy("booking")).alias("hub")
         links = legs.select("resource", hub).distinct().toArrow().to_pandas()
-        nodes, resources = pd.factorize(links.to_numpy().ravel(), sort=True)
+        links = np.array([*links.to_numpy(), *predecessors.items()], object)
+        nodes, resources = pd.factorize(links.ravel(), sort=True)
         resource_node, hub_node = nodes.reshape(links.shape).T
         shape = (len(resources), len(resources))
         graph = coo_array((np.ones(len(links)), (resource_node, hub_node)), shape)

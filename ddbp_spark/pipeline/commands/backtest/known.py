@@ -1,4 +1,4 @@
-"""The bookings as an export would have held them on an earlier night."""
+"""The bookings and the log of prices, as they stood on an earlier night."""
 
 from dataclasses import dataclass, field, replace
 
@@ -11,12 +11,14 @@ from ddbp_spark.pipeline.changes.bookings import BookingChanges
 from ddbp_spark.pipeline.changes.fingerprints import leg_checksums
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages.book import tonights_lead_time
 from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
 from ddbp_spark.pipeline.stages.summarise import summarise
 from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings
 from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.restoring import logged_prices
 
 
 @dataclass(frozen=True)
@@ -59,3 +61,9 @@ def known_at(bookings: Bookings, config: Config, cache: Cache) -> Bookings:
     summary = summarise(prorated, config, bookings.dimensions, leg_checksums(bookings.dimensions))
     summary = summary._replace(booked=cache.keep_flat(summary.booked))
     return replace(bookings, summary=summary, legs_on=lambda _: to_legs(prorated, config))
+
+
+def log_known_at(job: Context, config: Config, cache: Cache) -> DataFrame | None:
+    """The logged bid prices of the departures that had left by the config's `as_of`."""
+    log = logged_prices(job.tables, config, cache)
+    return None if log is None else log.where(is_past(config))

@@ -1,6 +1,6 @@
 """What the policies learn from the departures that have left."""
 
-from collections.abc import Collection
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -21,6 +21,7 @@ from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import in_scope
 from ddbp_spark.pipeline.stages.book import book_of
+from ddbp_spark.pipeline.stages.inherit import with_inherited
 from ddbp_spark.pipeline.stages.observe import observe
 from ddbp_spark.pipeline.steps.allowing import Note, learn_allowance
 from ddbp_spark.pipeline.steps.demand import PastDemand
@@ -44,8 +45,11 @@ def train(
         demand.departures, demand.work, demand.recipe, Scope(), cache
     ).departures
     observations = observe(demand.on(demand.work), departures, demand.recipe, demand.work)
-    pooled = pool_observations(cache.keep(observations), plan, cache)
-    model = fit_model(pooled, config, last_model).estimator
+    pooled = pool_observations(with_inherited(cache.keep(observations), config), plan, cache)
+    fit = fit_model(pooled, config, last_model)
+    for text in fit.notes:
+        note(text)
+    model = fit.estimator
     if not config.allows_for_cancellations:
         return model
     book = book_of(in_scope(history.bookings.all_legs(), config), history.departures, config)
@@ -57,10 +61,13 @@ def tune_fixed_shares(
     observed: DataFrame,
     networks: Networks,
     allowance: Allowance,
-    resources: Collection[str],
+    lines: Mapping[str, Sequence[str]],
 ) -> dict[str, float]:
-    """For those of the resources that have a history, the share of capacity by which overbooking
-    would have earned the most from the `past` legs on the `observed` departures."""
+    """The share of capacity by which overbooking would have earned the most from the `past` legs
+    on the `observed` departures.
+
+    `lines` has each resource to tune, with all its names. One with no history gets no share.
+    """
     assert allowance.overbooking is not None
     per_day, max_share = allowance.per_day, allowance.overbooking["max_share"]
 
@@ -72,5 +79,7 @@ def tune_fixed_shares(
     )
     tried = ReplayGroups(networks, spans_of(past)).apply(try_group, past, departures, _TRIED)
     sums = tried.groupBy("resource", "share").agg(*(F.sum(name).alias(name) for name in SUMS))
-    totals = sums.toArrow().to_pandas()
-    return best_shares(with_revenue(totals[totals["resource"].isin(resources)], allowance))
+    by_name = sums.toArrow().to_pandas().rename(columns={"resource": "name"})
+    names = pd.Series(lines, name="name").rename_axis("resource").explode().reset_index()
+    totals = names.merge(by_name).groupby(["resource", "share"], as_index=False)[SUMS].sum()
+    return best_shares(with_revenue(totals, allowance))

@@ -7,6 +7,7 @@ from ddbp_spark.backtest.present import PRESENT_PRICE
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.commands.backtest.legs import is_controlled
 from ddbp_spark.pipeline.runtime.columns import day_number
+from ddbp_spark.pipeline.runtime.tables import CONTROLS_HISTORY
 from ddbp_spark.pipeline.sources.availability import read_availability
 from ddbp_spark.pipeline.steps.context import Context
 
@@ -53,6 +54,19 @@ def with_present_prices(
             "backtest.capacity_scale. That favours the other policies."
         )
     return priced, notes
+
+
+def notes_on_recording(job: Context) -> list[str]:
+    """What it means for the replay, if a log tells of bid prices that refused bookings."""
+    if job.logged_prices is None:
+        return []
+    log = "availability" if job.config.availability else CONTROLS_HISTORY
+    return [
+        f"Where the bid prices in {log} were applied, the replay lacks the fares that they "
+        "refused, and first_come already has their gain. Training restores those fares, but no "
+        "policy can sell them here: the gains show what refusing more would earn, and never what "
+        "refusing less would."
+    ]
 
 
 def _in_force(legs: DataFrame, log: DataFrame) -> DataFrame:

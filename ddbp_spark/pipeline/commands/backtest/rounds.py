@@ -7,12 +7,13 @@ from pyspark.sql import DataFrame
 from ddbp_spark import progress
 from ddbp_spark.backtest.forecast import Outlook
 from ddbp_spark.backtest.scoring import Learnt
+from ddbp_spark.config.predecessors import ancestors
 from ddbp_spark.errors import a_few
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.commands.backtest.expected import expected_demand
 from ddbp_spark.pipeline.commands.backtest.groups import Networks
-from ddbp_spark.pipeline.commands.backtest.known import known_at
+from ddbp_spark.pipeline.commands.backtest.known import known_at, log_known_at
 from ddbp_spark.pipeline.commands.backtest.learning import train, tune_fixed_shares
 from ddbp_spark.pipeline.commands.backtest.legs import before, date_of, legs_with_spans
 from ddbp_spark.pipeline.runtime.scope import Scope
@@ -49,8 +50,8 @@ class Rounds:
         with Cache() as cache, progress.stage(f"Training on what was known on {as_of}"):
             known = known_at(self.bookings, config, cache)
             history = history_of(known, job.schedule, config, cache)
-            scale = config.backtest.capacity_scale
-            demand = past_demand(history, config, cache, Scope(), capacity_scale=scale)
+            scale, log = config.backtest.capacity_scale, log_known_at(job, config, cache)
+            demand = past_demand(history, config, cache, Scope(), capacity_scale=scale, log=log)
             notes = history.notes + demand.notes
             model = train(history, demand, ChangePlan(config), last_model, cache, notes.append)
             self.models[today] = model
@@ -63,7 +64,7 @@ class Rounds:
                 fare_trend=features.trend,
                 volume_trend=features.volume_trend,
             )
-            expected = expected_demand(legs, demand.departures, self.departures, outlook)
+            expected = expected_demand(legs, demand.departures, self.departures, outlook, config)
             self.expected.append(job.cache.keep_flat(expected))
             self.expected[-1].count()  # while this round's frames are still cached
             if last_model is None:
@@ -76,7 +77,8 @@ class Rounds:
         resources = [row[0] for row in self.departures.select("resource").distinct().collect()]
         self.notes += check_allowance(model, self.job.config, resources)
         progress.tick("tuning a fixed allowance")
-        shares = tune_fixed_shares(past, observed, self.networks, model.allowance, resources)
+        lines = {name: [name, *ancestors(self.job.config.predecessors, name)] for name in resources}
+        shares = tune_fixed_shares(past, observed, self.networks, model.allowance, lines)
         if each := [f"{name} by {share:.1%}" for name, share in sorted(shares.items())]:
             self.notes.append(f"Tuned on the history, fixed_overbooking overbooks {a_few(each)}.")
         self.fixed_shares = shares
