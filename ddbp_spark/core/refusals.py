@@ -11,13 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddbp_spark.core.acceptance import accepts
-from ddbp_spark.core.arrays import Array, offsets_of
+from ddbp_spark.core.arrays import Array, offsets_of, spans
 from ddbp_spark.core.donors import Demand, Search, draw_donors, known_to, sold_in
 from ddbp_spark.core.draws import uniform
 
 _BEFORE_ANY_SALE = 2**31  # a lead time
 # A low fare is open in the low season, which says nothing of who would ask for it at the peak.
 _SAME_SEASON = Search(days=28, on_weekday=2)
+# Of two like departures, one sells so many fares above all of the other's once in 128 pairs.
+_DEARER_SALES = 8
 _CELLS_AT_ONCE = 500_000
 # Whether the prices were applied is judged on so many requests under them.
 _JUDGED_REQUESTS = 100
@@ -64,6 +66,50 @@ class Openness:
     lowest_fare: Array  # the sum of its legs' bid prices
     is_full: Array
 
+    def was_open(self, fare: Array, lead_time: Array, departure: Array) -> Array:
+        """Whether each of those requests would have been accepted."""
+        row = np.searchsorted(self.lead_times, lead_time)
+        is_open: Array = accepts(fare, self.lowest_fare[row, departure])
+        return is_open & ~self.is_full[row, departure]
+
+
+class _FareLevels:
+    """Tells whether two departures sold in one market, by their highest fares.
+
+    A weekend or a fair may have dearer fares on offer. It lacks the cheap ones of other days,
+    though no bid price refused them. A bid price takes away low fares, and leaves the highest.
+    """
+
+    def __init__(self, sold: Demand, fare: Array, openness: Openness) -> None:
+        sold = sold.take(np.lexsort((-fare[sold.like], sold.departure)))
+        self._fare, self._lead_time, self._openness = fare[sold.like], sold.lead_time, openness
+        self._sales = np.bincount(sold.departure, minlength=len(openness.days))
+        self._first = offsets_of(self._sales)[:-1]
+        self._highest, self._last_dear = self._nth_highest(1), self._nth_highest(_DEARER_SALES)
+
+    def are_alike(self, one: Array, other: Array) -> Array:
+        """For each pair of departures."""
+        return ~(self._is_dearer(one, other) | self._is_dearer(other, one))
+
+    def _nth_highest(self, nth: int) -> Array:
+        """By departure. Minus infinity where it sold fewer."""
+        place = np.where(self._sales >= nth, self._first + nth - 1, -1)
+        return np.append(self._fare, -np.inf)[place]
+
+    def _is_dearer(self, one: Array, other: Array) -> Array:
+        """Whether `one` sold many fares above all of `other`'s, while that was open to them."""
+        is_dearer: Array = self._last_dear[one] > self._highest[other]
+        count = len(self._sales)
+        pairs, own = np.unique((one * count + other)[is_dearer], return_inverse=True)
+        one, other = np.divmod(pairs, count)
+        sale = spans(self._first[one], self._sales[one])
+        pair = np.arange(len(pairs)).repeat(self._sales[one])
+        fare, other = self._fare[sale], other[pair]
+        counts = fare > self._highest[other]
+        counts &= self._openness.was_open(fare, self._lead_time[sale], other)
+        is_dearer[is_dearer] = (np.bincount(pair, counts, len(pairs)) >= _DEARER_SALES)[own]
+        return is_dearer
+
 
 @dataclass(frozen=True)
 class Refusals:
@@ -78,6 +124,7 @@ def refused(
 
     With `needs_proof`, the prices count only once the sales show that they were applied.
     """
+    levels = _FareLevels(sold, fare, openness)
     sold = sold.take(np.lexsort((fare[sold.like], sold.lead_time)))
     row = np.searchsorted(openness.lead_times, sold.lead_time)
     was_ever_closed = ~accepts(fare[sold.like], openness.lowest_fare.max(axis=1)[row])
@@ -86,7 +133,7 @@ def refused(
     step = _CELLS_AT_ONCE // count + 1
     for start in range(0, len(sold), step):
         some = sold.take(np.arange(start, min(start + step, len(sold))))
-        copies, let_through = _copies(some, fare[some.like], openness, keys)
+        copies, let_through = _copies(some, fare[some.like], openness, levels, keys)
         parts.append(copies)
         under_price += np.bincount(let_through, minlength=count)
     copies = Demand.concatenate(parts)
@@ -117,7 +164,9 @@ def never_open(openness: Openness, sold: Demand, fare: Array) -> Array:
     return np.where(2 * floor >= paid[paid > 0].min(initial=np.inf), floor, 0.0)
 
 
-def _copies(sold: Demand, fare: Array, openness: Openness, keys: list[int]) -> tuple[Demand, Array]:
+def _copies(
+    sold: Demand, fare: Array, openness: Openness, levels: _FareLevels, keys: list[int]
+) -> tuple[Demand, Array]:
     """The copies of some sales, which are in order of lead time and fare. Also the departure of
     each of those sales that was itself under the logged price, but open elsewhere."""
     days, row = openness.days, np.searchsorted(openness.lead_times, sold.lead_time)
@@ -131,7 +180,8 @@ def _copies(sold: Demand, fare: Array, openness: Openness, keys: list[int]) -> t
     draw = uniform(*keys, days[target], lead_time)
     is_open = covers & ~openness.is_full[row]
     donor, choice = draw_donors(days, is_open, band, target, draw, _SAME_SEASON)
-    band, target, lead_time, donor = (a[choice > 0] for a in (band, target, lead_time, donor))
+    has_donor = (choice > 0) & levels.are_alike(target, donor)
+    band, target, lead_time, donor = (a[has_donor] for a in (band, target, lead_time, donor))
 
     cell_of_sale = band_of_sale * len(days) + sold.departure
     cell, sale = sold_in(band * len(days) + donor, cell_of_sale)

@@ -102,6 +102,32 @@ def test_the_low_seasons_fares_are_not_restored_at_the_peak():
     assert added[at_its_height].min() > 300
 
 
+@pytest.mark.parametrize(
+    "is_dear",
+    [np.arange(401) % 7 < 2, np.arange(401) // 10 == 20],
+    ids=["weekends", "a fair"],
+)
+def test_dates_with_dearer_fares_on_offer_are_not_given_the_others_cheap_ones(is_dear):
+    """Nothing was refused, though the dear dates' bid prices were above all ordinary fares."""
+    rng = np.random.default_rng(0)
+    day, lead_time = np.arange(400).repeat(24), rng.integers(LEAD_TIMES, size=400 * 24)
+    fare = rng.uniform(80, 120, len(day)) * (1 + is_dear[day])
+    prices = np.broadcast_to(np.where(is_dear, 150.0, 50.0)[:, None], (1, 401, LEAD_TIMES + 1))
+    _, added, _ = restored(day, lead_time, fare, prices, fare > 0, needs_proof=True)
+    assert len(added) == 0
+
+
+def test_busier_dates_with_the_same_fares_get_their_refused_ones():
+    """Two markets are laid over each other at weekends, when the fares under 100 are closed."""
+    day, lead_time, fare = map(np.concatenate, zip(market()[:3], market(seed=1)[:3], strict=True))
+    is_weekend = np.arange(401) % 7 < 2
+    is_ordinary = np.arange(len(day)) < len(market()[0])
+    prices = np.broadcast_to(100.0 * is_weekend[:, None], (1, 401, LEAD_TIMES + 1))
+    sold = (fare >= prices[0, day, lead_time]) & (is_ordinary | is_weekend[day])
+    _, added, _ = restored(day, lead_time, fare, prices, sold)
+    assert len(added) == pytest.approx((is_ordinary & ~sold).sum(), rel=0.15)
+
+
 def test_fares_that_were_never_open_are_named_and_not_made_up():
     _, added, found = restored(*market(least=100))
     assert added.min() >= 100
