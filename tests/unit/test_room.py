@@ -126,3 +126,12 @@ def test_a_bucket_is_marked_if_any_restored_cargo_lies_in_it():
     found = build_bucket_observations(zeros, zeros, revenue, kg, edges, [0], revenue == 750)
     assert found.prices.tolist() == [9, 5, 3, 1]
     assert found.completed.tolist() == [False, True, True, False]
+
+
+def test_one_departure_with_no_volume_on_sale_does_not_close_the_others():
+    asked, taken = market(flights=70)
+    capacity = asked.capacity.copy()
+    capacity[1, 5] = 0
+    others = asked.departure != 5
+    added = complete_loads(replace(asked.take(taken & others), capacity=capacity), 0)
+    assert added.size[0].sum() == pytest.approx(asked.size[0, ~taken & others].sum(), rel=0.25)

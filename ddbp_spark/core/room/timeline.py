@@ -82,7 +82,9 @@ class Timeline:
 
     def usual_limit(self) -> Array:
         """`(dimension,)`: up to what multiple of the capacity shipments were taken; at least 1."""
-        limit: Array = np.quantile(self._peaks() / self.capacity, 1 - _EXCEPTIONS, axis=1)
+        # A schedule may give a departure no volume at all, which says nothing of the others' limit.
+        load = self._peaks() / np.where(self.capacity > 0, self.capacity, np.inf)
+        limit: Array = np.quantile(load, 1 - _EXCEPTIONS, axis=1)
         return limit.clip(1)
 
     def room(self, usual_limit: Array) -> Array:
