@@ -40,6 +40,7 @@ def basis_of(then: Mapping[str, str], now: Mapping[str, str], is_young: bool) ->
 
     `then` is empty if that run is gone. A change of alpha cancels any leeway.
     """
+    then, now = _comparable(then), _comparable(now)
 
     def differ(*settings: str) -> bool:
         keys = then.keys() | now.keys()
@@ -52,6 +53,17 @@ def basis_of(then: Mapping[str, str], now: Mapping[str, str], is_young: bool) ->
         return YOUNG
     # Turning feedback off counts too, since it removes `feedback.shock`.
     return NEW_METHOD if differ(*_METHOD) else STEADY
+
+
+def _comparable(parameters: Mapping[str, str]) -> dict[str, str]:
+    """Without what may differ though the method is the same: an empty `predecessors`, which older
+    runs did not record, and where a log is and how it is read. Its name may change each night."""
+    kept = {key: value for key, value in parameters.items() if not key.startswith("availability.")}
+    if "availability.source" in parameters:
+        kept["availability"] = "a source"
+    if kept.get("predecessors") == "{}":
+        del kept["predecessors"]
+    return kept
 
 
 def check_prices(levels: pd.DataFrame, change: float) -> list[Finding]:

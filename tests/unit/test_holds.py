@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from ddbp_spark import load_config
 from ddbp_spark.guards.findings import Finding
 from ddbp_spark.guards.holds import Holds
 from ddbp_spark.guards.prices import (
@@ -12,6 +13,7 @@ from ddbp_spark.guards.prices import (
     check_off_sale,
     check_prices,
 )
+from ddbp_spark.registry.parameters import as_parameters
 
 
 def holds_with(at_fault, resources, share=0.25, accept=False):
@@ -90,6 +92,24 @@ def test_proration_is_a_change_of_method_unless_feedback_changes_with_it():
     assert basis_of(then | {"feedback.shock": "0.25"}, without, False) == NEW_METHOD
     assert basis_of(then, then | {"feedback.alpha_by_resource.C": "1"}, True) == STEADY
     assert basis_of({}, then, False) == STEADY
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "basis"),
+    [
+        ({}, {}, STEADY),
+        ({}, {"predecessors": {"B": "A"}}, NEW_METHOD),
+        ({}, {"holidays": {"country": "PT"}}, NEW_METHOD),
+        ({}, {"availability": "monday.csv"}, NEW_METHOD),
+        ({"availability": False}, {"availability": "monday.csv"}, NEW_METHOD),
+        ({"availability": "monday.csv"}, {"availability": "tuesday.csv"}, STEADY),
+    ],
+)
+def test_an_unused_setting_or_a_logs_new_file_is_no_change_of_method(then, now, basis):
+    least = {"bookings": "a.csv", "output": "o"}
+    then, now = (as_parameters(load_config(least | each)) for each in (then, now))
+    of_release_1_0 = {key: value for key, value in then.items() if key != "predecessors"}
+    assert basis_of(then, now, False) == basis_of(of_release_1_0, now, False) == basis
 
 
 def test_a_route_may_go_off_sale_but_not_most_of_a_network():
