@@ -1,5 +1,6 @@
 """The setting for renamed resources: each new name, and the old one whose history it inherits."""
 
+import json
 from collections.abc import Mapping
 from typing import Annotated
 
@@ -26,6 +27,15 @@ def first_names(predecessors: Mapping[str, str]) -> dict[str, str]:
     """For each name in the setting, old or new, the one with which its line began."""
     names = sorted({*predecessors, *predecessors.values()})
     return {name: [name, *ancestors(predecessors, name)][-1] for name in names}
+
+
+def may_hold(recorded: str, new: str, old: str) -> bool:
+    """Whether the setting, as a run recorded it, had that entry. A long one is cut short there, and
+    may then have had any."""
+    try:
+        return bool(json.loads(recorded).get(new) == old)
+    except ValueError:
+        return True
 
 
 def _without_circles(predecessors: dict[str, str]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from ddbp_spark.model import examples
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
-from ddbp_spark.pipeline.stages.inherit import with_inherited
+from ddbp_spark.pipeline.stages.inherit import with_inherited, with_inherited_log
 from ddbp_spark.pipeline.steps.fitting import pool_observations
 from ddbp_spark.registry.models import Registry
 from tests.nightly import export, levels, night, tonight
@@ -37,7 +37,8 @@ def test_each_name_counts_until_a_later_one_departs(spark, tmp_path):
         exclude=[
             {"resource": name, "start": night(day), "end": night(day)}
             for name, day in (("A", -9), ("C", -8))
-        ],
+        ]
+        + [{"end": night(-20)}, {"resource": "unused"}],  # ranges with no start
     )
     table = spark.createDataFrame(rows, ["resource", "departure", "source"])
     found = with_inherited(table, load_config(config)).toPandas().sort_values("departure")
@@ -49,6 +50,33 @@ def test_each_name_counts_until_a_later_one_departs(spark, tmp_path):
         "never ran": "AAAAA",
         "other": "other" * 9,
     }
+
+
+def test_an_old_names_logged_prices_hold_until_the_new_ones_begin(spark, tmp_path):
+    rows = [("A", -2, 9), ("A", -1, 9), ("A", -1, 5), ("B", -1, 7), ("B", -1, 3), ("C", -1, 3)]
+    log = spark.createDataFrame(
+        [(name, night(day), lead_time, name) for name, day, lead_time in rows],
+        ["resource", "departure", "lead_time", "source"],
+    )
+    config = load_config(config_for(tmp_path, predecessors={"C": "B", "B": "A"}))
+    found = with_inherited_log(log, config).toPandas()
+    found = found.sort_values(["departure", "lead_time"], ascending=[True, False])
+    sources = found.groupby("resource")["source"].sum().to_dict()
+    assert sources == {"A": "AAA", "B": "AABB", "C": "AABC"}
+
+
+@pytest.mark.long
+def test_old_names_may_all_go_off_sale_at_once(spark, tmp_path):
+    heirs = {f"{name}2": name for name in "ABC"}
+    config = config_for(
+        tmp_path, bookings("ABCD"), predecessors=heirs, schedule=str(tmp_path / "schedule.csv")
+    )
+    for names in ("ABCD", [*heirs, "D"]):
+        listed = pd.DataFrame({"resource": [*names], "departure": night(5)})
+        listed.to_csv(tmp_path / "schedule.csv", index=False)
+        result = ddbp_spark.run(config, spark)
+    assert "no future departure is left" in " ".join(result.notes)
+    assert set(stored(config, "bid_prices")["resource"]) == {*heirs, "D"}
 
 
 @pytest.mark.long

@@ -3,11 +3,12 @@
 import datetime as dt
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.config.predecessors import ancestors, first_names
+from ddbp_spark.pipeline.sources.columns import KEYS
 from ddbp_spark.pipeline.stages.leave_out import is_for_training
 
 _HANDOVERS = pa.schema({"resource": pa.string(), "heir": pa.string(), "before": pa.date32()})
@@ -41,6 +42,25 @@ def inherited(rows: DataFrame, config: Config, firsts: dict[str, dt.date]) -> Da
     # `exclude` applies under both names.
     renamed = copies.withColumn("resource", F.col("heir")).where(is_for_training(config))
     return renamed.select(rows.columns)
+
+
+def with_inherited_log(log: DataFrame, config: Config) -> DataFrame:
+    """A log of bid prices, in which an old name's also hold for the bookings that were moved to
+    the new one. On each departure they count until a later name's first row."""
+    if not config.predecessors:
+        return log
+    names = [
+        {"resource": name, "heir": heir, "age": age}
+        for heir in config.predecessors
+        for age, name in enumerate([heir, *ancestors(config.predecessors, heir)])
+    ]
+    table = log.sparkSession.createDataFrame(pa.Table.from_pylist(names))
+    rows = log.join(F.broadcast(table), "resource", "inner").withColumn("resource", F.col("heir"))
+    later_names = Window.partitionBy(KEYS).orderBy("age")
+    later_names = later_names.rangeBetween(Window.unboundedPreceding, -1)
+    rows = rows.withColumn("handover", F.coalesce(F.max("lead_time").over(later_names), F.lit(-1)))
+    copies = rows.where((F.col("age") > 0) & (F.col("lead_time") > F.col("handover")))
+    return log.unionByName(copies.select(log.columns))
 
 
 def with_unlisted_heirs(departures: DataFrame, config: Config) -> DataFrame:

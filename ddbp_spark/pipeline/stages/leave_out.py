@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.coverage import Coverage
+from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.sources.columns import is_past
 
@@ -41,6 +42,7 @@ def is_excluded(config: Config) -> Column:
     """Whether a row's resource and departure are in the config's `exclude`."""
     excluded = F.lit(False)
     for each in config.exclude:
-        within = F.col("departure").between(F.lit(each.start), F.lit(each.end))
+        # As numbers, since PySpark cannot pass the year 1, with which an open range starts.
+        within = day_number().between(*day_numbers([each.start, each.end]).tolist())
         excluded |= within & (F.col("resource") == each.resource) if each.resource else within
     return excluded

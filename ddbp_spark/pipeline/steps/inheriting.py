@@ -1,10 +1,9 @@
 """Checks the config's `predecessors` against the history, and says what each heir got."""
 
-import json
-
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from ddbp_spark.config.predecessors import may_hold
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.stages.inherit import first_departures, inherited
 from ddbp_spark.pipeline.steps.context import Context
@@ -52,7 +51,7 @@ def _check_names(job: Context, absent: dict[str, str], champion: Version | None)
         absent = {
             new: old
             for new, old in absent.items()
-            if old not in learnt and json.dumps({new: old})[1:-1] not in setting
+            if old not in learnt and not may_hold(setting, new, old)
         }
     if absent:
         remedy = "list it under `resources` too" if job.config.resources else "remove the entry"

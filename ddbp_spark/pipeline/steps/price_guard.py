@@ -62,8 +62,9 @@ def _labels(live: DataFrame) -> pd.DataFrame:
 def _guard_off_sale(job: Context, on_sale: set[str], priced: Priced) -> None:
     if off_sale := sorted(on_sale - priced.departures.keys()):
         job.result.notes.append(f"{a_few(off_sale)}: no future departure is left, so off sale.")
+        counted = on_sale - set(job.config.predecessors.values())  # an old name is meant to end
         share = job.config.guards.max_held_share
-        job.holds.add(prices.check_off_sale(len(off_sale), len(on_sale), share))
+        job.holds.add(prices.check_off_sale(len(counted & {*off_sale}), len(counted), share))
 
 
 def _against_live_prices(
