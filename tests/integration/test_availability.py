@@ -14,9 +14,11 @@ from ddbp_spark.pipeline.sources.availability import read_availability
 from tests.support import AS_OF, bookings, config_for, stored
 
 
-def read(spark, folder, text):
+def read(spark, folder, text, **settings):
     (folder / "log.csv").write_text(text)
-    config = ddbp_spark.load_config(config_for(folder, availability=str(folder / "log.csv")))
+    config = ddbp_spark.load_config(
+        config_for(folder, availability=str(folder / "log.csv"), **settings)
+    )
     with Cache() as cache:
         log = read_availability(spark, config.availability, "availability", config, cache)
         return dict(log.select("lead_time", "bid_price").collect())
@@ -35,6 +37,14 @@ def test_the_price_at_noon_stands_for_its_day(spark, tmp_path):
     text = "".join(f"A;2026-01-20;{at};{price}\n" for at, price in rows)
     found = read(spark, tmp_path, "resource;departure;at;bid_price\n" + text)
     assert found == {10: 80.5, 8: 95, 4: math.inf, 2: 0, 1: math.inf}
+
+
+def test_in_hours_a_price_holds_from_its_own_hour_and_needs_the_departures(spark, tmp_path):
+    """A booking made from 8:01 to 9:00 for 18:00 has the lead time 9."""
+    text = "resource,departure,at,bid_price\nA,{0},2026-01-20 08:00,5\nA,{0},2026-01-20 12:45,7\n"
+    assert read(spark, tmp_path, text.format("2026-01-20 18:00"), time_unit="hour") == {9: 5, 4: 7}
+    with pytest.raises(DataError, match="have no time of day"):
+        read(spark, tmp_path, text.format("2026-01-20"), time_unit="hour")
 
 
 def test_an_unusable_row_of_the_log_stops_the_run(spark, tmp_path):
@@ -59,7 +69,7 @@ def test_the_job_restores_what_its_own_prices_refused_where_they_were_applied(sp
 
     def observed(**settings):
         later = {"as_of": AS_OF + dt.timedelta(25), "capacity": 12, "runs_daily": True}
-        config = config_for(tmp_path, sold, **later, **settings)
+        config = config_for(tmp_path, sold, **later | settings)
         result = ddbp_spark.observe(config, spark, accept=True)
         return stored(config, "observations").query("lead_time == 20"), " ".join(result.notes)
 
@@ -71,4 +81,14 @@ def test_the_job_restores_what_its_own_prices_refused_where_they_were_applied(sp
     marked = rows[rows["completed"].map(np.any)]
     assert set(marked["resource"]) == {"A"}
     assert marked["departure"].min() >= AS_OF
+
+    # A run for A alone needs no capacity of B's.
+    _, notes = observed(resources=["A"], capacity={"A": 12})
+    assert f"{restored} bookings that" in notes
+    assert "itineraries that leave `resources`. No capacity is known for B" in notes
     assert observed(availability=False)[0]["completed"].isna().all()
+
+    # The log has the old name of bookings that were moved to a new one.
+    sold["resource"] = sold["resource"].replace("A", "C")
+    rows, _ = observed(predecessors={"C": "A"})
+    assert rows.query("resource == 'C'")["completed"].map(np.any).sum() >= len(marked) / 2

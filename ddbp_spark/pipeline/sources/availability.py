@@ -41,8 +41,10 @@ def read_availability(
         )
 
     if time == "at":
-        if config.time_unit == "day":  # the price at noon stands for the day
-            rows = rows.withColumn("at", F.col("at") + (times.DAY // 2 - 1))
+        if config.time_unit == "hour":
+            _check_times_of_day(rows, source, key)
+        # The price in the middle of a day, or of an hour, stands for all of it.
+        rows = rows.withColumn("at", F.col("at") + (times.DAY // config.units_per_day // 2 - 1))
         lead_time = before_departure("at", config)
         price = F.max(F.struct("at", "bid_price"))["bid_price"]
     else:  # the rows of one lead time have no order
@@ -54,6 +56,15 @@ def read_availability(
         .groupBy(*KEYS, "lead_time")
         .agg(price.alias("bid_price"))
     )
+
+
+def _check_times_of_day(rows: DataFrame, source: Availability, key: str) -> None:
+    """Counted back from midnight, each price would come into force up to a day late."""
+    if rows.select(F.max(F.pmod("departure", times.DAY))).collect()[0][0] == 0:
+        raise DataError(
+            f"The departures in {source.source} have no time of day, so `at` cannot be turned into "
+            f"hours before them. Give their times, or the hours in {key}.columns.lead_time."
+        )
 
 
 def _wanted(source: Availability, key: str) -> dict[str, Field]:

@@ -1,5 +1,6 @@
 """From the history to what Algorithm 1 is given: the demand of each past departure."""
 
+import functools
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from pyspark.sql import functions as F
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.dcps import choose_dcps
+from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.changes.fingerprints import with_checksums_of
 from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
 from ddbp_spark.pipeline.runtime.parts import by_day
@@ -21,7 +23,7 @@ from ddbp_spark.pipeline.stages.displace import displace_fares
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.pipeline.stages.observe import Recipe
 from ddbp_spark.pipeline.steps.history import History, history_of
-from ddbp_spark.pipeline.steps.restoring import restored_cargo, restored_legs
+from ddbp_spark.pipeline.steps.restoring import restored_legs
 
 _STANDS = "cancel_lead IS NULL"
 _ROWS_PER_CARGO_DEPARTURE = 100  # a guess, which only sizes partitions
@@ -57,56 +59,57 @@ def past_demand(
         scope.inside(history.departures).where(is_observed(config)), config
     )
     departures = scaled(own, capacity_scale, dimensions)
-    is_cargo = dimensions != ["units"]
-    log = None if is_cargo else log
-    is_linked = config.links_departures or log is not None
-    network = _whole_network(history, config, cache) if is_linked else history
+    notes: list[str] = []
+    network = _network(history, config, log is not None, cache, notes.append)
     network_past = network.departures.where(is_observed(config))
-    rows = _ROWS_PER_CARGO_DEPARTURE if is_cargo else F.coalesce("ever_booked", F.lit(0))
-    work = by_day(network_past, F.sum(F.lit(1) + rows))
+    work = _work(network_past, dimensions)
     recipe = _recipe(history, config, dcps)
     columns = ["key", "day", *demand_columns(dimensions)]
 
-    notes: list[str] = []
-    size, displaces = int(sum(work.values())), config.proration == "displacement"
-    # Cargo runs short of room without ever being full.
-    sellouts = config.sellout_correction and (
-        is_cargo or any(row.ever_full for row in network.resources)
-    )
-    legs = bookings.all_legs() if sellouts or log is not None or displaces else None
-    added = None
-    if legs and is_cargo and sellouts:
-        added = restored_cargo(legs, network_past, dimensions, size, config, cache, notes.append)
-    elif legs and (sellouts or log is not None):
-        added = restored_legs(legs, network_past, log, sellouts, size, config, cache, notes.append)
-    if not legs or not (added or displaces):
+    def as_booked(days: Collection[int]) -> DataFrame:
+        return _keyed(bookings.legs_on(days).where(_STANDS), config).select(columns)
 
-        def as_booked(days: Collection[int]) -> DataFrame:
-            return _keyed(bookings.legs_on(days).where(_STANDS), config).select(columns)
-
+    all_legs = functools.cache(bookings.all_legs)  # a pass over the whole source, so once at most
+    size = int(sum(work.values()))
+    added = restored_legs(all_legs, network, log, size, config, cache, notes.append)
+    if added is None and config.proration != "displacement":
         return PastDemand(departures, as_booked, work, recipe, notes)
 
-    demand = legs.where(_STANDS).withColumn("completed", F.lit(False))
-    if added:
+    demand = all_legs().where(_STANDS).withColumn("completed", F.lit(False))
+    if added is not None:
         added = added.withColumn("completed", F.lit(True))
         demand = demand.select(added.columns).unionByName(added)
-        columns.append("completed")
-    if displaces:
+    if config.proration == "displacement":
         with progress.stage("Prorating by displacement"):
             capacities = scaled(network_past, capacity_scale, dimensions)
             demand = displace_fares(demand, capacities, work, cache, notes.append)
     else:
         demand = _keyed(demand, config)
-    demand = demand.select(columns)
+    demand = demand.select(columns if added is None else [*columns, "completed"])
     return PastDemand(with_checksums_of(demand, departures), lambda _: demand, work, recipe, notes)
 
 
-def _whole_network(history: History, config: Config, cache: Cache) -> History:
+def _network(
+    history: History, config: Config, has_log: bool, cache: Cache, note: Callable[[str], None]
+) -> History:
     """Other resources' legs close the itineraries of the run's own, and displace their fares."""
-    if not config.resources:
+    if not config.resources or not (config.links_departures or has_log):
         return history
-    every_resource = config.model_copy(update={"resources": None})
-    return history_of(history.bookings, history.schedule, every_resource, cache, history.accepted)
+    everything = config.model_copy(update={"resources": None})
+    try:
+        return history_of(history.bookings, history.schedule, everything, cache, history.accepted)
+    except DataError as error:
+        if config.links_departures:
+            raise
+        # Nobody asked for the job's own log, so it must not stop a config that ran without it.
+        note(f"No refused fares are restored on itineraries that leave `resources`. {error}")
+        return history
+
+
+def _work(departures: DataFrame, dimensions: list[str]) -> dict[int, float]:
+    is_cargo = dimensions != ["units"]
+    rows = _ROWS_PER_CARGO_DEPARTURE if is_cargo else F.coalesce("ever_booked", F.lit(0))
+    return by_day(departures, F.sum(F.lit(1) + rows))
 
 
 def _keyed(legs: DataFrame, config: Config) -> DataFrame:

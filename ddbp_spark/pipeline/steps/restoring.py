@@ -18,15 +18,20 @@ from ddbp_spark.pipeline.sources.availability import read_availability
 from ddbp_spark.pipeline.sources.columns import KEYS, is_past
 from ddbp_spark.pipeline.stages.complete import Added, complete_demand
 from ddbp_spark.pipeline.stages.complete_cargo import complete_cargo
+from ddbp_spark.pipeline.stages.inherit import with_inherited_log
+from ddbp_spark.pipeline.stages.leave_out import is_observed
+from ddbp_spark.pipeline.steps.history import History
 
 # The first days of a log show too few refusals to be worth a pass over the whole history.
 _LEAST_LOGGED = dt.timedelta(days=7)
+_STAGE = "Restoring refused demand"
 
 
 def logged_prices(tables: Tables, config: Config, cache: Cache) -> DataFrame | None:
     """The bid prices under which the history was sold, as `read_availability` gives them."""
     if config.availability:
-        return read_availability(tables.spark, config.availability, "availability", config, cache)
+        log = read_availability(tables.spark, config.availability, "availability", config, cache)
+        return with_inherited_log(log, config)
     # Under `feedback` a bid price sets the fare, and refuses nobody.
     if config.availability is False or config.feedback or not tables.exists(CONTROLS_HISTORY):
         return None
@@ -35,24 +40,35 @@ def logged_prices(tables: Tables, config: Config, cache: Cache) -> DataFrame | N
     )
     if own.where(F.col("departure") <= F.lit(config.as_of - _LEAST_LOGGED)).isEmpty():
         return None
-    return own.select(*KEYS, "lead_time", "bid_price")
+    return with_inherited_log(own.select(*KEYS, "lead_time", "bid_price"), config)
 
 
 def restored_legs(
-    legs: DataFrame,
-    departures: DataFrame,
+    all_legs: Callable[[], DataFrame],
+    history: History,
     log: DataFrame | None,
-    sellouts: bool,
     size: int,
     config: Config,
     cache: Cache,
     note: Callable[[str], None],
 ) -> DataFrame | None:
-    """The legs that `complete_demand` adds. None if the config asks for nothing that was found."""
+    """The legs to add to the history's. None if no setting applies, and the job's own log shows no
+    refusals. `all_legs` is only called where they are needed, and `size` is about their number."""
+    dimensions, seed = history.bookings.dimensions, config.model.seed
+    departures = history.departures.where(is_observed(config))
+    if dimensions != ["units"]:  # cargo runs short of room without ever being full
+        if not config.sellout_correction:
+            return None
+        with progress.stage(_STAGE):
+            return complete_cargo(all_legs(), departures, dimensions, size, seed, cache, note)
+
+    sellouts = config.sellout_correction and any(row.ever_full for row in history.resources)
+    if not sellouts and log is None:
+        return None
     # Publishing a price does not mean that anybody applied it.
-    restoring = Restoring(config.model.seed, sellouts, needs_proof=not config.availability)
-    with progress.stage("Restoring refused demand"):
-        added = complete_demand(legs, departures, log, restoring, size, cache)
+    restoring = Restoring(seed, sellouts, needs_proof=not config.availability)
+    with progress.stage(_STAGE):
+        added = complete_demand(all_legs(), departures, log, restoring, size, cache)
     if sellouts:
         for text in _notes_on_sellouts(added):
             note(text)
@@ -60,20 +76,6 @@ def restored_legs(
         for text in _notes_on_refusals(added, config):
             note(text)
     return added.legs if sellouts or config.availability or added.total("legs") else None
-
-
-def restored_cargo(
-    legs: DataFrame,
-    departures: DataFrame,
-    dimensions: list[str],
-    size: int,
-    config: Config,
-    cache: Cache,
-    note: Callable[[str], None],
-) -> DataFrame:
-    """The legs that `complete_cargo` adds."""
-    with progress.stage("Restoring refused demand"):
-        return complete_cargo(legs, departures, dimensions, size, config.model.seed, cache, note)
 
 
 def _notes_on_sellouts(added: Added) -> Iterator[str]:
