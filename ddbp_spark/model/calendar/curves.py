@@ -1,15 +1,16 @@
 """Finds the few curves over the days that series share.
 
 The first is their average. Each further one is the strongest pattern in what is left, as when only
-some resources have a peak, or some rise while others fall.
+some resources have a peak, or some rise while others fall. Last come the peaks of single series.
 """
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import convolve1d, median_filter
 
 from ddbp_spark.core.arrays import Array
+from ddbp_spark.model.calendar.factors import WEEK_YEAR
 from ddbp_spark.model.calendar.panel import Deviations, Panel, ratio
 from ddbp_spark.model.calendar.recurrences import Recurrences
 from ddbp_spark.model.calendar.stretches import LONGEST, Noise, as_curve, find_stretches
@@ -18,6 +19,7 @@ _MOST_CURVES = 12
 _FEW_SERIES = 4  # among so few, a series' own peak is looked for even if it is no strong pattern
 _ABOVE_NOISE = 1.1
 _POWER_STEPS = 12
+_LEAST_LONE_SCORE = 4  # normal noise reaches it twice at one place in one series of a million
 
 
 def ordinary_days(panel: Panel) -> Array:
@@ -26,7 +28,7 @@ def ordinary_days(panel: Panel) -> Array:
     A series' level is taken from those days. With a peak in it, the days beside it would look low.
     """
     every_day = np.ones(len(panel.days), bool)
-    local = panel.against(panel.local(every_day), every_day)
+    local = panel.deviations(every_day)
     usual = panel.against(panel.usual(every_day), every_day)
     is_ordinary = every_day.copy()
     for direction, _, precision in _patterns(local):
@@ -83,6 +85,21 @@ def _strongest_direction(left: Deviations, needs_evidence: bool) -> Array | None
     # Noise alone gives a singular value of the root of a row's length plus that of a column's.
     of_noise = np.sqrt(ran.sum(axis=1).max()) + np.sqrt(ran.sum(axis=0).max())
     if needs_evidence and np.linalg.norm(vector) < (_ABOVE_NOISE * of_noise) ** 2:
-        return None
+        return _lone_direction(scores, ran)
     direction = ratio(vector, scale)
     return np.asarray(direction * np.sqrt((direction**2).sum() / (direction**4).sum()))
+
+
+def _lone_direction(scores: Array, ran: Array) -> Array | None:
+    """Loadings that pick the series with the clearest week that stood out again a year later.
+
+    Among many series, one's own peak is too weak a pattern for a principal component.
+    """
+    total, count = (convolve1d(each, np.ones(7), mode="constant") for each in (scores, ran * 1.0))
+    weeks = ratio(total, np.sqrt(count))
+    earlier, later = weeks[:, :-WEEK_YEAR], weeks[:, WEEK_YEAR:]
+    in_both = np.minimum(abs(earlier), abs(later)) * (earlier * later > 0)
+    clearest = in_both.max(axis=1, initial=0)
+    if clearest.max() < _LEAST_LONE_SCORE:
+        return None
+    return np.asarray(np.arange(len(scores)) == clearest.argmax(), float)

@@ -61,14 +61,18 @@ class Calendar:
         """Whether every factor is 1."""
         return not (self.loadings.size or self.season.size)
 
+    def curves_on(self, days: Array) -> Array:
+        """`(day, curve)`: the curves on those days."""
+        curves: Array = self.by_date[date_slot(days)] + self.by_weekday[days % WEEK_YEAR]
+        listed = pd.Index(self.days).get_indexer(days)
+        curves[listed >= 0] += self.by_day[listed[listed >= 0]]
+        return curves
+
     def factors(self, series: Array, day: Array) -> Array:
         """`(departure, measure)`: the factors on the fares and the volume of those departures."""
         day_number, days = pd.factorize(day)
-        curves = self.by_date[date_slot(days)] + self.by_weekday[days % WEEK_YEAR]
-        listed = pd.Index(self.days).get_indexer(days)
-        curves[listed >= 0] += self.by_day[listed[listed >= 0]]
         yearly_waves = waves(days / YEAR, self.season.shape[1] // 2)
-        peaks = _weighted_sum(curves, day_number, self.loadings, series)
+        peaks = _weighted_sum(self.curves_on(days), day_number, self.loadings, series)
         season = _weighted_sum(yearly_waves, day_number, self.season, series)
         return np.asarray(np.maximum(1 + peaks, _LEAST_FACTOR) * np.exp(season))
 

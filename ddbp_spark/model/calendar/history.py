@@ -38,6 +38,11 @@ class History:
         cell, members = members_of(cells)
         return cls(cells, scaling, features, series[rows][cell], cell, members)
 
+    @property
+    def first_day(self) -> int:
+        """The day of the first departure."""
+        return int(self.members["day"].min())
+
     def days_before(self, end: int) -> Array:
         """The successive days from the first departure to the last one before `end`."""
         day = self.members["day"][self.members["day"] < end]

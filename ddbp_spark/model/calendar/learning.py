@@ -1,8 +1,9 @@
 """Learns the calendar from each departure's revenue and units sold, which the cells carry."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ddbp_spark.model.feature_selection import PHASE_IN, SEASON_SPAN, visible_ha
 from ddbp_spark.model.features import MAX_HARMONICS, YEAR
 
 _LEAST_DAYS = 28  # to tell a holiday from its weekday
+_NO_END = np.iinfo(np.int32).max
 _LEAP_YEAR = np.arange("1972", "1973", dtype="datetime64[D]").astype(int)
 
 
@@ -31,6 +33,19 @@ class Learnt:
 
 
 @dataclass(frozen=True)
+class _Shared:
+    """What a sample of the series shows of one measure."""
+
+    is_ordinary: Array  # (day,)
+    curves: list[Recurrences]
+
+    @property
+    def past(self) -> Array:
+        """`(day, curve)`: all that stood out."""
+        return np.reshape([each.past for each in self.curves], (-1, len(self.is_ordinary))).T
+
+
+@dataclass(frozen=True)
 class Learner:
     """Learns from a history as it stood before any day."""
 
@@ -38,56 +53,71 @@ class Learner:
     holidays: Mapping[str, Array]
     half_life_days: float | None
 
-    def before(self, end: int, settled: tuple[int, Calendar] | None = None) -> Learnt:
-        """The calendar of the departures before the day `end`.
+    def before(self, end: int) -> Learnt:
+        """The calendar of the departures before the day `end`."""
+        return self._learn(self.history.days_before(end), end, season=None)
 
-        `settled` is the earlier end and the calendar of a network that is already trained. Later
-        days then add only to the peaks and holidays.
+    def with_later_days(self, trained: Calendar, end: int) -> Calendar:
+        """The calendar of all departures, for a network that was trained under `before(end)`.
+
+        That network has learnt what the `trained` calendar left. So later days may add to the peaks
+        and the holidays, but neither to the season nor to the events.
         """
-        days, count = self.history.days_before(end), len(self.history.scaling.series)
-        has_a_year = len(days) > SEASON_SPAN
-        if len(days) < _LEAST_DAYS or not (has_a_year or self.holidays):
-            return Learnt(Calendar.none(count), Calendar.none(count))
-        rhythms = holiday_rhythms(self.holidays) + ([BY_DATE, BY_WEEKDAY] if has_a_year else [])
-        recency, until = self._recency(days), settled[0] if settled else end
+        return self._learn(self.history.days_before(_NO_END), end, trained.season).future
 
-        def split(values: Array, precision: Array) -> Recurrences:
-            curve = Curve(days, values, precision, recency)
-            return find_recurrences(curve, rhythms, has_a_year, until)
+    def _learn(self, days: Array, trained_before: int, season: Array | None) -> Learnt:
+        """The calendar of those days. Its season is learnt too, unless one is given."""
+        trained_days = len(self.history.days_before(trained_before))
+        has_a_year = trained_days > SEASON_SPAN
+        if trained_days < _LEAST_DAYS or not (has_a_year or self.holidays):
+            empty = Calendar.none(len(self.history.scaling.series))
+            return Learnt(empty, empty)
 
         groups = self.history.groups(len(days))
-        panels = self.history.panels(groups[0], days)
-        ordinary = [ordinary_days(panel) for panel in panels]
-        deviations = [p.against(p.local(o), o) for p, o in zip(panels, ordinary, strict=True)]
-        found = [shared_curves(each, split) for each in deviations]
-        curves = [curve for of_measure in found for curve in of_measure]
-        measure_of = np.repeat(MEASURES, [len(each) for each in found])
-        past = np.array([each.past for each in curves]).reshape(-1, len(days)).T
+        sample = self.history.panels(groups[0], days)
+        shared = [self._shared_in(panel, has_a_year, trained_before) for panel in sample]
+        panels = chain([sample], (self.history.panels(each, days) for each in groups[1:]))
+        share = self._share_of_season(len(days)) if season is None else 0.0
+        loadings, own_season = self._responses(shared, zip(groups, panels, strict=True), share)
 
-        share = 0.0 if settled else self._share_of_season(len(days))
-        loadings = np.zeros((count, len(curves), len(MEASURES)))
-        season = np.zeros((count, 2 * MAX_HARMONICS if share else 0, len(MEASURES)))
-        for number, series in enumerate(groups if curves or share else []):
-            if number:
-                panels = self.history.panels(series, days)
-                deviations = [
-                    p.against(p.local(o), o) for p, o in zip(panels, ordinary, strict=True)
-                ]
-            for measure, panel in enumerate(panels):
-                if len(own := np.flatnonzero(measure_of == measure)):
-                    loadings[series[:, None], own, measure] = loadings_on(
-                        deviations[measure], past[:, own]
-                    )
+        curves = [curve for of_measure in shared for curve in of_measure.curves]
+        future = _expected(curves, loadings, own_season if season is None else season)
+        happened = np.hstack([each.past for each in shared])
+        return Learnt(_as_it_was(future, self.history.first_day, days, happened), future)
+
+    def _shared_in(self, panel: Panel, has_a_year: bool, trained_before: int) -> _Shared:
+        rhythms = holiday_rhythms(self.holidays) + ([BY_DATE, BY_WEEKDAY] if has_a_year else [])
+
+        def split(values: Array, precision: Array) -> Recurrences:
+            curve = Curve(panel.days, values, precision, self._recency(panel.days))
+            return find_recurrences(curve, rhythms, has_a_year, trained_before)
+
+        is_ordinary = ordinary_days(panel)
+        return _Shared(is_ordinary, shared_curves(panel.deviations(is_ordinary), split))
+
+    def _responses(
+        self, shared: list[_Shared], groups: Iterable[tuple[Array, list[Panel]]], share: float
+    ) -> tuple[Array, Array]:
+        """A `Calendar`'s loadings and that `share` of its season, from each group's panels."""
+        count = len(self.history.scaling.series)
+        measure_of = np.repeat(MEASURES, [len(each.curves) for each in shared])
+        loadings = np.zeros((count, len(measure_of), len(MEASURES)))
+        season = np.zeros((count, 2 * MAX_HARMONICS, len(MEASURES)))
+        for series, panels in groups:
+            for measure, panel, found in zip(MEASURES, panels, shared, strict=True):
+                deviations = panel.deviations(found.is_ordinary)
+                own = np.zeros((len(series), 0))
+                if found.curves:
+                    own = loadings_on(deviations, found.past)
+                    loadings[series[:, None], measure_of == measure, measure] = own
                 if share:
-                    peaks = (1 + loadings[series, :, measure] @ past.T).clip(0)
-                    rest = Panel(days, panel.amount, panel.exposure * peaks)
-                    season[series, :, measure] = share * season_of(rest, deviations[measure].precision, recency)
-
-        if season.size and np.sqrt((season**2).sum(axis=1).mean()) < LEAST_SPREAD:
-            season = season[:, :0]
-        future = _expected(curves, loadings, settled[1].season if settled else season)
-        no_year = np.zeros_like(future.by_date), np.zeros_like(future.by_weekday)
-        return Learnt(Calendar(*no_year, days, past, loadings, future.season), future)
+                    rest = replace(
+                        panel, exposure=panel.exposure * (1 + own @ found.past.T).clip(0)
+                    )
+                    whole = season_of(rest, deviations.precision, self._recency(panel.days))
+                    season[series, :, measure] = share * whole
+        has_season = np.sqrt((season**2).sum(axis=1).mean()) >= LEAST_SPREAD
+        return loadings, season if has_season else season[:, :0]
 
     def _recency(self, days: Array) -> Array:
         """Each day's weight by its age in whole years, since only years compete for a date."""
@@ -122,3 +152,19 @@ def _expected(curves: list[Recurrences], loadings: Array, season: Array) -> Cale
                 by_weekday[:, column] += on(np.arange(WEEK_YEAR))
     used = by_day.any(axis=1)
     return Calendar(by_date, by_weekday, days[used], by_day[used], loadings, season)
+
+
+def _as_it_was(future: Calendar, first_day: int, days: Array, happened: Array) -> Calendar:
+    """The calendar with the `(day, curve)` values that `happened` on the successive `days`.
+
+    Days from `first_day` that are too old to have a say get what is expected. Otherwise the network
+    would learn their peaks as a season, and those would count twice.
+    """
+    older = np.arange(first_day, days[0])
+    return replace(
+        future,
+        by_date=np.zeros_like(future.by_date),
+        by_weekday=np.zeros_like(future.by_weekday),
+        days=np.append(older, days),
+        by_day=np.vstack((future.curves_on(older), happened)),
+    )

@@ -60,6 +60,10 @@ class Panel:
         )
         return usual * ratio(found, expected)
 
+    def deviations(self, is_ordinary: Array) -> Deviations:
+        """The deviations from the `local` level: peaks and noise, with no season and no trend."""
+        return self.against(self.local(is_ordinary), is_ordinary)
+
     def against(self, expected: Array, is_ordinary: Array) -> Deviations:
         """The deviations from `expected`. Their noise is measured on the ordinary days."""
         miss = (self.amount - expected) * (expected > 0)

@@ -19,7 +19,9 @@ from ddbp_spark.model.calendar.stretches import Noise, Stretch, as_curve, find_s
 from ddbp_spark.model.features import MAX_HARMONICS
 
 _ROUNDS = 3  # peaks on the same days are found one after the other
-_MOST_BY_CHANCE = 0.2  # a peak counts for nothing if chance would give so many like it
+# A peak counts for nothing if chance would give so many like it: anywhere in the year, or beside a
+# holiday, where one is likelier to be real.
+_MOST_BY_CHANCE, _MOST_BY_CHANCE_AT_HOLIDAY = 0.05, 0.2
 _COMPARABLE = 0.6  # of a deviation's size. In a contrast, a lone shock keeps only 0.7 of its own
 _BESIDE_HOLIDAY = 2  # days: a holiday's peak must come so near to it
 
@@ -119,18 +121,19 @@ class _Folded:
     def belief(self, start: int, stop: int, noise: Noise) -> float:
         """From 0 to 1: how unlikely it is that chance made these slots' occasions agree."""
         heights, weights, _ = self._by_occasion(start, stop)
-        least = 2
+        least, most_by_chance = 2, _MOST_BY_CHANCE
         if self.rhythm.holidays is not None:
             holiday = self.rhythm.slots // 2
             if not start - _BESIDE_HOLIDAY <= holiday < stop + _BESIDE_HOLIDAY:
                 return 0.0
             least = min(len(heights), 2)  # a holiday is known to come back
+            most_by_chance = _MOST_BY_CHANCE_AT_HOLIDAY
         scores = np.sort(heights * np.sqrt(weights) * np.sign(heights @ weights))[::-1]
         chance = noise.chance(_COMPARABLE * scores, stop - start)
         # Of the k strongest occasions: the chance that k or more of all reach the weakest of them.
         together = bdtrc(np.arange(len(scores)), len(scores), chance)[least - 1 :]
         by_chance = together.min(initial=1) * self.rhythm.slots / (stop - start)
-        return float(1 - by_chance / _MOST_BY_CHANCE)
+        return float(1 - by_chance / most_by_chance)
 
     def peak(self, run: list[Stretch], belief: float, spread: float) -> Peak:
         past, future = np.zeros((2, self.rhythm.slots))

@@ -47,9 +47,9 @@ def learn_calendars(
     listed = holiday_days(holidays, given.first_day, pooling.holdout_from) if holidays else {}
     learner = Learner(History.of(cells, scaling, given), listed, settings.half_life_days)
     trained = learner.before(pooling.holdout_from)
-    final = learner.before(np.iinfo(np.int32).max, (pooling.holdout_from, trained.future))
+    final = learner.with_later_days(trained.future, pooling.holdout_from)
     for_validation = learner.before(pooling.validation_from).future
-    return Calendars(trained.past, for_validation, trained.future, final.future)
+    return Calendars(trained.past, for_validation, trained.future, final)
 
 
 def holiday_notes(

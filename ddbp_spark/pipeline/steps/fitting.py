@@ -22,7 +22,7 @@ from ddbp_spark.pipeline.stages.pool import lay_out_cells, pool_cells
 
 @dataclass(frozen=True)
 class Pooled:
-    examples: Examples  # on the driver; their size is bounded however long the history is
+    examples: Examples  # on the driver; bounded in size, but for 12 bytes a departure
     pooling: Pooling
     time_unit: str
     changes: CellChanges

@@ -94,6 +94,44 @@ def test_opposite_seasons_survive_cells_of_nearly_a_year():
         assert_fares(calendar, season(NEXT_YEAR, series), series, rel=0.06)
 
 
+def test_months_that_never_ran_lie_between_those_around_them():
+    def season(day):
+        return np.exp(0.3 * np.cos(2 * np.pi * day / 365.25))
+
+    winters = network(20, TWO_YEARS[~np.isin(TWO_YEARS, yearly("03-01", 180))])
+    shocks = np.random.default_rng(0).lognormal(0, 0.1, 731)[winters["day"] - TWO_YEARS[0]]
+    found = factors(learnt(winters, season(winters["day"].to_numpy()) * shocks, weeks=15))
+    fare = found["fare"] / found["fare"].iloc[0] * season(NEXT_YEAR[0])
+    ran = ~np.isin(NEXT_YEAR, yearly("03-01", 180))
+    assert fare[ran].to_numpy() == pytest.approx(season(NEXT_YEAR[ran]), rel=0.1)
+    assert fare[~ran].between(0.9 * fare[ran].min(), fare[ran].max()).all()
+    assert found["volume"].to_numpy() == pytest.approx(1, abs=0.1)
+
+
+def test_one_resource_among_many_keeps_its_own_peak():
+    departures = network(100)
+    fare = np.where(departures["resource"] == "007", doubled(departures, JULY_PEAK), 1)
+    calendar = learnt(departures, fare)
+    assert_fares(calendar, doubled_on(JULY_PEAK), series=7)
+    assert_fares(calendar, 1, series=8, rel=0.06)  # three standard errors of 20 departures
+
+
+def test_peaks_that_are_too_old_to_have_a_say_are_still_kept_from_the_network():
+    days = dates("2017-01-01", 8 * 365)
+    peak = np.concatenate([dates(f"{year}-07-10", 10) for year in range(2017, 2025)])
+    departures = network(2, days)
+    past = calendars_of(*pooled(departures, doubled(departures, peak))).past
+    found = factors(past, days=days)["fare"].to_numpy()
+    assert found == pytest.approx(doubled_on(peak, days), rel=0.1)
+
+
+def test_an_event_is_not_counted_twice_when_the_held_out_dates_complete_the_year():
+    departures = network(20, TWO_YEARS[-352:])
+    found = calendars_of(*pooled(departures, doubled(departures, JULY_PEAK)))
+    assert found.past.is_empty  # so the network learns the event as a season
+    assert found.final.is_empty
+
+
 def test_steady_demand_gets_no_calendar():
     assert learnt(TWENTY).is_empty
 

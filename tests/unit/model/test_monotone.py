@@ -39,7 +39,8 @@ def test_the_fitted_network_is_monotone_on_any_date_and_past_its_capacity(with_f
     departures = pd.concat([frame(range(2100, 2107), holiday=each) for each in (0, 0.5, 1)])
     features = with_features.features.encode(departures, np.full(len(departures), 20.0))
     shares = np.tile(np.linspace(0, 2, 200), (len(departures), 1))
-    prices = with_features.weights.forward(np, np.zeros(len(departures), int), features, shares)
+    series, calendar = np.zeros(len(departures), int), np.zeros((len(departures), 2))
+    prices = with_features.weights.forward(np, series, features, calendar, shares)
     assert_monotone(prices)
     # A level surface would be monotone too.
     assert (prices[:, -1, 0] > 0.5).all()
@@ -67,7 +68,7 @@ def test_any_weights_give_monotone_prices_in_both_numpy_and_torch(with_features,
     weights = {name: rng.normal(0, 0.7, shape) for name, shape in shapes.items()}
     weights["units"] = np.array([20.0])
     features = rng.normal(size=(3, 2 + shapes["hidden"][0]))
-    inputs = np.zeros(3, int), features, np.sort(rng.random((3, 12)))
+    inputs = np.zeros(3, int), features, rng.normal(size=(3, 2)), np.sort(rng.random((3, 12)))
     prices = Monotone(**weights).forward(np, *inputs)
     assert_monotone(prices)
     in_torch = Monotone(**{name: torch.tensor(each) for name, each in weights.items()})
