@@ -15,7 +15,7 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.calendar.factors import DATES, date_slot
 from ddbp_spark.model.calendar.panel import ratio
 from ddbp_spark.model.calendar.rhythms import BY_DATE, Rhythm
-from ddbp_spark.model.calendar.stretches import Noise, Stretch, as_curve, find_stretches
+from ddbp_spark.model.calendar.stretches import LONGEST, Noise, Stretch, as_curve, find_stretches
 from ddbp_spark.model.features import MAX_HARMONICS
 
 _ROUNDS = 3  # peaks on the same days are found one after the other
@@ -78,6 +78,9 @@ def find_recurrences(
     if has_a_year:
         # The odd day or two is the noise that a price must allow for, and cannot bend a season.
         lasting = _median_of_five(left, precision > 0)
+        # The first weeks have no earlier level to stand out from, so a steep season would pass for
+        # an event there. Taking it out would bend the trend.
+        lasting[:LONGEST] = 0
         events = as_curve(find_stretches(lasting, precision, Noise.of(left, precision)), len(days))
         left = left - events
     past = curve.values - left

@@ -132,6 +132,12 @@ def test_an_event_is_not_counted_twice_when_the_held_out_dates_complete_the_year
     assert found.final.is_empty
 
 
+def test_a_steep_rise_in_the_first_weeks_is_no_event():
+    rising = np.minimum(0.6 + (TWENTY["day"] - TWO_YEARS[0]) / 70, 1)
+    past = calendars_of(*pooled(TWENTY, rising.to_numpy())).past
+    assert factors(past, days=TWO_YEARS)["fare"].to_numpy() == pytest.approx(1, abs=0.06)
+
+
 def test_steady_demand_gets_no_calendar():
     assert learnt(TWENTY).is_empty
 
