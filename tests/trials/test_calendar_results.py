@@ -1,4 +1,4 @@
-"""Peaks and holidays through the Spark job. Run with -s to see the figures."""
+"""Peaks, seasons and holidays through the Spark job. Run with -s to see the figures."""
 
 import datetime as dt
 
@@ -15,8 +15,8 @@ AS_OF = dt.date(2026, 3, 2)
 DAYS = pd.date_range(end=AS_OF - dt.timedelta(1), periods=730)
 
 
-def bookings(resources, is_dear, per_departure):
-    """Fares of about 100 for each resource and day, and twice that on the dear days."""
+def config_with(folder, resources, fare, per_departure, days_ahead):
+    """For two years of bookings at about 100, times the `fare` factor of each day."""
     rng = np.random.default_rng(0)
     resource, day = np.divmod(np.arange(resources * len(DAYS)).repeat(per_departure), len(DAYS))
     names = np.array([f"R{number}" for number in range(resources)], object)
@@ -24,47 +24,55 @@ def bookings(resources, is_dear, per_departure):
         "resource": names[resource],
         "departure": DAYS.date[day],
         "lead_time": rng.integers(0, 3, len(day)),
-        "price": (rng.uniform(70, 130, len(day)) * (1 + is_dear(DAYS)[day])).round(2),
+        "price": (rng.uniform(70, 130, len(day)) * fare(DAYS)[day]).round(2),
     }
-    return pd.DataFrame(columns)
+    settings = {"dcps": [2, 0], "model": {}, "publish": {"days_ahead": days_ahead}}
+    return config_for(folder, pd.DataFrame(columns), as_of=AS_OF, capacity=4, **settings)
 
 
-def relative_prices(config):
-    """By date and resource, the first unit's price at the earliest DCP over its median."""
+def first_prices(config):
+    """By date and resource, the first unit's price at the earliest DCP."""
     rows = stored(config, "bid_prices").query("lead_time == 2")
     first = rows.assign(first=rows["bid_prices"].str[0], day=pd.to_datetime(rows["departure"]))
-    prices = first.pivot(index="day", columns="resource", values="first")
-    return prices / prices.median()
+    return first.pivot(index="day", columns="resource", values="first")
 
 
-def test_ten_dear_days_of_2000_resources_are_priced_at_twice_the_usual(spark, tmp_path):
+@pytest.mark.parametrize("resources", [1, 20, 200, 2000])
+def test_a_network_of_any_size_prices_ten_dear_days_and_the_season(spark, tmp_path, resources):
     def is_dear(days):
         return (days.month == 4) & (days.day >= 10) & (days.day < 20)
 
-    settings = {"capacity": 2, "dcps": None, "model": {}, "publish": {"days_ahead": 70}}
-    config = config_for(tmp_path, bookings(2000, is_dear, 1), as_of=AS_OF, **settings)
+    def season(days):
+        turns = 2 * np.pi * days.dayofyear.to_numpy() / 365.25
+        return np.exp(0.25 * np.cos(turns) + 0.1 * np.sin(4 * turns))
+
+    config = config_with(tmp_path, resources, lambda d: season(d) * (1 + is_dear(d)), 2, 365)
     result = ddbp_spark.run(config, spark)
-    prices = relative_prices(config)
-    peak, rest = prices[is_dear(prices.index)].stack(), prices[~is_dear(prices.index)].stack()
-    print(f"\n{result}\npeak {peak.min():.2f} to {peak.max():.2f}")
-    print(f"other days {rest.min():.2f} to {rest.max():.2f}")
-    assert len(peak) == 20_000
+    prices = first_prices(config)
+    relative = prices.div(season(prices.index), axis=0)
+    dear, in_april = is_dear(prices.index), prices.index.month == 4
+    peak = (relative[dear] / relative[in_april & ~dear].mean()).stack()
+    miss = (relative / relative.median() - 1)[~dear].stack().abs()
+    print(f"\n{result}\n{resources} resources: peak {peak.min():.2f} to {peak.max():.2f}")
+    print(f"season missed by {miss.mean():.1%} on average, and by {miss.max():.1%} at most")
+    assert len(peak) == 10 * resources
     assert peak.between(1.8, 2.2).all()
-    assert rest.between(0.95, 1.05).all()
+    # The season runs from 0.7 to 1.4. Each resource's own is learnt from two bookings a day.
+    assert miss.quantile(0.99) < 0.1
 
 
 def test_holidays_that_are_switched_on_later_move_easter(spark, tmp_path):
     easters = pd.to_datetime(["2024-03-31", "2025-04-20", "2026-04-05"])
 
-    def is_dear(days):
-        return days.isin([each - pd.Timedelta(days=n) for each in easters for n in range(4)])
+    def fare(days):
+        return 1 + days.isin([each - pd.Timedelta(days=n) for each in easters for n in range(4)])
 
-    settings = {"capacity": 4, "dcps": None, "model": {}, "publish": {"days_ahead": 70}}
-    config = config_for(tmp_path, bookings(3, is_dear, 3), as_of=AS_OF, **settings)
+    config = config_with(tmp_path, 3, fare, 3, 70)
     ddbp_spark.run(config, spark)
-    assert relative_prices(config).max(axis=None) < 1.15
+    prices = first_prices(config)
+    assert (prices / prices.median()).max(axis=None) < 1.15
     result = ddbp_spark.run(config | {"holidays": {"country": "PT"}}, spark)
     assert "holidays" in result.features
-    prices = relative_prices(config)
-    for resource in prices:
-        assert prices[resource].to_numpy() == pytest.approx(1 + is_dear(prices.index), rel=0.1)
+    prices = first_prices(config)
+    for _, own in (prices / prices.median()).items():
+        assert own.to_numpy() == pytest.approx(fare(prices.index), rel=0.1)
