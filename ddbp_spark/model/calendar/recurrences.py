@@ -15,11 +15,13 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.calendar.factors import DATES, date_slot
 from ddbp_spark.model.calendar.panel import ratio
 from ddbp_spark.model.calendar.rhythms import BY_DATE, Rhythm
-from ddbp_spark.model.calendar.stretches import Noise, Stretch, as_curve, find_stretches
+from ddbp_spark.model.calendar.stretches import LONGEST, Noise, Stretch, as_curve, find_stretches
 from ddbp_spark.model.features import MAX_HARMONICS
 
 _ROUNDS = 3  # peaks on the same days are found one after the other
-_MOST_BY_CHANCE = 0.2  # a peak counts for nothing if chance would give so many like it
+# A peak counts for nothing if chance would give so many like it: anywhere in the year, or beside a
+# holiday, where one is likelier to be real.
+_MOST_BY_CHANCE, _MOST_BY_CHANCE_AT_HOLIDAY = 0.05, 0.2
 _COMPARABLE = 0.6  # of a deviation's size. In a contrast, a lone shock keeps only 0.7 of its own
 _BESIDE_HOLIDAY = 2  # days: a holiday's peak must come so near to it
 
@@ -76,6 +78,9 @@ def find_recurrences(
     if has_a_year:
         # The odd day or two is the noise that a price must allow for, and cannot bend a season.
         lasting = _median_of_five(left, precision > 0)
+        # The first weeks have no earlier level to stand out from, so a steep season would pass for
+        # an event there. Taking it out would bend the trend.
+        lasting[:LONGEST] = 0
         events = as_curve(find_stretches(lasting, precision, Noise.of(left, precision)), len(days))
         left = left - events
     past = curve.values - left
@@ -119,18 +124,19 @@ class _Folded:
     def belief(self, start: int, stop: int, noise: Noise) -> float:
         """From 0 to 1: how unlikely it is that chance made these slots' occasions agree."""
         heights, weights, _ = self._by_occasion(start, stop)
-        least = 2
+        least, most_by_chance = 2, _MOST_BY_CHANCE
         if self.rhythm.holidays is not None:
             holiday = self.rhythm.slots // 2
             if not start - _BESIDE_HOLIDAY <= holiday < stop + _BESIDE_HOLIDAY:
                 return 0.0
             least = min(len(heights), 2)  # a holiday is known to come back
+            most_by_chance = _MOST_BY_CHANCE_AT_HOLIDAY
         scores = np.sort(heights * np.sqrt(weights) * np.sign(heights @ weights))[::-1]
         chance = noise.chance(_COMPARABLE * scores, stop - start)
         # Of the k strongest occasions: the chance that k or more of all reach the weakest of them.
         together = bdtrc(np.arange(len(scores)), len(scores), chance)[least - 1 :]
         by_chance = together.min(initial=1) * self.rhythm.slots / (stop - start)
-        return float(1 - by_chance / _MOST_BY_CHANCE)
+        return float(1 - by_chance / most_by_chance)
 
     def peak(self, run: list[Stretch], belief: float, spread: float) -> Peak:
         past, future = np.zeros((2, self.rhythm.slots))
