@@ -132,10 +132,12 @@ def test_the_backtest_protects_seats_for_late_high_fares_and_respects_cancellati
     result = ddbp_spark.backtest(config_for(tmp_path, frame, capacity=2, dcps=[20, 7, 5, 0]), spark)
     total = result.scores[result.scores["resource"].isna()].set_index("policy")
     # On the first 15 dates the fare of 10 that stays was sold before the cut-off.
-    assert list(total.index) == ["first_come", "bid_prices", "deterministic_lp", "hindsight"]
+    assert " ".join(total.index) == "first_come bid_prices deterministic_lp emsr_b hindsight"
     assert total["revenue"]["first_come"] == 30 * 110
     assert total["revenue"]["bid_prices"] == total["revenue"]["hindsight"] == 15 * 110 + 15 * 200
-    assert " ".join(total) == "resource revenue load_factor gap_captured cutoff capacity_scale"
+    assert " ".join(total) == (
+        "resource revenue load_factor gap_captured gain gain_low gain_high cutoff capacity_scale"
+    )
     assert (total["gap_captured"]["bid_prices"], total["load_factor"]["bid_prices"]) == (1, 1)
     assert (
         "sees only the demand that was recorded" in (tmp_path / "out" / "backtest.html").read_text()
