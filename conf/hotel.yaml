@@ -12,9 +12,6 @@ bookings:
 capacity: {City Hotel: 226, Resort Hotel: 187}  # the data has none: these are the peak nights
 runs_daily: true
 as_of: 2017-09-01             # the day after the last arrival
-holidays: {country: PT}       # both hotels are in Portugal
-model:
-  half_life_days: 180         # the first months are a start-up, unlike what followed
 backtest:
   cutoff: 2017-01-01
   capacity_scale: 0.8         # 180 and 149 rooms, so that capacity binds

@@ -7,14 +7,16 @@ some resources have a peak, or some rise while others fall. Last come the peaks 
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.ndimage import convolve1d, median_filter
+from scipy.ndimage import binary_opening, convolve1d, median_filter
 
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.calendar.factors import WEEK_YEAR
 from ddbp_spark.model.calendar.panel import Deviations, Panel, ratio
 from ddbp_spark.model.calendar.recurrences import Recurrences
 from ddbp_spark.model.calendar.stretches import LONGEST, Noise, as_curve, find_stretches
+from ddbp_spark.model.features import MAX_HARMONICS, YEAR
 
+_SHORTEST_SEASON = int(YEAR / MAX_HARMONICS / 2)  # days: the crest of the highest harmonic
 _MOST_CURVES = 12
 _FEW_SERIES = 4  # among so few, a series' own peak is looked for even if it is no strong pattern
 _ABOVE_NOISE = 1.1
@@ -37,7 +39,9 @@ def ordinary_days(panel: Panel) -> Array:
         curve[seen] -= median_filter(curve[seen], window, mode="mirror")
         found = find_stretches(curve, precision, Noise.of(curve, precision))
         is_ordinary &= as_curve(found, len(curve)) == 0
-    return is_ordinary
+    # The summit of a steep season stands out from that median too. Left out of its own level, it
+    # would seem a high event in the years in which it is found, and be priced in none.
+    return is_ordinary | binary_opening(~is_ordinary, np.ones(_SHORTEST_SEASON))
 
 
 def shared_curves(
