@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 
 from ddbp_spark import progress
 from ddbp_spark.config.loading import ConfigSource, load, load_config, load_despite_mistakes
-from ddbp_spark.config.locations import local_path
 from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.errors import ConfigError, SetupError, all_problems
 from ddbp_spark.results import BacktestResult, RunResult, StudyResult, TuneResult
@@ -295,8 +294,7 @@ def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> Backt
         >>> config = ddbp_spark.load_config("conf/hotel.yaml", ["backtest.capacity_scale=0.8"])
         >>> print(ddbp_spark.backtest(config).scores)
     """
-    settings = load_config(config)
-    with _job("backtest", settings, spark, tracked=local_path(settings.output) is None) as job:
+    with _job("backtest", config, spark, tracked=False) as job:
         from ddbp_spark.pipeline.commands.backtest.command import backtest
 
         return backtest(job)
@@ -363,11 +361,10 @@ def simulate(config: ConfigSource, spark: "SparkSession | None" = None) -> Study
     _need_spark()
     from ddbp_spark.pipeline.commands import simulate as stage
     from ddbp_spark.pipeline.runtime.session import spark_session
-    from ddbp_spark.pipeline.runtime.tables import exclusive
     from ddbp_spark.simulation.tasks import plan_tasks
 
     tasks = plan_tasks(settings)
-    with exclusive(settings.output), spark_session(settings.spark, spark) as session:
+    with spark_session(settings.spark, spark) as session:
         return stage.simulate(session, settings, tasks)
 
 

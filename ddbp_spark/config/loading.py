@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
-from ddbp_spark.config.locations import is_catalog_schema, is_table_name, is_uri
+from ddbp_spark.config.locations import is_uri, schema_name, table_name
 from ddbp_spark.config.main_job import Config, Job
 from ddbp_spark.config.mistakes import explain
 from ddbp_spark.config.questions import open_questions
@@ -231,13 +231,13 @@ def _resolve_paths(values: dict[str, Any], base: Path) -> None:
             holder[key] = {"source": holder[key]}
         section = holder.get(key)
         if isinstance(section, dict) and (source := section.get("source")):
-            guessed = is_table_name(str(source)) and not (base / str(source)).exists()
-            if section.get("format") is None and guessed:
+            table = table_name(str(source))
+            if section.get("format") is None and table and not (base / str(source)).exists():
                 section["format"] = "table"
-            if section.get("format") != "table":
-                section["source"] = absolute(source)
-    if "output" in values and not is_catalog_schema(str(values["output"])):
-        values["output"] = absolute(values["output"])
+            is_table = section.get("format") == "table"
+            section["source"] = (table or source) if is_table else absolute(source)
+    if "output" in values:
+        values["output"] = schema_name(str(values["output"]), base) or absolute(values["output"])
     for name, key in (("spark", "jars"), ("network", "problems")):
         if isinstance(values.get(name), dict) and isinstance(values[name].get(key), list):
             values[name][key] = [absolute(path) for path in values[name][key]]

@@ -9,7 +9,7 @@ import datetime as dt
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import deltalake
@@ -17,8 +17,9 @@ import pyarrow as pa
 from deltalake.exceptions import DeltaError, TableNotFoundError
 
 from ddbp_spark.config.locations import is_catalog_schema, local_path
-from ddbp_spark.errors import DataError, SetupError
+from ddbp_spark.errors import DataError, SetupError, redact
 from ddbp_spark.prices.formats import check_table_format
+from ddbp_spark.prices.hadoop import as_spark_finds
 
 Date = dt.date | str
 
@@ -38,22 +39,25 @@ def as_date(value: object) -> dt.date:
         raise DataError(f"{value} is not a date. Write it as 2026-12-31.") from None
 
 
+class _NoTable(Exception):
+    pass
+
+
 class LivePrices:
     """One version of the `bid_prices` table: the latest when it was opened."""
 
     def __init__(self, location: str, storage_options: dict[str, str] | None = None) -> None:
         self.location = location
         path = local_path(location)
-        absent = DataError(f"There are no bid prices at {location}. Run `ddbp run` first.")
         if path and not path.is_dir():
-            raise absent
+            raise _NoTable
+        # delta-rs knows S3 by its own scheme, and not by Hadoop's.
+        uri = path.absolute().as_uri() if path else re.sub(r"^s3[an]:", "s3:", location)
         with self._explained():
             try:
-                self._table = deltalake.DeltaTable(
-                    path.absolute().as_uri() if path else location, storage_options=storage_options
-                )
+                self._table = deltalake.DeltaTable(uri, storage_options=storage_options)
             except TableNotFoundError:
-                raise absent from None
+                raise _NoTable from None
             check_table_format(location, self._table.metadata().configuration)
             self.schema = pa.schema(self._table.schema().to_arrow())
         self._may_hide_rows = "deletionVectors" in (self._table.protocol().reader_features or [])
@@ -142,10 +146,11 @@ def open_prices(
             f"{output} is a catalog schema, which only Spark can read. Use quote_requests or "
             "long_view, or give the table's storage location."
         )
-    location = output.rstrip("/")
-    path = local_path(location)
-    is_table = (path / "_delta_log").is_dir() if path else location.endswith("/bid_prices")
-    return LivePrices(location if is_table else f"{location}/bid_prices", storage_options)
+    location = as_spark_finds(output).rstrip("/")
+    for table in (f"{location}/bid_prices", location):
+        with suppress(_NoTable):
+            return LivePrices(table, storage_options)
+    raise DataError(f"There are no bid prices at {redact(location)}. Run `ddbp run` first.")
 
 
 def selection(

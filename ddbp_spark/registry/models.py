@@ -26,8 +26,8 @@ class Registry(Tracker):
     `notes` holds what the user should know about the choice of the model's `name`.
     """
 
-    def __init__(self, job: Job, read_only: bool = False) -> None:
-        super().__init__(job, read_only)
+    def __init__(self, job: Job, read_only: bool = False, output_is_local: bool = True) -> None:
+        super().__init__(job, read_only, output_is_local)
         with self.guarded():
             self.name, self.notes = names.model_name(job, self)
 

@@ -31,12 +31,13 @@ class Tracker:
     output on this machine, it is embedded: a SQLite file in the output folder. That file is the
     embedded store also when it was chosen by name.
 
-    With `read_only`, nothing is created or changed, and there may be no store.
+    With `read_only`, nothing is created or changed, and there may be no store. Without
+    `output_is_local`, Spark takes an output with no scheme to be elsewhere, such as on HDFS.
     """
 
-    def __init__(self, job: Job, read_only: bool = False) -> None:
+    def __init__(self, job: Job, read_only: bool = False, output_is_local: bool = True) -> None:
         self.read_only = read_only
-        self.uri, self.embedded = _find_store(job)
+        self.uri, self.embedded = _find_store(job, output_is_local)
         _silence_mlflow(self.uri)
         registry_uri, experiment = job.mlflow.registry_uri, job.mlflow.experiment
         if self.uri.startswith("databricks"):
@@ -143,9 +144,9 @@ def store_is_chosen(job: Job) -> bool:
     return bool(job.mlflow.tracking_uri or mlflow.is_tracking_uri_set() or on_databricks)
 
 
-def _find_store(job: Job) -> tuple[str, EmbeddedStore | None]:
+def _find_store(job: Job, output_is_local: bool) -> tuple[str, EmbeddedStore | None]:
     """The store's URI and, if it is the one in the output folder, the embedded store."""
-    folder = local_path(job.output)
+    folder = local_path(job.output) if output_is_local else None
     embedded = None if folder is None else EmbeddedStore(folder)
     if embedded and not store_is_chosen(job):
         return embedded.uri, embedded

@@ -25,7 +25,6 @@ def test_a_config_mistake_fails_before_anything_heavy_is_imported(tmp_path):
     [
         ("model.seed=0", "/nowhere", "Install Java 17"),
         ("spark.jars=[delta.jar]", "", "delta.jar does not exist"),
-        ("output=bookings.parquet/out", "", "Cannot write to"),
     ],
 )
 def test_a_missing_piece_gets_one_clear_message(tmp_path, setting, java_home, message):

@@ -130,3 +130,19 @@ def test_credentials_are_hidden(uri):
 def test_cancellations_are_allowed_for_if_either_section_is_present(tmp_path, line, is_on):
     (tmp_path / "c.yaml").write_text(f"bookings: {{source: b.csv}}\noutput: out\n{line}\n")
     assert load_config(tmp_path / "c.yaml").allows_for_cancellations == is_on
+
+
+def test_a_dotted_name_is_never_silently_a_folder(tmp_path, monkeypatch):
+    def loaded(output, source="my-cat.sales.legs"):
+        return load_config({"bookings": source, "output": output})
+
+    monkeypatch.chdir(tmp_path)
+    config = loaded("my-cat.rm")
+    assert (config.output, config.bookings.source) == ("`my-cat`.rm", "`my-cat`.sales.legs")
+    with pytest.raises(ConfigError, match=r"catalog\.schema.*\./a\.b\.c for a folder"):
+        loaded("a.b.c")
+    for name in ("a.b.c", "my-cat.rm"):
+        (tmp_path / name).mkdir()
+    for output in ("a.b.c", "my-cat.rm", "./x.y", "prices-1.2", "my-out"):
+        assert loaded(output).output == str(tmp_path / output)
+    assert loaded("out", "my-sales.csv").bookings.source == str(tmp_path / "my-sales.csv")

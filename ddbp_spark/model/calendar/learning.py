@@ -81,7 +81,9 @@ class Learner:
                 if share:
                     peaks = (1 + loadings[series, :, measure] @ past.T).clip(0)
                     rest = Panel(days, panel.amount, panel.exposure * peaks)
-                    season[series, :, measure] = share * season_of(rest, deviations[measure].precision, recency)
+                    season[series, :, measure] = share * season_of(
+                        rest, deviations[measure].precision, recency
+                    )
 
         if season.size and np.sqrt((season**2).sum(axis=1).mean()) < LEAST_SPREAD:
             season = season[:, :0]

@@ -1,17 +1,19 @@
 """Bid prices for Spark users: a DataFrame of requests, and a long view."""
 
 import os
+from pathlib import Path
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, StructType
 
-from ddbp_spark.config.locations import local_path
+from ddbp_spark.config.locations import schema_name
 from ddbp_spark.core.acceptance import accepts
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, cargo_edges, departure_key
 from ddbp_spark.pipeline.runtime.long_view import long_query
+from ddbp_spark.pipeline.runtime.places import exists
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
 from ddbp_spark.pipeline.sources.columns import KEYS
 from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES
@@ -27,9 +29,12 @@ _AMOUNTS = ("lead_time", "remaining_capacity", "remaining_volume", "quantity", "
 def live_prices(spark: SparkSession, output: str | os.PathLike[str]) -> DataFrame:
     """The `bid_prices` table, pinned to one version so that a publication cannot mix two."""
     output = os.fspath(output)
-    path = local_path(output)
-    tables = Tables(spark, str(path.absolute()) if path else output)
-    return tables.read(BID_PRICES, tables.version(BID_PRICES))
+    tables, name = Tables(spark, schema_name(output, Path()) or output), BID_PRICES
+    is_folder = not tables.in_catalog and not tables.exists(name)
+    if is_folder and exists(spark, f"{tables.output}/_delta_log"):  # the table's own location
+        parent, _, name = tables.output.rstrip("/").rpartition("/")
+        tables = Tables(spark, parent)
+    return tables.read(name, tables.version(name))
 
 
 def long_view(prices: DataFrame) -> DataFrame:

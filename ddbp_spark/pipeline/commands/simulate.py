@@ -12,6 +12,7 @@ from ddbp_spark import progress
 from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.errors import redact
+from ddbp_spark.pipeline.runtime.exclusive import exclusive
 from ddbp_spark.pipeline.runtime.session import cores
 from ddbp_spark.pipeline.runtime.tables import Tables
 from ddbp_spark.pipeline.steps.reporting import deliver
@@ -29,7 +30,13 @@ TASKS_PER_CORE_AND_COMMIT = 13
 
 def simulate(spark: SparkSession, config: StudyConfig, tasks: list[Task]) -> StudyResult:
     """Run the tasks that the `results` table lacks, then summarise and report all of them."""
-    tracker, tables = Tracker(config), Tables(spark, config.output)
+    tables = Tables(spark, config.output)
+    with exclusive(tables):
+        return _simulate(tables, config, tasks)
+
+
+def _simulate(tables: Tables, config: StudyConfig, tasks: list[Task]) -> StudyResult:
+    spark, tracker = tables.spark, Tracker(config, output_is_local=tables.folder is not None)
     done = set()
     if tables.exists(RESULTS):
         done = {row.task for row in tables.read(RESULTS).select("task").distinct().collect()}
@@ -51,7 +58,7 @@ def simulate(spark: SparkSession, config: StudyConfig, tasks: list[Task]) -> Stu
         tracker.log(run_id, metrics=_gap_metrics(summary))
         tuned = _tune(config, tracker, run_id) if config.tuning_trials else None
         html = study_report(results, summary, _appendix_b(config.seed), tuned)
-        report = deliver(html, "study.html", config, tracker, run_id)
+        report = deliver(html, "study.html", tables.folder, tracker, run_id)
     location = redact(tables.location(RESULTS))
     return StudyResult(results, summary, len(tasks) - len(waiting), location, run_id, report)
 

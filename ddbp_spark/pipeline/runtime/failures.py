@@ -11,7 +11,11 @@ _MISSING_VERSION = re.compile(
 
 
 def start_failure(output: str, error: Exception) -> SetupError:
-    if "unresolved dependency" in output or "download failed" in output:
+    if missing := re.search(
+        r"(?:unresolved dependency|download failed): (\S+)", f"{output}{error}"
+    ):
+        if "io.delta" not in missing[1] and "JAVA_GATEWAY_EXITED" in str(error):
+            return SetupError(f"{missing[1]} could not be fetched. Check spark.jars.packages.")
         return SetupError(
             f"Delta's JARs ({delta_package()}) could not be fetched. "
             "On a closed network, list Delta's JARs under spark.jars in the config."
@@ -52,6 +56,11 @@ def translate(error: Exception) -> DataError | SetupError:
         return SetupError(
             f"This Spark session has no Delta. Start it with the package {delta_package()}, and "
             "with Delta's SQL extension and catalog; or pass no session."
+        )
+    if re.search(r"No FileSystem for scheme|Class org\.apache\.hadoop\.fs\.\S+ not found", text):
+        return SetupError(
+            f"Spark has no connector for that storage: {first_line(error)}\nAdd its JARs to the "
+            "cluster, such as hadoop-aws for S3, whose scheme is s3a://."
         )
     in_python = re.findall(r"^\w[\w.]*(?:Error|Exception): .+$", text, re.M)
     cause = in_python[-1] if "Python worker" in text and in_python else first_line(error)

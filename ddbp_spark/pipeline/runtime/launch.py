@@ -5,25 +5,20 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from py4j.protocol import Py4JError
+from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from ddbp_spark.config.locations import is_uri
 from ddbp_spark.config.main_job import Spark
 from ddbp_spark.errors import SetupError
-from ddbp_spark.pipeline.runtime.delta_jars import (
-    EXTENSION,
-    add_delta_to_running_jvm,
-    announced_package,
-    delta_package,
-    has_delta,
-)
+from ddbp_spark.pipeline.runtime.delta_jars import EXTENSION, announce_download, load_delta
 from ddbp_spark.pipeline.runtime.failures import start_failure
 
 # A batch job wants throughput, and no collections just to grow the heap or the class space.
@@ -31,6 +26,9 @@ _JVM_OPTIONS = "-XX:+UseParallelGC -XX:MetaspaceSize=512m -XX:InitialRAMPercenta
     " -XX:+UseTransparentHugePages" if sys.platform == "linux" else ""
 )
 _QUICK_COMPILER = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+_JARS = "spark.jars"
+_LISTS = (_JARS, "spark.jars.packages", "spark.sql.extensions")  # these add up
+_METASTORE_KEYS = ("hive.metastore.uris", "javax.jdo.option.ConnectionURL")
 
 
 def start(settings: Spark, brief: bool = False) -> SparkSession:
@@ -59,30 +57,24 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": settings.log_level,
     }
-    if settings.jars:
-        conf["spark.jars"] = ",".join(settings.jars)
-    if submitted:
-        given = add_delta_to_running_jvm(settings)
-        conf = {key: value for key, value in conf.items() if key not in given} | given
-    else:
+    if not submitted:
         conf |= _launch_settings(settings, brief)
-    conf |= {key: str(value) for key, value in settings.conf.items()}
-    builder = SparkSession.builder
-    for key, value in conf.items():
-        builder = builder.config(key, value)
+    chosen = {key: _as_text(value) for key, value in settings.conf.items()}
     for name in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
 
+    if not (submitted or settings.jars):
+        announce_download()
     with tempfile.TemporaryFile() as noise:
         try:
             with _jvm_output_to(noise, settings.log_level == "OFF" and not submitted):
-                spark = builder.getOrCreate()
+                given = _start_jvm(_merged(conf, {_JARS: ",".join(settings.jars)}, chosen))
+                # The command line of spark-submit overrides our defaults, and the config both.
+                conf = _merged(*((conf, given) if submitted else (given, conf)), chosen)
+                spark = _new_session(_merged(conf, {_JARS: ",".join(load_delta(settings))}))
         except (PySparkException, Py4JError) as error:
             noise.seek(0)
             raise start_failure(noise.read().decode(errors="replace"), error) from None
-    if not has_delta(spark._jvm):
-        spark.stop()
-        raise SetupError(f"spark.jars does not hold Delta. List the JARs of {delta_package()}.")
     if str(spark.sparkContext.master).startswith("local"):
         # Shuffles of bookings are sized from the data, and the rest are small. On one machine,
         # adaptive execution then only costs: it plans nested caches again at every stage.
@@ -109,9 +101,41 @@ def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
             "spark.ui.enabled": "false",
             "spark.driver.extraJavaOptions": _JVM_OPTIONS + (_QUICK_COMPILER if brief else ""),
         }
-    if not settings.jars:
-        conf["spark.jars.packages"] = announced_package()
     return conf
+
+
+def _as_text(value: str | bool) -> str:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _merged(*layers: Mapping[str, str]) -> dict[str, str]:
+    """A later layer's value replaces an earlier one's, or joins it if it is a list."""
+    conf = {key: value for layer in layers for key, value in layer.items() if key not in _LISTS}
+    for key in _LISTS:
+        items = (item.strip() for layer in layers for item in layer.get(key, "").split(","))
+        if joined := ",".join(dict.fromkeys(filter(None, items))):
+            conf[key] = joined
+    return conf
+
+
+def _start_jvm(conf: Mapping[str, str]) -> dict[str, str]:
+    """Start it, unless it is up. Returns its settings, with those of spark-defaults.conf."""
+    launch = SparkConf(loadDefaults=False).setAll(list(conf.items()))
+    SparkContext._ensure_initialized(conf=launch)
+    return dict(SparkConf().getAll())
+
+
+def _new_session(conf: dict[str, Any]) -> SparkSession:
+    hive = {"spark.sql.catalogImplementation": "hive"} if _has_metastore(conf) else {}
+    return SparkSession.builder.config(map=hive | conf).getOrCreate()
+
+
+def _has_metastore(conf: Mapping[str, str]) -> bool:
+    """Whether the cluster names one. Spark's shells look there, but a job's session must ask."""
+    jvm: Any = SparkContext._jvm
+    loader = jvm.Thread.currentThread().getContextClassLoader()
+    is_named = loader.getResource("hive-site.xml") or any(k.endswith(_METASTORE_KEYS) for k in conf)
+    return bool(is_named and loader.getResource("org/apache/hadoop/hive/conf/HiveConf.class"))
 
 
 @contextmanager

@@ -1,18 +1,17 @@
 """The Delta tables under `output`: each write is one commit, and each table knows its format."""
 
 import json
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from filelock import FileLock, Timeout
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.locations import is_catalog_schema, local_path
-from ddbp_spark.errors import ConfigError, DataError, SetupError
+from ddbp_spark.config.locations import is_catalog_schema
+from ddbp_spark.errors import ConfigError, DataError, SetupError, redact
+from ddbp_spark.pipeline.runtime.failures import first_line
+from ddbp_spark.pipeline.runtime.lease import Lease
+from ddbp_spark.pipeline.runtime.places import Place, locate
 from ddbp_spark.pipeline.runtime.session import cores, with_settings
 from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
@@ -27,39 +26,16 @@ _FILE_RETENTION = "delta.deletedFileRetentionDuration"
 _KEEP_ALL = dict.fromkeys((_FILE_RETENTION, "delta.logRetentionDuration"), "interval 10000 days")
 
 
-@contextmanager
-def exclusive(output: str) -> Iterator[None]:
-    """Make sure that a local output can be written, and by this run alone.
-
-    Delta's commits are not safe between processes on a local disk. Elsewhere they are.
-    """
-    if "${" in output:
-        raise ConfigError(f"output {output} holds ${{, which Spark would substitute. Rename it.")
-    folder = local_path(output)
-    if folder is None:
-        yield
-        return
-    # On Databricks a plain path is a volume, which has no locks and needs none.
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        if folder.parts[1:2] != ("Volumes",):
-            lock.acquire()
-    except Timeout:
-        raise SetupError(f"Another run is writing to {output}. Run again after it.") from None
-    except OSError as error:
-        raise SetupError(f"Cannot write to {output}: {error.strerror}. Change `output`.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 class Tables:
     def __init__(self, spark: SparkSession, output: str) -> None:
-        self.spark, self.output = spark, output
-        self.in_catalog = is_catalog_schema(output)
+        if "${" in output:
+            raise ConfigError(
+                f"output {output} holds ${{, which Spark would substitute. Rename it."
+            )
+        self.spark, self.in_catalog = spark, is_catalog_schema(output)
+        place = Place(output, None) if self.in_catalog else locate(spark, output)
+        self.output, self.folder = place.name, place.path  # a folder only on the driver's disk
+        self.lease: Lease | None = None  # on which the right to write rests, if on any
         self._checked: set[str] = set()
         self._versions: dict[str, int] = {}  # the latest that is known, until our next commit
 
@@ -77,15 +53,16 @@ class Tables:
         if self.in_catalog:
             if not self.spark.catalog.tableExists(location):
                 return False
-        elif (path := local_path(location)) and not any(path.glob("_delta_log/[0-9]*.json")):
+        elif self.folder and not any((self.folder / name).glob("_delta_log/[0-9]*.json")):
             return False
+        is_known_to_exist = self.in_catalog or self.folder
         try:
             properties = self._properties(name)
         except AnalysisException:
-            if self.in_catalog or local_path(location):
+            if is_known_to_exist:
                 raise
             return False
-        if not properties and not self.in_catalog and not local_path(location):
+        if not properties and not is_known_to_exist:
             return False
         check_table_format(location, properties)
         self._checked.add(name)
@@ -123,11 +100,11 @@ class Tables:
         # Over Spark Connect, strings from a UDF would be stored with a collation.
         strings = [column for column, dtype in frame.dtypes if dtype.startswith("string")]
         frame = frame.withColumns({column: F.col(column).cast("string") for column in strings})
-        self._versions.pop(name, None)
+        self._before_commit(name)
         options = {"userMetadata": json.dumps(note)} if note else {}
         if not self.exists(name):
-            if self.in_catalog and not self.spark.catalog.databaseExists(self.output):
-                self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.output}")
+            if self.in_catalog:
+                self.create_schema()
             creator = frame.writeTo(self._sql_name(name)).using("delta")
             properties = {
                 FORMAT_PROPERTY: str(TABLE_FORMAT),
@@ -147,6 +124,19 @@ class Tables:
             writer.saveAsTable(self.location(name))
         else:
             writer.save(self.location(name))
+
+    def create_schema(self) -> None:
+        """Create the output's schema, unless it is there."""
+        try:
+            if not self.spark.catalog.databaseExists(self.output):
+                self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.output}")
+        except AnalysisException as error:
+            folder = self.output.replace("`", "")
+            raise ConfigError(
+                f"output {folder} is taken for catalog.schema, which Spark cannot create: "
+                f"{first_line(error)}\nName a catalog that it has, such as spark_catalog for a "
+                f"Hive metastore, or write ./{folder} for a folder."
+            ) from None
 
     def commits(self, name: str, most: int = 1) -> list[Row]:
         """The latest commits, newest first."""
@@ -171,7 +161,7 @@ class Tables:
         if days is not None:
             # RETAIN cannot be below the table's retention, short of reconfiguring the session.
             self._set_properties(name, _KEEP_ALL | {_FILE_RETENTION: f"interval {days} days"})
-        self._versions.pop(name, None)
+        self._before_commit(name)
         try:
             # Delta would list the files in 10,000 tasks, which takes minutes on one machine.
             tasks = {"spark.sql.sources.parallelPartitionDiscovery.parallelism": cores(self.spark)}
@@ -180,11 +170,19 @@ class Tables:
             if days is not None:
                 self.keep_old_versions(name)
 
+    def _before_commit(self, name: str) -> None:
+        if self.lease and not self.lease.is_held:
+            raise SetupError(
+                f"This run could not reach {redact(self.output)} for so long that another may "
+                "have taken over, so it writes no more. Check the storage, and run again."
+            )
+        self._versions.pop(name, None)
+
     def _properties(self, name: str) -> dict[str, str]:
         rows = self.spark.sql(f"SHOW TBLPROPERTIES {self._sql_name(name)}").collect()
         return {row.key: row.value for row in rows}
 
     def _set_properties(self, name: str, properties: dict[str, str]) -> None:
-        self._versions.pop(name, None)
+        self._before_commit(name)
         pairs = ", ".join(f"'{key}' = '{value}'" for key, value in properties.items())
         self.spark.sql(f"ALTER TABLE {self._sql_name(name)} SET TBLPROPERTIES ({pairs})").collect()

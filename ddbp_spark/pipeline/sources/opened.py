@@ -1,6 +1,5 @@
 """What every reader returns: a DataFrame whose columns are named by `column_key`."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -25,11 +24,6 @@ class Opened:
     unusable: dict[str, str] = field(default_factory=dict)  # keys, and what is wrong with each
     version: str = ""  # a Delta version, or the files' count, size and age
     files: list[str] = field(default_factory=list)  # none for a table
-
-
-def literal_path(name: str) -> str:
-    """A path that Spark will not take for a pattern."""
-    return re.sub(r"([\\*?\[\]{}])", r"\\\1", name)
 
 
 def keys_of(header: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:

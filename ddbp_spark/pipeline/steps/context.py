@@ -1,8 +1,8 @@
 """What the steps of one command share: the session, the tables, the registry and the result."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
-from contextlib import ExitStack, contextmanager, nullcontext
+from concurrent.futures import Executor, Future, wait
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -17,9 +17,10 @@ from ddbp_spark.guards.holds import Holds
 from ddbp_spark.model.fitting import needs_torch
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
+from ddbp_spark.pipeline.runtime.exclusive import exclusive
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
-from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables, exclusive
+from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.pipeline.steps.restoring import logged_prices
 from ddbp_spark.registry.version import Version
@@ -114,18 +115,25 @@ def open_context(
     accept: bool = False,
     dry_run: bool = False,
 ) -> Iterator[Context]:
-    """Take the output for this command alone, and start Spark and, if `tracked`, MLflow."""
+    """Start Spark and, if `tracked`, MLflow, and take the output for this command alone."""
     with ExitStack() as stack:
-        stack.enter_context(nullcontext() if dry_run else exclusive(config.output))
         aside = stack.enter_context(side_thread())
-        # MLflow takes seconds to import and to open, which the JVM's start can hide.
-        registry = aside.submit(_open_registry, config, dry_run) if tracked else None
+        if tracked:  # MLflow takes seconds to import, which the JVM's start can hide
+            aside.submit(import_module, "ddbp_spark.registry.models")
         session = stack.enter_context(spark_session(config.spark, spark, _is_brief(config)))
+        tables = Tables(session, config.output)
+        if not dry_run:
+            stack.enter_context(exclusive(tables))
+        # Where the driver cannot write a backtest's report, MLflow keeps it.
+        is_local, registry = tables.folder is not None, None
+        if tracked or (command == "backtest" and not is_local):
+            registry = aside.submit(_open_registry, config, is_local, dry_run)
+            stack.callback(wait, [registry])  # the lock covers the creation of an embedded store
         yield Context(
             command=command,
             spark=session,
             config=config,
-            tables=Tables(session, config.output),
+            tables=tables,
             cache=stack.enter_context(Cache()),
             aside=aside,
             opening_registry=registry,
@@ -141,7 +149,7 @@ def _is_brief(config: Config) -> bool:
     return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
 
 
-def _open_registry(config: Config, read_only: bool) -> "Registry":
+def _open_registry(config: Config, output_is_local: bool, read_only: bool) -> "Registry":
     from ddbp_spark.registry.models import Registry
 
-    return Registry(config, read_only=read_only)
+    return Registry(config, read_only, output_is_local)

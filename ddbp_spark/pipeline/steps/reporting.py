@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ddbp_spark import progress
-from ddbp_spark.config.locations import local_path
-from ddbp_spark.config.main_job import Job
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.pipeline.steps.context import Context
 
@@ -29,19 +27,20 @@ def write_report(
         data = gather_run_data(job.tables, job.config, earlier_prices)
         calibration = model.allowance.calibration if model.allowance else None
         html = run_report(job.result, data, list(losses), calibration)
-        job.result.report = deliver(html, "report.html", job.config, job.registry, job.run_id)
+        folder = job.tables.folder
+        job.result.report = deliver(html, "report.html", folder, job.registry, job.run_id)
 
 
 def deliver(
-    html: str, name: str, config: Job, tracker: "Tracker | None", run_id: str | None
+    html: str, name: str, folder: Path | None, tracker: "Tracker | None", run_id: str | None
 ) -> str | None:
-    """Write a report under a local output, and log it to the run. Returns where it is."""
+    """Write a report in the folder, and log it to the run. Returns where it is."""
     where = None
     if tracker and run_id:
         with tracker.guarded():
             tracker.client.log_text(run_id, html, name)
         where = f"runs:/{run_id}/{name}"
-    if folder := local_path(config.output):
+    if folder:
         partial = folder / f".{name}"
         partial.write_text(html, encoding="utf-8")
         where = str(partial.replace(Path(folder, name)))

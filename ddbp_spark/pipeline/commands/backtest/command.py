@@ -73,7 +73,8 @@ def backtest(job: Context) -> BacktestResult:
     location = redact(job.tables.location(BACKTEST))
     result = BacktestResult(scores, bookings.counts, location, notes + interval_notes(scores))
     tracker, run_id = (job.registry, job.run_id) if job.opening_registry else (None, None)
-    result.report = deliver(backtest_report(result), "backtest.html", config, tracker, run_id)
+    html = backtest_report(result)
+    result.report = deliver(html, "backtest.html", job.tables.folder, tracker, run_id)
     return result
 
 

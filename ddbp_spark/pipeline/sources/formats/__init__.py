@@ -1,7 +1,9 @@
 """Opens a source of any format as a DataFrame. `files.open_source` is the way in.
 
-files         finds the files and their format; opens tables and JSON
-parquet       Parquet, with the types that Spark refuses
+files         tells the format, and opens JSON
+versioned     Delta and catalog tables, at one version
+listing       finds the files of a folder or pattern
+parquet       Parquet, with the types that Spark refuses. With JSON, it gets `folder_columns`
 delimited     CSV and Excel files as columns of text. For each file:
   layout      its encoding, delimiter or sheet, and `header`
   records     its rows, split in Python: by `plain_text` and `dialect`, or by `workbook`

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.locations import format_of, local_path
+from ddbp_spark.config.locations import format_of, literal_path, local_path
 from ddbp_spark.config.sources import Source
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.pipeline.runtime.session import Cache
@@ -24,7 +24,6 @@ from ddbp_spark.pipeline.sources.opened import (
     FileStat,
     Opened,
     keys_of,
-    literal_path,
 )
 
 # Above this, Spark splits text files itself. Below it, records keep their line numbers.

@@ -1,18 +1,18 @@
 """Splits large text files into records inside Spark, so that many tasks share one file."""
 
 from collections import defaultdict
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from ddbp_spark.config.locations import local_path
+from ddbp_spark.config.locations import literal_path, local_path
 from ddbp_spark.pipeline.sources.formats import line_parts, plain_text
 from ddbp_spark.pipeline.sources.formats.cells import BLANKS
 from ddbp_spark.pipeline.sources.formats.layout import Layout
 from ddbp_spark.pipeline.sources.formats.records import sample_of, text_records
 from ddbp_spark.pipeline.sources.formats.totals import SAMPLE_ROWS, Totals
-from ddbp_spark.pipeline.sources.opened import FILE, LINE, literal_path
+from ddbp_spark.pipeline.sources.opened import FILE, LINE
 from ddbp_spark.pipeline.sources.spelling import values
 
 # The driver looks at so many lines with no date, the shortest first. Any others are rejected.
@@ -58,7 +58,7 @@ def first_raw_lines(
     spark: SparkSession, name: str, count: int, line_end: str | None = None
 ) -> list[bytes]:
     """A file's first `count` lines, not decoded. By default any line break ends a line."""
-    if path := local_path(quote(name, safe="/:") if name.startswith("file:") else name):
+    if path := local_path(name):
         with path.open("rb") as file:  # which spares a Spark job for each file
             return plain_text.first_raw_lines(name, file, count)
     lines = spark.read.text(literal_path(name), lineSep=line_end)

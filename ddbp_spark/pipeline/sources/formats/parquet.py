@@ -21,10 +21,10 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
-from ddbp_spark.config.locations import local_path
+from ddbp_spark.config.locations import literal_path, local_path
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.runtime.sql import quoted
-from ddbp_spark.pipeline.sources.opened import FILE, LINE, literal_path
+from ddbp_spark.pipeline.sources.opened import FILE, LINE
 
 _PER_SECOND = {"milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 _UNSIGNED = {8: T.ShortType(), 16: T.IntegerType(), 32: T.LongType(), 64: T.DecimalType(20, 0)}
@@ -43,33 +43,28 @@ class _Stored(NamedTuple):
 def read_parquet(
     spark: SparkSession, roots: list[str], a_file: str
 ) -> tuple[DataFrame, dict[str, str]]:
-    """The rows of one folder or of files, with FILE and LINE; and what is wrong with any column."""
+    """The rows below a folder, or of files, with FILE and LINE; and what is wrong with any column.
+
+    The folders' names give no columns yet.
+    """
     paths = list(map(literal_path, roots))
     # A look at one file spares most sessions a failed job, with its trace in their log.
     seen = _stored_columns(spark, [a_file])[a_file] if local_path(a_file) else ()
     if not any(column.becomes for column in seen):
         with suppress(PySparkException, Py4JError):
-            frame = spark.read.parquet(*paths, mergeSchema=True)
+            frame = spark.read.parquet(*paths, mergeSchema=True, recursiveFileLookup=True)
             return frame.select(*map(quoted, frame.columns), *_place()), {}
 
-    # With any schema Spark opens no file, and adds the columns that the folders' names give.
-    listing = spark.read.schema(f"{LINE} long").parquet(*paths)
-    partitions = listing.schema.fields[1:]
+    # With any schema, Spark opens no file.
+    listing = spark.read.schema(f"{LINE} long").parquet(*paths, recursiveFileLookup=True)
     files_by_columns = defaultdict(list)
     for name, columns in _stored_columns(spark, sorted(map(unquote, listing.inputFiles()))).items():
         files_by_columns[columns].append(name)
-    if not files_by_columns:
-        raise DataError(f"{roots[0]} has its files in subfolders. Name them as folder/*/*.parquet.")
     frames = []
     for columns, names in files_by_columns.items():
-        own = [each for each in columns if each.name not in {part.name for part in partitions}]
-        fields = [T.StructField(name, kind) for name, kind, *_ in own if _has_values(kind)]
-        reader = spark.read.schema(T.StructType(fields + partitions))
-        if partitions:
-            reader = reader.option("basePath", roots[0])
-        values = [_value(each).alias(each.name) for each in own]
-        frame = reader.parquet(*map(literal_path, names))
-        frames.append(frame.select(*values, *(quoted(part.name) for part in partitions), *_place()))
+        fields = [T.StructField(name, kind) for name, kind, *_ in columns if _has_values(kind)]
+        frame = spark.read.schema(T.StructType(fields)).parquet(*map(literal_path, names))
+        frames.append(frame.select(*(_value(each).alias(each.name) for each in columns), *_place()))
     unreadable = [each.name for columns in files_by_columns for each in columns if not each.read_as]
     faults = dict.fromkeys(unreadable, "has a type that Spark cannot read. Save it as text")
     return _union(frames, faults)
@@ -125,7 +120,7 @@ def _value(column: _Stored) -> Column:
 def _stored_columns(spark: SparkSession, names: list[str]) -> dict[str, tuple[_Stored, ...]]:
     """Each file's columns, from its footer. Only Spark can reach a file that is not local."""
     if all(map(local_path, names)):
-        return {name: _columns_in(name, name.removeprefix("file:")) for name in names}
+        return {name: _columns_in(name, local_path(name)) for name in names}
     files = spark.read.format("binaryFile").load(list(map(literal_path, names)))
     tail = F.expr(f"substring(content, -least(length(content), {_FOOTER_BYTES}))")
     footers = files.select("path", tail.alias("tail")).mapInArrow(_footers, "path string, f binary")

@@ -1,0 +1,34 @@
+"""Opens a Delta folder or a catalog table so that the whole run sees the same rows.
+
+Spark looks for a table's latest version at every pass over it. A load that lands between two
+passes would give prices from one history, and accounts and fingerprints from another.
+"""
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
+from pyspark.sql import functions as F
+
+from ddbp_spark.errors import DataError, redact
+from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.runtime.sql import quoted
+from ddbp_spark.pipeline.sources.opened import FILE, LINE
+
+
+def read_pinned(
+    spark: SparkSession, name: str, in_catalog: bool, cache: Cache
+) -> tuple[DataFrame, str]:
+    """The rows with FILE and LINE, and which version they are."""
+
+    def rows(reader: DataFrameReader) -> DataFrame:
+        frame = reader.table(name) if in_catalog else reader.format("delta").load(name)
+        return frame.withColumns({FILE: F.lit(redact(name)), LINE: F.lit(None).cast("long")})
+
+    if in_catalog and not spark.catalog.tableExists(name):
+        raise DataError(f"{name} is neither a file nor a table. Check the `source` key.")
+    table = name if in_catalog else f"delta.{quoted(name)}"
+    try:
+        version = spark.sql(f"DESCRIBE HISTORY {table} LIMIT 1").collect()[0].version
+        return rows(spark.read.option("versionAsOf", version)), f"Delta version {version}"
+    except AnalysisException:
+        # The cache reads each row once. If it must read one again, it is from the same files.
+        return cache.keep(rows(spark.read)), "a table or view that has no versions"
