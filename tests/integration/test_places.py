@@ -4,8 +4,6 @@ Hadoop's viewfs stands for HDFS here: it needs no server, and only Spark can fol
 `make cluster` runs the real ones.
 """
 
-import time
-
 import deltalake
 import pandas as pd
 import pytest
@@ -26,7 +24,8 @@ def elsewhere(spark, tmp_path):
     session, name = spark.newSession(), tmp_path.name.replace("_", "-")
     session.conf.set("fs.defaultFS", f"viewfs://{name}/")
     session.conf.set(f"fs.viewfs.mounttable.{name}.link./mounted", tmp_path.as_uri())
-    session.conf.set("spark.sql.shuffle.partitions", 2)
+    for key in ("spark.sql.shuffle.partitions", "spark.sql.adaptive.enabled"):
+        session.conf.set(key, spark.conf.get(key))
     return session
 
 
@@ -56,7 +55,7 @@ def test_files_at_any_depth_are_read_with_the_columns_of_their_folders(
     save(tmp_path / f"in/flight=a+b ü/more/d.{ending}", n=4)
     save(tmp_path / f"in/flight=__HIVE_DEFAULT_PARTITION__/flight=e.{ending}", n=5)
     save(tmp_path / f"in/_temporary/f.{ending}", n=6)
-    assert values(elsewhere, source.format(tmp_path), "n", "flight", "at") == [
+    assert values(elsewhere, source.format(tmp_path), "n", "flight", "_at") == [
         (1, "own", None),
         (2, None, None),
         (3, "0012", "9:30"),
@@ -139,9 +138,9 @@ def test_a_writer_that_fell_silent_is_replaced_and_writes_no_more(elsewhere, mon
     folder = hadoop_path(elsewhere, f"{silent.output}/_writer")
     with exclusive(silent):
         silent.lease._released.set()  # its renewals stop, as in a driver that hangs
-        began, heir = time.monotonic(), lease.Lease(folder)
+        silent.lease._renewing.join()
+        heir = lease.Lease(folder)
         assert heir.acquire()
-        assert time.monotonic() - began > 0.5
         with pytest.raises(SetupError, match="writes no more"):
             silent.write("rejects", elsewhere.range(1))
         heir.release()

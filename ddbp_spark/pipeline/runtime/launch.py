@@ -26,8 +26,8 @@ _JVM_OPTIONS = "-XX:+UseParallelGC -XX:MetaspaceSize=512m -XX:InitialRAMPercenta
     " -XX:+UseTransparentHugePages" if sys.platform == "linux" else ""
 )
 _QUICK_COMPILER = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
-_JARS = "spark.jars"
-_LISTS = (_JARS, "spark.jars.packages", "spark.sql.extensions")  # these add up
+_JARS, _EXTENSIONS = "spark.jars", "spark.sql.extensions"
+_LISTS = (_JARS, "spark.jars.packages", _EXTENSIONS)  # these add up
 _METASTORE_KEYS = ("hive.metastore.uris", "javax.jdo.option.ConnectionURL")
 
 
@@ -39,7 +39,6 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
             raise SetupError(f"The JAR {jar} does not exist. Correct spark.jars in the config.")
     conf = {
         "spark.app.name": "ddbp",
-        "spark.sql.extensions": EXTENSION,
         "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
         "spark.sql.session.timeZone": "UTC",
         # A user's expression that fails on one row then rejects that row, and not the run.
@@ -71,7 +70,8 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
                 given = _start_jvm(_merged(conf, {_JARS: ",".join(settings.jars)}, chosen))
                 # The command line of spark-submit overrides our defaults, and the config both.
                 conf = _merged(*((conf, given) if submitted else (given, conf)), chosen)
-                spark = _new_session(_merged(conf, {_JARS: ",".join(load_delta(settings))}))
+                delta = {_EXTENSIONS: EXTENSION, _JARS: ",".join(load_delta(settings))}
+                spark = _new_session(_merged(delta, conf))
         except (PySparkException, Py4JError) as error:
             noise.seek(0)
             raise start_failure(noise.read().decode(errors="replace"), error) from None
