@@ -1,6 +1,9 @@
 """The order of the main job's steps: work the result out, judge it, and only then commit it."""
 
+from functools import partial
+
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
+from ddbp_spark.pipeline.steps.champion import champion_to_beat, guard_registry
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.feed_guard import guard_feed
 from ddbp_spark.pipeline.steps.history import History, read_history
@@ -11,12 +14,16 @@ from ddbp_spark.pipeline.steps.pricing import Priced, price_future, price_stored
 from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
 from ddbp_spark.pipeline.steps.reporting import write_report
 from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, train_challenger
+from ddbp_spark.registry.version import Version
 
 
 def run(job: Context) -> None:
     job.warm_up()
     history = _guarded_history(job)
-    observed, challenger, priced = again_if_it_holds_more(job, lambda: _work_out(job, history))
+    champion = champion_to_beat(job)
+    stop_if_held(job)
+    work = partial(_work_out, job, history, champion)
+    observed, challenger, priced = again_if_it_holds_more(job, work)
     version = None if job.dry_run else register_challenger(job, challenger)
     conclude(job, priced)
     if version:
@@ -28,13 +35,18 @@ def run(job: Context) -> None:
 
 
 def observe(job: Context) -> None:
-    observed = observe_history(job, _guarded_history(job))
+    history = _guarded_history(job)
+    stop_if_held(job)
+    observed = observe_history(job, history)
     conclude(job)
     store_history(job, observed)
 
 
 def train(job: Context) -> None:
-    challenger = train_challenger(job, job.tables.snapshot(OBSERVATIONS), stored_book(job))
+    observations = job.tables.snapshot(OBSERVATIONS)
+    champion = champion_to_beat(job)
+    stop_if_held(job)
+    challenger = train_challenger(job, observations, stored_book(job), champion)
     job.log_observations_version()
     guard_unpublished_model(job, challenger.model)
     version = register_challenger(job, challenger)
@@ -44,6 +56,8 @@ def train(job: Context) -> None:
 
 
 def publish(job: Context, number: str | None) -> None:
+    guard_registry(job)
+    stop_if_held(job)
     version = version_to_publish(job, number)
     priced = price_stored_future(job, version.estimator)
     guard_prices(job, priced, version)
@@ -56,13 +70,14 @@ def _guarded_history(job: Context) -> History:
     history = read_history(job.spark, job.plan, job.schedule, job.cache)
     job.check_stores()
     guard_feed(job, history)
-    stop_if_held(job)
     return history
 
 
-def _work_out(job: Context, history: History) -> tuple[Observed, Challenger, Priced]:
+def _work_out(
+    job: Context, history: History, champion: Version | None
+) -> tuple[Observed, Challenger, Priced]:
     observed = observe_history(job, history)
-    challenger = train_challenger(job, observed.observations, observed.book)
+    challenger = train_challenger(job, observed.observations, observed.book, champion)
     priced = price_future(job, challenger.model, observed.departures)
     guard_prices(job, priced)
     return observed, challenger, priced

@@ -1,4 +1,4 @@
 """MLflow: runs, model versions, their aliases and signatures.
 
-`version` is the one module here that can be imported without MLflow.
+`version` and `parameters` can be imported without MLflow.
 """

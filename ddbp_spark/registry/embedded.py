@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ddbp_spark.errors import SetupError
 from ddbp_spark.registry import relocation
+from ddbp_spark.registry.schema import check_schema
 from ddbp_spark.registry.stores import ARTIFACTS, sqlite_file
 
 _FILE = "mlflow.db"
@@ -38,6 +39,7 @@ class EmbeddedStore:
             )
         if not self.file.exists():
             self._create()
+        check_schema(self.file, self.file)
         relocation.follow_folder(self.file, self.file)
         return self.uri
 
@@ -50,6 +52,7 @@ class EmbeddedStore:
         weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
         self._opened = scratch / _FILE
         self._copy_to(self._opened)
+        check_schema(self._opened, self.file)
         relocation.follow_folder(self._opened, self.file)
         return f"sqlite:///{self._opened}"
 

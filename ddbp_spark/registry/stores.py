@@ -12,6 +12,7 @@ from mlflow.tracking._tracking_service import utils as mlflow_tracking
 from sqlalchemy import make_url
 
 from ddbp_spark.config.locations import local_path
+from ddbp_spark.registry.schema import check_schema
 
 ARTIFACTS = "mlartifacts"
 
@@ -44,7 +45,10 @@ def connect(uri: str, registry_uri: str) -> mlflow.MlflowClient:
     For the life of the process, MLflow keeps a SQLite file open and remembers where each run's
     files are. After a folder was moved or copied, both would lead to the other folder.
     """
-    _check_reachable(uri)
+    for each in dict.fromkeys((uri, registry_uri)):
+        _check_reachable(each)
+        if file := sqlite_file(each):
+            check_schema(file, file)
     client = mlflow.MlflowClient(uri, registry_uri)
     if sqlite_file(uri):
         client._tracking_client.store.engine.dispose()

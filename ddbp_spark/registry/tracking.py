@@ -1,23 +1,26 @@
 """MLflow runs, through a client of our own, so that the caller's MLflow state is left alone."""
 
+import json
 import logging
 import os
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import mlflow
 import requests
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Metric, Param, Run, RunTag
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
-from ddbp_spark.config.locations import is_catalog_schema, local_path
 from ddbp_spark.config.main_job import Job
 from ddbp_spark.errors import SetupError, redact
 from ddbp_spark.registry import parameters, stores
-from ddbp_spark.registry.embedded import EmbeddedStore
+from ddbp_spark.registry.artifacts import Artifacts
+from ddbp_spark.registry.choice import choose_stores
 
 _MAX_TAG_LENGTH = 5000
 _MAX_CAUSE_LENGTH = 400
@@ -36,22 +39,23 @@ class Tracker:
     """
 
     def __init__(self, job: Job, read_only: bool = False, output_is_local: bool = True) -> None:
-        self.read_only = read_only
-        self.uri, self.embedded = _find_store(job, output_is_local)
+        self.read_only, self.choice = read_only, choose_stores(job, output_is_local)
+        self.uri, self.registry_uri = self.choice.uri, self.choice.registry_uri
         _silence_mlflow(self.uri)
-        registry_uri, experiment = job.mlflow.registry_uri, job.mlflow.experiment
-        if self.uri.startswith("databricks"):
-            experiment = experiment or "/Shared/ddbp"
-            if is_catalog_schema(job.output):
-                registry_uri = registry_uri or "databricks-uc"
-        self.registry_uri = registry_uri or self.uri
         is_absent = stores.is_absent(self.uri) or stores.is_absent(self.registry_uri)
         self.has_store = not (read_only and is_absent)
         with self.guarded():
-            if self.has_store:
-                self.client = self._connect()
+            try:
+                if self.has_store:
+                    self.client = self._connect()
+            except ImportError as error:
+                raise SetupError(
+                    f"MLflow {mlflow.__version__} cannot open {self.uri}: {error}\nInstall the "
+                    'database\'s driver. Beside MLflow 3.0, also install "sqlalchemy<2.1".'
+                ) from None
             if not read_only:
-                self.experiment = self._experiment_id(experiment or "ddbp")
+                default = "/Shared/ddbp" if self.uri.startswith("databricks") else "ddbp"
+                self.experiment = self._experiment_id(job.mlflow.experiment or default)
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -60,9 +64,13 @@ class Tracker:
             yield
         except _FAILURES as error:
             first_line = str(error).partition("\n")[0]
+            place, keys = self.uri, "mlflow.tracking_uri or MLFLOW_TRACKING_URI"
+            if self.registry_uri != self.uri:
+                place += f", with its registry at {self.registry_uri},"
+                keys += ", mlflow.registry_uri or MLFLOW_REGISTRY_URI"
             raise SetupError(
-                f"MLflow at {self.uri} failed: {first_line[:_MAX_CAUSE_LENGTH]}\n"
-                "Check mlflow.tracking_uri or MLFLOW_TRACKING_URI, and that the server is up."
+                f"MLflow at {place} failed: {first_line[:_MAX_CAUSE_LENGTH]}\n"
+                f"Check {keys}, and that the server is up."
             ) from None
 
     @contextmanager
@@ -78,7 +86,7 @@ class Tracker:
             try:
                 if config is not None:
                     settings = parameters.without_secrets(config.model_dump(mode="json"))
-                    self.client.log_dict(run_id, settings, "config.json")
+                    self.log_text(run_id, json.dumps(settings, indent=2), "config.json")
                     self.log(run_id, parameters.as_parameters(config))
                 yield run_id
             except BaseException:
@@ -118,17 +126,31 @@ class Tracker:
         with self.guarded():
             self.client.log_batch(run_id, tags=as_text)
 
+    def log_text(self, run_id: str, text: str, name: str) -> None:
+        """Store the text as a file of the run."""
+        self._require_writable()
+        with self.guarded(), tempfile.TemporaryDirectory() as scratch:
+            Path(scratch, name).write_text(text, encoding="utf-8")
+            uri = self.client.get_run(run_id).info.artifact_uri
+            Artifacts(uri, self.choice).upload(Path(scratch))
+
+    def find_run(self, run_id: str) -> Run | None:
+        """None if the store has no such run, or it was deleted."""
+        with self.guarded():
+            run = stores.unless_missing(self.client.get_run, run_id)
+        return None if run is None or run.info.lifecycle_stage == "deleted" else run
+
     def _require_writable(self) -> None:
         if self.read_only:
             raise RuntimeError("MLflow was opened to be read only.")
 
     def _connect(self) -> mlflow.MlflowClient:
         uri, registry_uri = self.uri, self.registry_uri
-        if self.embedded:
-            opened = self.embedded.open_snapshot() if self.read_only else self.embedded.open()
+        if embedded := self.choice.embedded:
+            opened = embedded.open_snapshot() if self.read_only else embedded.open()
             options = "".join(uri.partition("?")[1:])  # such as SQLite's ?timeout=60
             uri = opened + options
-            if self.embedded.is_named_by(registry_uri):
+            if embedded.is_named_by(registry_uri):
                 registry_uri = uri
         return stores.connect(uri, registry_uri)
 
@@ -136,22 +158,6 @@ class Tracker:
         if found := self.client.get_experiment_by_name(name):
             return found.experiment_id
         return self.client.create_experiment(name, stores.artifact_location(self.uri))
-
-
-def store_is_chosen(job: Job) -> bool:
-    """Whether the config, the environment, the caller or Databricks names a store."""
-    on_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ
-    return bool(job.mlflow.tracking_uri or mlflow.is_tracking_uri_set() or on_databricks)
-
-
-def _find_store(job: Job, output_is_local: bool) -> tuple[str, EmbeddedStore | None]:
-    """The store's URI and, if it is the one in the output folder, the embedded store."""
-    folder = local_path(job.output) if output_is_local else None
-    embedded = None if folder is None else EmbeddedStore(folder)
-    if embedded and not store_is_chosen(job):
-        return embedded.uri, embedded
-    uri = job.mlflow.tracking_uri or mlflow.get_tracking_uri()
-    return uri, embedded if embedded and embedded.is_named_by(uri) else None
 
 
 def _silence_mlflow(uri: str) -> None:

@@ -5,6 +5,8 @@ Its model lacks its copy of the library, so that the installed one is what gets 
 
 import datetime as dt
 import shutil
+import sqlite3
+from contextlib import closing
 
 import mlflow
 import pandas as pd
@@ -53,6 +55,12 @@ def test_a_run_carries_on_from_the_stored_tables_and_champion(spark, tmp_path):
     with registry.run("earlier") as run_id:
         registry.register(run_id, storage.load(FORMAT_1 / "model" / "artifacts" / "estimator"))
     registry.promote("1")
+    # The release's store is not kept, and a version of another run would be a stranger's.
+    with closing(sqlite3.connect(tmp_path / "out" / "mlflow.db")) as store, store:
+        store.execute(
+            "UPDATE model_versions SET run_id = ?",
+            stored(config, "bid_prices")["run_id"][:1].tolist(),
+        )
     let_time_pass(tmp_path / "out", 9)
     result = ddbp_spark.run(config, spark)
     assert result.rebuilt == (0 if METHOD_VERSION == 1 else result.departures)

@@ -1,18 +1,27 @@
-"""The embedded MLflow store: how it is found, moved and read. No test here needs a JVM."""
+"""MLflow's stores: how they are chosen, moved and read. No test here needs a JVM."""
 
 import datetime as dt
+import json
 import shutil
 import sqlite3
 import zlib
 from contextlib import closing
+from pathlib import Path
 
 import mlflow
+import mlflow.cli
 import pandas as pd
 import pytest
 
-from ddbp_spark import BidPrices, ConfigError, GateError, load_config
+from ddbp_spark import BidPrices, ConfigError, GateError, SetupError, load_config
+from ddbp_spark.config.loading import load
+from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.model import storage
+from ddbp_spark.registry import names
+from ddbp_spark.registry.choice import choose_stores
 from ddbp_spark.registry.models import Registry
+from ddbp_spark.registry.parameters import as_parameters
+from ddbp_spark.registry.tracking import Tracker
 from tests.support import AS_OF, FORMAT_1
 
 ESTIMATOR = storage.load(FORMAT_1 / "model" / "artifacts" / "estimator")
@@ -129,6 +138,7 @@ def test_a_copy_neither_reads_nor_writes_its_original(out):
     opened(out).client.log_text(first.run_id, "of the original", "report.html")
     copy = shutil.copytree(out, out.with_name("out2"))
     shutil.rmtree(out / "mlartifacts" / first.run_id / "artifacts" / "model")
+    shutil.rmtree(out / "mlartifacts" / "models")
     before = contents(out)
     opened(copy).client.log_text(first.run_id, "of the copy", "report.html")
     assert train(copy).number == "2"
@@ -204,3 +214,124 @@ def test_a_held_run_fails_and_can_still_be_tagged(out):
     run = registry.client.get_run(run_id)
     assert run.info.status == "FAILED"
     assert (run.data.tags["held"], run.data.tags["source"]) == ("2", "s3://***@bucket")
+
+
+@pytest.mark.parametrize("output", ["s3a://bucket/out", "main.rm", "/on/hdfs"])
+def test_a_remote_output_needs_a_named_store(tmp_path, monkeypatch, output):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ConfigError, match=r"Set mlflow\.tracking_uri"):
+        Registry(config_of(output), output_is_local=False)
+    assert contents(tmp_path) == {}
+
+
+def test_a_champion_in_the_working_folder_still_serves_its_own_output(out, monkeypatch):
+    monkeypatch.chdir(out)
+    train("s3a://bucket/out", tracking_uri=f"sqlite:///{out}/mlflow.db")
+    registry = opened("s3a://bucket/out")
+    assert registry.champion_number() == "1"
+    assert "kept in the working folder" in registry.notes[0]
+    with pytest.raises(ConfigError, match=r"Set mlflow\.tracking_uri"):
+        opened("s3a://bucket/other")
+    with Registry(config_of("s3a://bucket/other"), needs_champion=False).run("backtest"):
+        pass
+
+
+def test_the_registry_of_the_environment_is_used_and_outputs_share_no_model_there(
+    out, original, monkeypatch
+):
+    shared = f"sqlite:///{shutil.copy(original / 'mlflow.db', out.with_name('shared.db'))}"
+    monkeypatch.setenv("MLFLOW_REGISTRY_URI", shared)
+    mlflow.MlflowClient(shared, shared).delete_registered_model("bid_prices")
+    version = train(out)
+    found = mlflow.MlflowClient(shared, shared).get_model_version(hashed_name(out), "1")
+    assert found.run_id == version.run_id == opened(out).champion().run_id
+    assert opened(out, registry_uri=f"sqlite:///{out}/mlflow.db").name == "bid_prices"
+
+
+@pytest.mark.parametrize("uri", ["databricks", "databricks://profile", "uc:http://127.0.0.1:1"])
+def test_a_registry_without_aliases_is_refused_before_it_is_opened(tmp_path, uri):
+    with pytest.raises(ConfigError, match=r"no aliases.*mlflow\.registry_uri"):
+        opened(tmp_path / "out", registry_uri=uri)
+    assert contents(tmp_path) == {}
+
+
+def test_on_databricks_the_model_goes_to_unity_catalog():
+    def chosen(output, uri="databricks"):
+        config = config_of(output, tracking_uri=uri)
+        choice = choose_stores(config)
+        names.check_name(config, choice)
+        return choice.registry_uri, names.new_name(config, choice)
+
+    demo = Path("/Volumes/main/default/ddbp/demo")  # the quick start's
+    assert chosen(demo) == ("databricks-uc", f"main.default.{hashed_name(demo)}")
+    assert chosen("a.rm", "databricks://p") == ("databricks-uc://p", "a.rm.bid_price_model")
+    with pytest.raises(ConfigError, match=r"mlflow\.model_name to catalog"):
+        chosen("dbfs:/out")
+
+
+def test_a_version_outlasts_its_run_and_the_runs_files(out, set_tracking_uri):
+    registry = opened(out)
+    run_id = registry.champion().run_id
+    registry.client.delete_run(run_id)
+    set_tracking_uri(registry.uri)
+    mlflow.cli.gc(["--backend-store-uri", registry.uri], standalone_mode=False)
+    assert not list((out / "mlartifacts" / run_id).rglob("*.npz"))
+    assert storage.digest(opened(out).champion().estimator) == storage.digest(ESTIMATOR)
+
+
+def test_a_version_of_another_run_is_not_taken_for_the_one_asked_for(out):
+    registry = opened(out)
+    assert registry.parameters_of("1", registry.champion().run_id)
+    assert (registry.parameters_of("1", "other"), registry.trained_at("1", "other")) == ({}, None)
+    with pytest.raises(ConfigError, match="not that of the run other"):
+        registry.version("1", "other")
+
+
+def test_any_name_of_a_resource_or_a_case_can_be_logged(out):
+    alphas = {"Suite (sea)": 3, "../x": {7: 1, 0: 2}, "Secret garden": 4}
+    feedback = {"alpha": 5, "alpha_by_resource": alphas}
+    job = load_config({"bookings": {"source": "a.csv"}, "output": out, "feedback": feedback})
+    study = load(StudyConfig, {"single_leg": {"a (b)": {}}, "output": out})
+    tracker = Tracker(job)
+    with tracker.run("train", job) as first, tracker.run("simulate", study) as second:
+        logged = tracker.find_run(first).data.params | tracker.find_run(second).data.params
+    assert json.loads(logged["feedback.alpha_by_resource"]) == json.loads(json.dumps(alphas))
+    assert "a (b)" in logged["single_leg"]
+
+
+def test_a_changed_alpha_shows_in_the_parameters_among_thousands():
+    def parameters(last):
+        alphas = {f"R{number}": 5 for number in range(2000)} | {"Z": last}
+        feedback = {"alpha": 5, "alpha_by_resource": alphas}
+        config = {"bookings": {"source": "a.csv"}, "output": "out", "feedback": feedback}
+        return as_parameters(load_config(config))
+
+    assert parameters(5) == parameters(5) != parameters(500)
+
+
+@pytest.mark.parametrize(
+    ("location", "cause"), [("{out}/mlflow.db/below", "Not a directory"), ("nosuch://x", "nosuch")]
+)
+def test_an_artifact_store_that_fails_is_named_as_the_run_starts(out, location, cause):
+    opened(out).client.create_experiment("bad", location.format(out=out))
+    with (
+        pytest.raises(SetupError, match=f"Cannot write to MLflow's artifacts at .*: .*{cause}"),
+        opened(out, experiment="bad").run("train", config_of(out)),
+    ):
+        pytest.fail("the run started")
+
+
+@pytest.mark.parametrize("read_only", [False, True])
+@pytest.mark.parametrize(
+    ("revision", "remedy"),
+    # The first is that of an early migration in MLflow's own history.
+    [("451aebb31d03", "mlflow db upgrade sqlite:///.*moved/mlflow.db$"), ("new", "Upgrade MLflow")],
+)
+def test_a_store_of_another_mlflow_is_left_as_it_is(out, revision, remedy, read_only):
+    with closing(sqlite3.connect(out / "mlflow.db")) as store, store:
+        store.execute("UPDATE alembic_version SET version_num = ?", (revision,))
+    moved = out.rename(out.with_name("moved"))
+    before = contents(moved)
+    with pytest.raises(SetupError, match=remedy):
+        opened(moved, read_only)
+    assert contents(moved) == before

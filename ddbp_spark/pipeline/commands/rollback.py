@@ -9,7 +9,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.errors import DataError, a_few
+from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.pipeline.runtime.failures import is_missing_version
 from ddbp_spark.pipeline.runtime.long_view import add_long_view
 from ddbp_spark.pipeline.runtime.scope import Scope
@@ -25,6 +25,7 @@ from ddbp_spark.pipeline.steps.publications import (
     standing_publications,
 )
 from ddbp_spark.pipeline.steps.publishing import as_champion
+from ddbp_spark.registry.version import Version
 
 _NOTHING_EARLIER = "There is no earlier publication to go back to."
 
@@ -34,6 +35,7 @@ def rollback(job: Context) -> None:
 
     The champion becomes the model of the latest publication that still stands for any resource.
     """
+    job.check_stores()
     tables, named = job.tables, job.config.resources
     stacks = standing_publications(tables, named)
     tables.keep_old_versions(BID_PRICES)
@@ -50,15 +52,29 @@ def rollback(job: Context) -> None:
         if not standing or (named and rows.isEmpty()):
             raise DataError(_NOTHING_EARLIER)
         undone_on = _as_of(scope.inside(tables.read(BID_PRICES)))
-        with as_champion(job, job.registry.version(model_of(max(standing), tables))):
+        with as_champion(job, _version_of(job, max(standing))):
             note, is_whole = rollback_note(undone, scope), scope.sql is None
             tables.write(BID_PRICES, rows, scope.sql, new_schema=is_whole, note=note)
     roll_controls_back(job, scope, undone_on)
     add_long_view(tables)
+    job.result.notes += job.registry.notes
     job.result.gate = "the champion again"
     if named:
         job.result.gate = f"the champion; the prices of {a_few(scope.only or [])} went back"
     job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
+
+
+def _version_of(job: Context, publication: Publication) -> Version:
+    registry, label = job.registry, model_of(publication, job.tables)
+    try:
+        return registry.version(*label)
+    except ConfigError:
+        raise ConfigError(
+            f"Nothing was rolled back: the model {registry.name} at {registry.registry_uri} lacks "
+            f"the earlier prices' version {label.number}, from the MLflow run {label.run_id}. "
+            "Check mlflow.tracking_uri and mlflow.model_name. If that version is lost, price "
+            "again with another: ddbp publish CONF --version N"
+        ) from None
 
 
 def _as_of(prices: DataFrame) -> dt.date | None:
@@ -76,7 +92,7 @@ def _latest_publication(tables: Tables, stacks: Stacks, named: list[str] | None)
 
 def _priced_any(tables: Tables, publication: Publication, named: list[str]) -> bool:
     rows = Scope(only=named).inside(tables.read(BID_PRICES, publication.version))
-    return not rows.where(F.col("model_version") == model_of(publication, tables)).isEmpty()
+    return not rows.where(F.col("run_id") == model_of(publication, tables).run_id).isEmpty()
 
 
 def _scope_of(publication: Publication, stacks: Stacks, named: list[str] | None) -> Scope:

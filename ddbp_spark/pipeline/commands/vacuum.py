@@ -14,7 +14,9 @@ _LEAST_DAYS = 7  # Delta's own default, which spares readers that are still at w
 
 
 def vacuum(job: Context) -> None:
+    job.check_stores()
     tables = job.tables
+    job.result.notes += job.registry.notes
     with progress.stage("Vacuuming"):
         for name in filter(tables.exists, (*job.table_names, BOOKINGS_MEMO, CELLS_MEMO)):
             if name != BID_PRICES:
@@ -39,7 +41,7 @@ def _days_to_keep(job: Context) -> int | None:
     stacks = standing_publications(job.tables).values()
     latest = sorted({each for stack in stacks for each in stack})[-ROLLBACK_REACH:]
     job.tables.keep_old_versions(BID_PRICES)
-    trained = [job.registry.trained_at(model_of(each, job.tables)) for each in latest]
+    trained = [job.registry.trained_at(*model_of(each, job.tables)) for each in latest]
     known = [each for each in trained if each is not None]
     if not known or len(known) < len(trained):
         return None

@@ -8,6 +8,7 @@ from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
 from ddbp_spark.config.locations import local_path
@@ -22,14 +23,16 @@ from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, spark_session
 from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.schedule import read_schedule
+from ddbp_spark.pipeline.steps.publications import latest_live_model, live_labels
 from ddbp_spark.pipeline.steps.restoring import logged_prices
-from ddbp_spark.registry.version import Version
+from ddbp_spark.registry.version import Label, Version
 from ddbp_spark.results import RunResult
 
 if TYPE_CHECKING:
     from ddbp_spark.registry.models import Registry
 
 _BRIEF_BYTES = 3_000_000
+_WITHOUT_CHAMPION = ("backtest", "tune")  # commands that only log to MLflow
 
 
 @dataclass
@@ -45,6 +48,7 @@ class Context:
     dry_run: bool
     until_done: ExitStack  # what is entered here ends with the command
     result: RunResult = field(default_factory=RunResult)
+    is_retry: bool = False  # whether it has taken up the model version of an earlier attempt
 
     @property
     def registry(self) -> "Registry":
@@ -72,6 +76,15 @@ class Context:
         return self.until_done.enter_context(self.registry.run(name, self.config))
 
     @cached_property
+    def live_labels(self) -> pd.DataFrame:
+        """Of the prices that were live before the command, for all resources."""
+        return live_labels(self.tables)
+
+    @cached_property
+    def live_model(self) -> Label | None:
+        return latest_live_model(self.tables, self.live_labels)
+
+    @cached_property
     def schedule(self) -> DataFrame | None:
         return read_schedule(self.spark, self.config, self.cache)
 
@@ -92,6 +105,10 @@ class Context:
             self.tables.exists(name)
         if self.opening_registry is not None:
             self.opening_registry.result()
+
+    def start_run(self) -> str:
+        """Start the MLflow run now. It stores the config, and so tries the artifact store."""
+        return self.run_id
 
     def log_observations_version(self, **also: str) -> None:
         """Record in MLflow which stored observations the command's model is of."""
@@ -127,7 +144,7 @@ def open_context(
         # Where the driver cannot write a backtest's report, MLflow keeps it.
         is_local, registry = tables.folder is not None, None
         if tracked or (command == "backtest" and not is_local):
-            registry = aside.submit(_open_registry, config, is_local, dry_run)
+            registry = aside.submit(_open_registry, command, config, is_local, dry_run)
             stack.callback(wait, [registry])  # the lock covers the creation of an embedded store
         yield Context(
             command=command,
@@ -149,7 +166,7 @@ def _is_brief(config: Config) -> bool:
     return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
 
 
-def _open_registry(config: Config, output_is_local: bool, read_only: bool) -> "Registry":
+def _open_registry(command: str, config: Config, is_local: bool, read_only: bool) -> "Registry":
     from ddbp_spark.registry.models import Registry
 
-    return Registry(config, read_only, output_is_local)
+    return Registry(config, read_only, is_local, needs_champion=command not in _WITHOUT_CHAMPION)

@@ -8,6 +8,7 @@ from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.pricing import Priced
 
 T = TypeVar("T")
+OUTCOME, HELD = "ddbp.outcome", "held"  # a tag of the MLflow run, and one of its values
 
 
 def again_if_it_holds_more(job: Context, work: Callable[[], T]) -> T:
@@ -32,7 +33,7 @@ def stop_if_held(job: Context) -> None:
             f"\nVersion {result.model_version} stays the challenger. To use it anyway: "
             f"ddbp publish CONF --version {result.model_version}"
         )
-    _record(job, "held")
+    _record(job, HELD)
     verb = "would be" if job.dry_run else "is"
     heading = f"The run {verb} held: the observations, the champion and the live prices stay."
     raise _error(job, heading, remedy)
@@ -59,7 +60,7 @@ def _record(job: Context, outcome: str) -> None:
     result.notes += job.registry.notes
     if job.dry_run:
         return
-    tags = {"ddbp.outcome": outcome}
+    tags = {OUTCOME: outcome}
     if holds.findings:
         tags["ddbp.findings"] = "\n".join(holds.lines())
     job.registry.tag(job.run_id, tags)

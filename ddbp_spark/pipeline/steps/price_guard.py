@@ -16,6 +16,7 @@ from ddbp_spark.pipeline.stages.levels import LEVEL_KEYS, price_levels
 from ddbp_spark.pipeline.stages.price import price
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.pricing import Priced, price_future
+from ddbp_spark.pipeline.steps.publications import LABEL
 from ddbp_spark.registry.parameters import as_parameters
 from ddbp_spark.registry.version import Version
 
@@ -28,7 +29,7 @@ def guard_prices(job: Context, priced: Priced, version: Version | None = None) -
     guards, parts, on_sale = job.config.guards, [], set()
     if job.tables.exists(BID_PRICES):
         live = job.scope.inside(job.tables.read(BID_PRICES))
-        labels = _labels(live)
+        labels = _labels_in_scope(job)
         on_sale = set(labels.index)
         _guard_off_sale(job, on_sale, priced)
         levels = _against_live_prices(job, priced, live, labels)
@@ -53,10 +54,11 @@ def guard_unpublished_model(job: Context, model: Estimator) -> None:
         guard_prices(job, priced)
 
 
-def _labels(live: DataFrame) -> pd.DataFrame:
-    """By resource: the `model_version` of its live prices, and whether it was a `new_resource`."""
-    latest = (F.max(name).alias(name) for name in ("model_version", "new_resource"))
-    return live.groupBy("resource").agg(*latest).toArrow().to_pandas().set_index("resource")
+def _labels_in_scope(job: Context) -> pd.DataFrame:
+    labels, scope = job.live_labels, job.scope
+    if scope.only is not None:
+        labels = labels[labels.index.isin(scope.only)]
+    return labels[~labels.index.isin(scope.held)]
 
 
 def _guard_off_sale(job: Context, on_sale: set[str], priced: Priced) -> None:
@@ -72,10 +74,10 @@ def _against_live_prices(
     """After a long pause or hold, or at a new capacity, the live model stands in for its prices."""
     parts = [_summed_levels(job, live, priced.rows)]
     unmatched = labels[labels.index.isin([*priced.departures]) & ~labels.index.isin(parts[0].index)]
-    for number, own in unmatched.groupby("model_version"):
+    for label, own in unmatched.groupby(LABEL):
         try:
-            model = job.registry.version(str(number)).estimator
-        except ConfigError:  # it was deleted
+            model = job.registry.version(*label).estimator
+        except ConfigError:  # it was deleted, or is of another registry
             model = None
         if model is None or model.buckets.keys() != priced.model.buckets.keys():
             job.result.notes.append(f"{a_few([*own.index])}: no earlier prices to compare with.")
@@ -113,10 +115,11 @@ def _bases(
     """How each resource of `labels` is to be judged."""
     registry, young = job.registry, set(priced.model.young_resources)
     tonight = registry.parameters_of(version.number) if version else as_parameters(job.config)
-    parameters = {number: registry.parameters_of(number) for number in set(labels["model_version"])}
+    models = labels[LABEL].drop_duplicates().to_numpy()
+    parameters = {run_id: registry.parameters_of(number, run_id) for number, run_id in models}
     return [
-        prices.basis_of(parameters[model_version], tonight, new_resource or resource in young)
-        for resource, model_version, new_resource in labels.itertuples()
+        prices.basis_of(parameters[run_id], tonight, new_resource or resource in young)
+        for resource, _, run_id, new_resource in labels.itertuples()
     ]
 
 

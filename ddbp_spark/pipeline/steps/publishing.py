@@ -34,7 +34,8 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[i
     with as_champion(job, version), progress.stage("Publishing"):
         tables.keep_old_versions(BID_PRICES)
         earlier = tables.version(BID_PRICES)
-        tables.write(BID_PRICES, rows, scope.sql, note=publication_note(version, as_of, scope))
+        note = publication_note(version, as_of, scope, job.is_retry)
+        tables.write(BID_PRICES, rows, scope.sql, note=note)
     job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
     with meanwhile(job.aside, lambda: publish_controls(job, rows)):
         add_long_view(tables)

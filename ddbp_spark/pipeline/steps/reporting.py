@@ -37,8 +37,7 @@ def deliver(
     """Write a report in the folder, and log it to the run. Returns where it is."""
     where = None
     if tracker and run_id:
-        with tracker.guarded():
-            tracker.client.log_text(run_id, html, name)
+        tracker.log_text(run_id, html, name)
         where = f"runs:/{run_id}/{name}"
     if folder:
         partial = folder / f".{name}"

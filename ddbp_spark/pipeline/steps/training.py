@@ -21,6 +21,7 @@ from ddbp_spark.pipeline.steps.allowing import learn_allowance, with_tonights_bo
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.fitting import Pooled, fit_model, pool_observations
 from ddbp_spark.pipeline.steps.inheriting import inherit_observations, inherits_alike
+from ddbp_spark.pipeline.steps.retrying import register_once, version_to_start_from
 from ddbp_spark.registry.version import Version
 
 
@@ -30,22 +31,25 @@ class Challenger:
     verdict: Verdict
     pooled: Pooled
     champion: Version | None
+    start: Version | None  # the version that was offered for a warm start
 
     @property
     def model(self) -> Estimator:
         return self.fit.estimator
 
 
-def train_challenger(job: Context, observations: DataFrame, book: DataFrame | None) -> Challenger:
+def train_challenger(
+    job: Context, observations: DataFrame, book: DataFrame | None, champion: Version | None
+) -> Challenger:
     """Fit a model, and hold the run if it fails the gate. Nothing is registered yet.
 
     With rows of the `book` table, the model allows for cancellations.
     """
-    config, champion = job.config, job.registry.champion()
+    config, start = job.config, version_to_start_from(job, champion)
     with progress.stage("Training"):
         observations = inherit_observations(job, observations, champion)
         pooled = pool_observations(observations, job.plan, job.cache)
-        earlier = champion.estimator if champion and inherits_alike(job, champion) else None
+        earlier = start.estimator if start and inherits_alike(job, start) else None
         fit = fit_model(pooled, config, earlier, job.holds.resources)
         if book is not None:
             note = job.result.notes.append
@@ -55,7 +59,7 @@ def train_challenger(job: Context, observations: DataFrame, book: DataFrame | No
         verdict = judge(fit.estimator, champion, examples_from, config.gate.tolerance)
     if not verdict.passed:
         job.holds.add([Finding("gate", None, verdict.reason, "Check the new data and settings.")])
-    challenger = Challenger(fit, verdict, pooled, champion)
+    challenger = Challenger(fit, verdict, pooled, champion, start)
     _describe(job, challenger)
     return challenger
 
@@ -83,7 +87,7 @@ def register_challenger(job: Context, challenger: Challenger) -> Version:
         model = replace(
             model, feedback=with_alphas_of(job.holds.resources, earlier, model.feedback)
         )
-    version = job.registry.register(job.run_id, model)
+    version = register_once(job, model, challenger.start if fit.warm_started else None)
     job.note_version(version)
     return version
 
@@ -114,5 +118,5 @@ def _describe(job: Context, challenger: Challenger) -> None:
             f"{a_few(model.young_resources)}: little history so far, so the prices lean on those "
             "of the most similar resources."
         )
-    if job.config.model.warm_start and challenger.champion and not fit.warm_started:
+    if challenger.start and not fit.warm_started:
         result.notes.append("The champion no longer suits the data: no warm start.")
