@@ -1,4 +1,5 @@
-# Deploys the main job as a nightly wheel task: databricks bundle deploy --var node_type=...
+# Deploys the main job as a nightly wheel task:
+#   databricks bundle deploy --target prod --var node_type=...
 bundle:
   name: ddbp-spark
 
@@ -22,6 +23,7 @@ resources:
         timezone_id: UTC
       tasks:
         - task_key: run
+          max_retries: 0  # a run that the guards held would only be held again
           python_wheel_task:
             package_name: ddbp_spark
             entry_point: ddbp
@@ -35,6 +37,13 @@ resources:
             num_workers: 2
 
 targets:
+  # Your own copy of the job. Its schedule is paused: start it with `databricks bundle run`.
+  # It reads the same config, so it publishes to the same tables unless you change `output`.
   dev:
     default: true
     mode: development
+  # The job that runs every night. Deploy it as one identity, such as a service principal.
+  prod:
+    mode: production
+    workspace:
+      root_path: /Workspace/Users/${workspace.current_user.userName}/.bundle/${bundle.name}/${bundle.target}

@@ -3,6 +3,8 @@
 # MAGIC # Quick start
 # MAGIC Generates an airline's bookings, learns bid prices from them, and prices a request.
 # MAGIC Install the ddbp-spark wheel on the cluster first, and name a folder in a volume.
+# MAGIC The model is registered in Unity Catalog, in that volume's schema, so you need the right to
+# MAGIC create a model there.
 
 # COMMAND ----------
 

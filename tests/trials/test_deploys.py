@@ -1,6 +1,7 @@
 """The product as users install and launch it."""
 
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,8 +12,18 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark.pipeline.runtime.delta_jars import delta_package
-from tests.nightly import let_time_pass
-from tests.support import ROOT, bookings, config_for, ddbp, free_port, saved, serving, stored
+from tests.nightly import files, let_time_pass
+from tests.support import (
+    FORMAT_1,
+    ROOT,
+    bookings,
+    config_for,
+    ddbp,
+    free_port,
+    saved,
+    serving,
+    stored,
+)
 
 UV = Path(sys.executable).with_name("uv")
 DELTA = [
@@ -20,6 +31,23 @@ DELTA = [
     *("--conf", "spark.sql.catalog.spark_catalog=org.apache.spark.sql.delta.catalog.DeltaCatalog"),
 ]
 LOOPBACK = {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SCALA_VERSION": "2.13"}
+REGISTER = """
+import pathlib, sys
+import ddbp_spark
+from ddbp_spark.model import storage
+from ddbp_spark.registry.models import Registry
+
+config = ddbp_spark.load_config(sys.argv[1])
+try:
+    registry = Registry(config)
+    with registry.run("train", config) as run_id:
+        model = storage.load(pathlib.Path(sys.argv[2]))
+        registry.promote(registry.register(run_id, model, {"tag": "value"}).number)
+    assert registry.latest().tags == {"tag": "value"}
+    print(registry.champion().number)
+except ddbp_spark.SetupError as error:
+    print(repr(str(error))[1:-1])
+"""
 
 
 def succeed(command, folder, **environment):
@@ -50,10 +78,73 @@ def submit(programs, folder, *arguments):
 
 
 @pytest.fixture(scope="module")
-def from_wheel(tmp_path_factory):
+def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     succeed([sys.executable, "-m", "build", "--outdir", folder, ROOT], folder)
-    return install(folder, f"{next(folder.glob('*.whl'))}[spark]")
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def from_wheel(wheel):
+    return install(wheel.parent, f"{wheel}[spark]")
+
+
+def skinny_environment(folder, wheel, constraints):
+    """The wheel, installed over the mlflow-skinny of the constraints, as on Databricks.
+
+    It is free to replace that. Only torch is left out, which is large and needs no MLflow.
+    """
+    (folder / "no_torch.txt").write_text("torch; python_version < '3'")
+    install = [UV, "pip", "install", "--python", "env"]
+    succeed([UV, "venv", "--python", sys.executable, "env"], folder)
+    present = ("mlflow-skinny", "numpy", "pandas", "pyarrow", "sqlalchemy")
+    succeed([*install, "-c", constraints, *present], folder)
+    succeed([*install, "--overrides", "no_torch.txt", wheel], folder)
+    return folder / "env" / "bin"
+
+
+@pytest.fixture(scope="module")
+def runtime(wheel, tmp_path_factory):
+    oldest = ROOT / "tests" / "trials" / "oldest.txt"
+    return skinny_environment(tmp_path_factory.mktemp("runtime"), wheel, oldest)
+
+
+def register(programs, folder, **settings):
+    """The champion's number after that environment has registered one more, or its error."""
+    config = {"bookings": {"source": "a.csv"}, "output": str(folder / "out"), "mlflow": settings}
+    model = FORMAT_1 / "model" / "artifacts" / "estimator"
+    command = [programs / "python", "-I", "-c", REGISTER, saved(config, folder), model]
+    return succeed(command, folder).splitlines()[-1]
+
+
+def test_the_wheel_leaves_a_runtimes_mlflow_alone(runtime):
+    installed = succeed([UV, "pip", "freeze", "--python", runtime / "python"], runtime).split()
+    assert [each for each in installed if each.startswith("mlflow")] == ["mlflow-skinny==3.0.1"]
+
+
+def test_the_oldest_mlflow_works_with_a_server_that_proxies_artifacts(runtime, tmp_path):
+    port, work = free_port(), tmp_path / "work"
+    server = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port)]
+    server += ["--workers", "1", "--backend-store-uri", f"sqlite:///{tmp_path}/server.db"]
+    quiet = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    work.mkdir()
+    with serving(server, port, cwd=tmp_path, env=quiet):
+        uri = f"http://127.0.0.1:{port}"
+        assert [register(runtime, work, tracking_uri=uri) for _ in range(2)] == ["1", "2"]
+    assert list(tmp_path.glob("mlartifacts/*/models/*/artifacts/MLmodel"))
+
+
+def test_an_embedded_store_goes_from_the_oldest_mlflow_to_the_newest(runtime, wheel, tmp_path):
+    newest = skinny_environment(tmp_path, wheel, ROOT / "constraints.txt")
+    assert register(runtime, tmp_path) == "1"
+    before = files(tmp_path / "out")
+    message = register(newest, tmp_path)
+    assert "made by an earlier MLflow" in message
+    assert files(tmp_path / "out") == before
+    program, *arguments = shlex.split(message.partition("run: ")[2])
+    succeed([newest / program, *arguments], tmp_path)
+    assert register(newest, tmp_path) == "2"
+    assert "made by a later MLflow" in register(runtime, tmp_path)
 
 
 def test_the_demo_runs_from_a_wheel(from_wheel, tmp_path):

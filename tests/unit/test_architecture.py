@@ -187,3 +187,11 @@ def test_the_bundle_schedules_the_wheels_entry_point():
     )
     assert (ROOT / task["parameters"][1].removeprefix("${workspace.file_path}/")).is_file()
     assert job["schedule"]["quartz_cron_expression"]
+
+
+def test_the_bundle_has_a_target_whose_schedule_runs():
+    bundle = yaml.safe_load((ROOT / "databricks.yml").read_text())
+    target = bundle["targets"]["prod"]
+    # Databricks pauses a schedule in development mode, and wants a root path in production.
+    assert (target["mode"], "root_path" in target["workspace"]) == ("production", True)
+    assert "pause_status" not in bundle["resources"]["jobs"]["bid_prices"]["schedule"]
