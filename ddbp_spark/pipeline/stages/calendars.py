@@ -10,6 +10,7 @@ from ddbp_spark.core.refusals import PriceLog
 from ddbp_spark.core.resales import Resales, find_resales
 from ddbp_spark.core.sellouts import NOT_CANCELLED, closed_stretches
 from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
+from ddbp_spark.pipeline.runtime.parts import broadcast_if_small
 from ddbp_spark.pipeline.sources.columns import KEYS
 
 
@@ -27,7 +28,7 @@ def calendars_of(
         *("lead_time", "quantity"),
     )
     changes = (
-        events.join(F.broadcast(full), "key", "inner")
+        events.join(broadcast_if_small(full, full.count()), "key", "inner")
         .withColumn("bucket", F.pmod("resource", F.lit(buckets)))
         .repartition(partitions, "bucket")
         .groupBy("bucket")

@@ -13,6 +13,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.displacement import displace
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
 from ddbp_spark.pipeline.runtime.parts import DateRanges
 from ddbp_spark.pipeline.runtime.session import Cache
@@ -74,7 +75,8 @@ def displace_fares(
             break
         # Through the driver, so that the plan does not nest a round deeper each time. There is
         # a row per full departure, and none per booking.
-        bids = spark.createDataFrame(result.select("key", "bid", "shared").dropna().toArrow())
+        found = collect_arrow(result.select("key", "bid", "shared").dropna(), "key")
+        bids = spark.createDataFrame(found)
         for_all = F.explode(F.lit(ranges.labels.tolist())).alias("of_part")
         shared = bids.where("shared").select(for_all, "key", "bid")
         known = slots.join(bids.drop("shared"), "key", "left")

@@ -17,6 +17,7 @@ from ddbp_spark.model.cancellations.book import Book
 from ddbp_spark.model.cancellations.spread import fit_spread
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import day_numbers
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.stages.departures import is_ahead
 from ddbp_spark.pipeline.stages.inherit import with_inherited
@@ -42,7 +43,7 @@ def learn_allowance(book: DataFrame, config: Config, note: Note) -> Allowance:
         )
     recent_from = last - int((last - first + 1) * config.model.validation_share) + 1
     tallied = tally_past(past, config.time_unit, recent_from, last, config.model.half_life_days)
-    tallies = tallied.toArrow().to_pandas().sort_values(TALLY_KEYS)
+    tallies = collect_arrow(tallied, "resource", "segment").to_pandas().sort_values(TALLY_KEYS)
     if not tallies["units"][tallies["cancelled"] != SHOWED].any():
         note(
             "No past booking was cancelled, so every booking is expected to show. Check that "
@@ -57,7 +58,8 @@ def with_tonights_book(model: Estimator, book: DataFrame, config: Config, note: 
     """The model, which has an allowance, with the rows of the `book` table that are on hand."""
     assert model.allowance is not None
     on_hand = book.where(F.col("on_hand") & is_ahead(config))
-    sums = sum_on_hand(on_hand, model.allowance, _today(config)).toArrow().to_pandas()
+    summed = sum_on_hand(on_hand, model.allowance, _today(config))
+    sums = collect_arrow(summed, "resource", "day").to_pandas()
     if (unknown := sums["unknown_segment"].sum()) > _MANY_UNKNOWN * sums["held"].sum():
         note(
             f"{unknown:,.0f} units on hand are in segments that the history lacks, and get their "

@@ -15,6 +15,7 @@ from ddbp_spark.model.feedback import feedback_settings
 from ddbp_spark.model.fitting import Fit, fit, needs_torch
 from ddbp_spark.pipeline.changes.cells import CellChanges, observation_checksums
 from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.stages.leave_out import is_for_training
 from ddbp_spark.pipeline.stages.pool import lay_out_cells, pool_cells
@@ -45,7 +46,8 @@ def pool_observations(observations: DataFrame, plan: ChangePlan, cache: Cache) -
     if changes.observations is not None:
         fresh = pool_cells(changes.observations, layout, changes.values)
     cells = changes.merge(fresh, cache)
-    examples = Examples.from_arrow(cells.toArrow(), layout.dcps, layout.pooling.precision)
+    table = collect_arrow(cells, "resource", "day")
+    examples = Examples.from_arrow(table, layout.dcps, layout.pooling.precision)
     return Pooled(examples, layout.pooling, layout.time_unit, changes, cells)
 
 

@@ -5,6 +5,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.columns import in_scope, is_past
 from ddbp_spark.pipeline.stages.leave_out import is_observed
@@ -57,9 +58,8 @@ def gather_run_data(tables: Tables, config: Config, earlier_version: int | None)
         & (F.pmod(F.xxhash64("departure"), F.lit(step)) == 0)
     )
     observed = observations.select(*keys, "lead_time", "prices", "bucket_edges")
-    return RunData(
-        summary, calendar, moves, matrices.toArrow().to_pandas(), observed.toArrow().to_pandas()
-    )
+    arrays = (collect_arrow(each, *keys, "lead_time").to_pandas() for each in (matrices, observed))
+    return RunData(summary, calendar, moves, *arrays)
 
 
 def _largest_moves(current: DataFrame, earlier: DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.coverage import Coverage, find_coverage
 from ddbp_spark.model.examples import day_numbers
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.parts import by_day
 from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.stages.summarise import Summary
@@ -120,7 +121,8 @@ def _past_strays(sold_by_day: dict[int, float], stored: dict[int, float]) -> int
 
 def _coverage(curve: DataFrame, listed_days: list[int], as_of: int, config: Config) -> Coverage:
     lead_days = F.floor(F.col("lead_time") / config.units_per_day).alias("lead_days")
-    booked = curve.groupBy("day", lead_days).agg(F.sum("legs").alias("legs")).toArrow()
+    summed = curve.groupBy("day", lead_days).agg(F.sum("legs").alias("legs"))
+    booked = collect_arrow(summed, "day")
     day, lead, legs = (booked[name].to_numpy() for name in ("day", "lead_days", "legs"))
     return find_coverage(day, lead, legs, np.array(listed_days, int), as_of)
 

@@ -23,6 +23,7 @@ from ddbp_spark.pipeline.commands.backtest.scores import (
     scores_of,
     with_revenue,
 )
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.stages.departures import by_dimension, scaled, with_covariates_as_json
 from ddbp_spark.pipeline.steps.bookings import Bookings
@@ -125,5 +126,7 @@ def _replay(replayed: DataFrame, spans: pd.DataFrame, rounds: Rounds) -> pd.Data
     requests = replayed.unionByName(expected, allowMissingColumns=True)
     scored = groups.apply(score_group, requests, rounds.departures, _OUTCOMES)
     sums = (F.sum(name).alias(name) for name in SUMS)
-    totals = scored.groupBy("resource", "week", "policy")
-    return totals.agg(*sums, F.min("proven").alias("proven")).toArrow().to_pandas()
+    totals = scored.groupBy("resource", "week", "policy").agg(
+        *sums, F.min("proven").alias("proven")
+    )
+    return collect_arrow(totals, "resource", "week").to_pandas()

@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.columns import as_new_columns
 from ddbp_spark.pipeline.runtime.session import cores
 
@@ -23,7 +24,7 @@ class Networks:
     def __init__(self, legs: DataFrame) -> None:
         # Linking each resource of a booking to one of them, its hub, connects them all.
         hub = F.min("resource").over(Window.partitionBy("booking")).alias("hub")
-        links = legs.select("resource", hub).distinct().toArrow().to_pandas()
+        links = collect_arrow(legs.select("resource", hub).distinct(), "resource").to_pandas()
         nodes, resources = pd.factorize(links.to_numpy().ravel(), sort=True)
         resource_node, hub_node = nodes.reshape(links.shape).T
         shape = (len(resources), len(resources))
