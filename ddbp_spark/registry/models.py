@@ -40,7 +40,7 @@ class Registry(Tracker):
         output_is_local: bool = True,
         needs_champion: bool = True,
     ) -> None:
-        warnings = _check_stores(job, output_is_local) if needs_champion else []
+        warnings = check_stores(job, output_is_local) if needs_champion else []
         super().__init__(job, read_only, output_is_local)
         with self.guarded():
             self.name, notes = names.model_name(job, self)
@@ -174,7 +174,7 @@ class Registry(Tracker):
         return self.find_run(entry.run_id)
 
 
-def _check_stores(job: Job, output_is_local: bool) -> list[str]:
+def check_stores(job: Job, output_is_local: bool) -> list[str]:
     """Raise unless the next run would find the champion that this one leaves. Returns warnings."""
     choice = choose_stores(job, output_is_local)
     choice.require_aliases()

@@ -7,6 +7,7 @@ import shutil
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -129,6 +130,18 @@ def versions(config):
     return "".join(stored(config, "bid_prices").groupby("resource")["model_version"].max())
 
 
+@pytest.mark.parametrize("name", ["run", "train", "publish", "rollback", "vacuum"])
+def test_a_catalog_output_with_no_store_is_refused_before_anything_is_made(
+    spark, tmp_path, monkeypatch, name
+):
+    config = config_for(tmp_path, output="spark_catalog.no_store")
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ConfigError, match=r"Set mlflow\.tracking_uri"):
+        getattr(ddbp_spark, name)(config, spark)
+    assert [each.name for each in tmp_path.iterdir()] == ["bookings.parquet"]
+    assert not spark.catalog.databaseExists("no_store")
+
+
 @pytest.mark.long
 def test_a_lost_store_holds_every_command_until_one_run_is_accepted(spark, tmp_path):
     config = config_for(tmp_path)
@@ -174,14 +187,23 @@ def test_a_retry_repeats_neither_a_warm_started_version_nor_its_publication(
     assert (versions(config), nightly.champion(config)) == ("1111", "1")
 
 
+@pytest.fixture
+def set_attempt(spark):
+    """Number the session's attempt, as Spark does on YARN."""
+    keys = "spark.app.attempt.id", "spark.sql.legacy.setCommandRejectsSparkCoreConfs"
+    spark.conf.set(keys[1], "false")
+    yield partial(spark.conf.set, keys[0])
+    for key in keys:
+        spark.conf.unset(key)
+
+
 @pytest.mark.long
-def test_a_second_attempt_after_exit_code_3_is_held_with_the_same_version(spark, tmp_path):
-    ddbp_spark.run(tonight(tmp_path, 0), spark)
-    config = tonight(tmp_path, 1, nightly.loaded_twice(export(1)))
-    session = spark.newSession()
-    session.conf.set("spark.sql.legacy.setCommandRejectsSparkCoreConfs", "false")
+def test_a_second_attempt_after_exit_code_3_is_held_with_the_same_version(
+    spark, tmp_path, set_attempt
+):
+    config = tonight(tmp_path, 0, nightly.loaded_twice(export(0)))
     for attempt in "12":
-        session.conf.set("spark.app.attempt.id", attempt)  # as Spark does on YARN
+        set_attempt(attempt)
         with pytest.raises(GateError, match="duplicates, B"):
-            ddbp_spark.run(config, session)
-        assert versions(config) == "2122"
+            ddbp_spark.run(config, spark)
+        assert versions(config) == "111"

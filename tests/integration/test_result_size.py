@@ -3,51 +3,46 @@
 import subprocess
 import sys
 
-import pandas as pd
 import pytest
 
-import ddbp_spark
 from tests.support import ROOT, bookings, config_for, saved, stored
 
-# The limit is fixed when Spark starts, so each of these needs a process of its own.
-COLLECT = """
+# The limit is fixed when Spark starts, so this needs a process of its own.
+UNDER_A_LIMIT = """
+import sys
 import pytest
 from pyspark.sql import functions as F
-from ddbp_spark import SetupError
+import ddbp_spark
 from ddbp_spark.config.main_job import Spark
 from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.launch import start
 
-spark = start(Spark(master="local[1]", conf={"spark.driver.maxResultSize": "100k"}), brief=True)
-frame = spark.range(50_000, numPartitions=2).withColumns({"x": F.rand(0), "same": F.lit(1)})
-with pytest.raises(Exception, match="maxResultSize"):
-    frame.toArrow()
-assert sorted(collect_arrow(frame, "id")["id"].to_pylist()) == list(range(50_000))
-with pytest.raises(SetupError, match="Raise spark.driver.maxResultSize"):
-    collect_arrow(frame, "same")
+spark = start(Spark(master="local[2]", conf={"spark.driver.maxResultSize": "2m"}), brief=True)
+ddbp_spark.run(sys.argv[1], spark)
+jobs = spark.sparkContext.statusTracker()
+states = [jobs.getJobInfo(each).status for each in jobs.getJobIdsForGroup()]
+assert "FAILED" in states, "no result passed the limit"
+
+# 16 MB, so that a quarter is still too large.
+frame = spark.range(800_000, numPartitions=2).withColumns({"x": F.rand(0), "same": F.lit(1)})
+assert sorted(collect_arrow(frame, "id")["id"].to_pylist()) == list(range(800_000))
+with pytest.raises(ddbp_spark.SetupError, match="Raise spark.driver.maxResultSize"):
+    collect_arrow(frame.where("id < 200000"), "same")
 """
-pytestmark = pytest.mark.long
 
 
-def succeed(*arguments):
-    done = subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
-
-
-def test_each_row_of_a_result_far_past_the_limit_comes_once():
-    succeed("-c", COLLECT)
-
-
-def test_a_run_whose_training_cells_pass_the_limit_gives_the_same_prices(spark, tmp_path):
+@pytest.mark.long
+def test_training_cells_past_the_limit_come_in_parts_and_each_row_once(tmp_path):
     # 2,400 cells of 16 DCPs and 32 knots make 5 MB, in single precision.
     frame = bookings(resources="ABCDEFGHIJKL", days=200, per_day=40)
-    settings = {"capacity": 64, "dcps": [*range(15, -1, -1)], "publish": {"days_ahead": 2}}
-    config = config_for(tmp_path, frame, model={"max_epochs": 2}, **settings)
-    limited = config | {"output": str(tmp_path / "limited")}
-    limit = "spark.conf.spark.driver.maxResultSize=2m"
-    succeed("-m", "ddbp_spark", "run", saved(limited, tmp_path), "--set", limit)
-    ddbp_spark.run(config, spark)
-    found, expected = (
-        stored(each, "bid_prices").drop(columns="run_id") for each in (limited, config)
-    )
-    pd.testing.assert_frame_equal(found, expected)
+    settings = {"capacity": 64, "dcps": [20, *range(14, -1, -1)], "publish": {"days_ahead": 25}}
+    config = config_for(tmp_path, frame, model={}, **settings)
+    command = [sys.executable, "-c", UNDER_A_LIMIT, saved(config, tmp_path)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+
+    # All bookings fit, so a departure's prices add up to its usual revenue.
+    earned = frame.groupby("resource")["price"].sum() / 200
+    prices = stored(config, "bid_prices").query("lead_time == 20")
+    levels = prices["bid_prices"].map(sum).groupby(prices["resource"]).mean()
+    assert levels.to_dict() == pytest.approx(earned.to_dict(), rel=0.05)

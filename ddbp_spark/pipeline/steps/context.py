@@ -139,12 +139,15 @@ def open_context(
             aside.submit(import_module, "ddbp_spark.registry.models")
         session = stack.enter_context(spark_session(config.spark, spark, _is_brief(config)))
         tables = Tables(session, config.output)
+        is_local, registry = tables.folder is not None, None
+        needs_champion = tracked and command not in _WITHOUT_CHAMPION
+        if needs_champion and not is_local:
+            aside.submit(_check_remote_outputs_stores, config).result()  # after MLflow's import
         if not dry_run:
             stack.enter_context(exclusive(tables))
         # Where the driver cannot write a backtest's report, MLflow keeps it.
-        is_local, registry = tables.folder is not None, None
         if tracked or (command == "backtest" and not is_local):
-            registry = aside.submit(_open_registry, command, config, is_local, dry_run)
+            registry = aside.submit(_open_registry, config, dry_run, is_local, needs_champion)
             stack.callback(wait, [registry])  # the lock covers the creation of an embedded store
         yield Context(
             command=command,
@@ -166,7 +169,16 @@ def _is_brief(config: Config) -> bool:
     return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
 
 
-def _open_registry(command: str, config: Config, is_local: bool, read_only: bool) -> "Registry":
+def _check_remote_outputs_stores(config: Config) -> None:
+    """Before the output is taken, which may create a schema in the working folder."""
+    from ddbp_spark.registry.models import check_stores
+
+    check_stores(config, output_is_local=False)
+
+
+def _open_registry(
+    config: Config, read_only: bool, output_is_local: bool, needs_champion: bool
+) -> "Registry":
     from ddbp_spark.registry.models import Registry
 
-    return Registry(config, read_only, is_local, needs_champion=command not in _WITHOUT_CHAMPION)
+    return Registry(config, read_only, output_is_local, needs_champion)
