@@ -29,7 +29,8 @@ bench: $(READY)
 # The revenue figures of docs/results.md that go through `ddbp run` and `ddbp backtest`.
 results: $(READY)
 	$(BIN)/pytest -s tests/trials/test_results.py tests/trials/test_overbooking_results.py \
-		tests/trials/test_export_results.py tests/trials/test_network_results.py
+		tests/trials/test_export_results.py tests/trials/test_network_results.py \
+		tests/trials/test_calendar_results.py
 
 # Trials that are too long for CI.
 trials: long released nights kills deploys oldest
@@ -48,7 +49,7 @@ kills: $(READY)
 	$(BIN)/pytest tests/trials/test_crashes.py
 
 deploys: $(READY)
-	$(BIN)/pytest tests/trials/test_deploys.py
+	$(BIN)/pytest tests/trials/test_deploys.py tests/trials/test_sessions.py
 
 # The versions of Databricks Runtime 17.3 LTS. It needs a python3.12, or PYTHON312=its path.
 oldest: $(READY)

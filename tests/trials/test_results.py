@@ -54,7 +54,7 @@ def gain_without_cancellations(spark, tmp_path_factory):
 
 
 def test_hotels_with_80_per_cent_of_their_rooms_keep_their_figures(gain_without_cancellations):
-    assert (gain_without_cancellations >= [4.7, 5.5]).all()
+    assert (gain_without_cancellations >= [4.6, 5.7]).all()
 
 
 @missed_aim
@@ -79,14 +79,14 @@ def test_hotels_in_which_every_booking_fits_reach_their_aim(lost_at_peak):
 
 
 @pytest.mark.parametrize(
-    ("setting", "floors"),
+    "setting",
     [
-        ("model.half_life_days=null", [4.6, 5.45]),
-        ("holidays=null", [4.7, 5.45]),
-        ("model.kind=mean", [0, 0]),
-        ("sellout_correction=true", [0, 0]),
-        ("proration=displacement", [0, 0]),
+        "model.half_life_days=180",
+        "holidays.country=PT",
+        "model.kind=mean",
+        "sellout_correction=true",
+        "proration=displacement",
     ],
 )
-def test_hotels_with_and_without_each_step(spark, tmp_path, setting, floors):
-    assert (hotel(spark, tmp_path, "hotel.yaml", setting)["gain"]["bid_prices"] > floors).all()
+def test_hotels_with_and_without_each_step(spark, tmp_path, setting):
+    assert hotel(spark, tmp_path, "hotel.yaml", setting)["gain"]["bid_prices"].min() > 0

@@ -10,13 +10,12 @@ import numpy as np
 from scipy.ndimage import binary_opening, convolve1d, median_filter
 
 from ddbp_spark.core.arrays import Array
-from ddbp_spark.model.calendar.factors import WEEK_YEAR
+from ddbp_spark.model.calendar.factors import WEEK_YEAR, date_slot
 from ddbp_spark.model.calendar.panel import Deviations, Panel, ratio
 from ddbp_spark.model.calendar.recurrences import Recurrences
 from ddbp_spark.model.calendar.stretches import LONGEST, Noise, as_curve, find_stretches
-from ddbp_spark.model.features import MAX_HARMONICS, YEAR
 
-_SHORTEST_SEASON = int(YEAR / MAX_HARMONICS / 2)  # days: the crest of the highest harmonic
+_LONG_STRETCH = 14  # days, which make up nearly half of the level around their middle
 _MOST_CURVES = 12
 _FEW_SERIES = 4  # among so few, a series' own peak is looked for even if it is no strong pattern
 _ABOVE_NOISE = 1.1
@@ -39,9 +38,12 @@ def ordinary_days(panel: Panel) -> Array:
         curve[seen] -= median_filter(curve[seen], window, mode="mirror")
         found = find_stretches(curve, precision, Noise.of(curve, precision))
         is_ordinary &= as_curve(found, len(curve)) == 0
-    # The summit of a steep season stands out from that median too. Left out of its own level, it
-    # would seem a high event in the years in which it is found, and be priced in none.
-    return is_ordinary | binary_opening(~is_ordinary, np.ones(_SHORTEST_SEASON))
+    # A long stretch stands higher once it is left out of its own level. So its dates are left out
+    # in every year, or the summit of a steep season would seem an event of one year alone.
+    dates = date_slot(panel.days)
+    is_long = binary_opening(~is_ordinary, np.ones(_LONG_STRETCH))
+    is_long[:LONGEST] = False  # with no earlier level to stand out from, it may be a mere slope
+    return is_ordinary & ~np.isin(dates, dates[is_long])
 
 
 def shared_curves(

@@ -140,15 +140,16 @@ def test_a_steep_rise_in_the_first_weeks_is_no_event():
 
 def test_the_summit_of_a_steep_season_is_priced_as_it_was():
     """The network learns what the past calendar leaves, so the two must agree on the summit."""
-    departures, from_summit = network(2), (network(2)["day"] - JULY_PEAK[0] + 182) % 365 - 182
-    width = np.where(departures["day"] < TWO_YEARS[365], 40, 25)  # only one year's stands out
-    season = 1 + 2 * np.exp(-0.5 * (from_summit / width) ** 2)
+    departures = network(1)
+    from_summit = (departures["day"] - JULY_PEAK[0] + 182) % 365 - 182
+    width = np.where(departures["day"] < TWO_YEARS[365], 30, 20)  # the second stands out more
+    season = 1 + np.exp(-0.5 * (from_summit / width) ** 2)
     calendars = calendars_of(*pooled(departures, season.to_numpy()))
     then, now = (
         factors(calendar, days=dates(f"{year}-07-01", 20))["fare"].mean()
         for calendar, year in ((calendars.past, 2024), (calendars.final, 2025))
     )
-    assert now == pytest.approx(then, rel=0.04)
+    assert now == pytest.approx(then, rel=0.02)
 
 
 def test_steady_demand_gets_no_calendar():
