@@ -52,7 +52,7 @@ def train(job: Context) -> None:
     version = register_challenger(job, challenger)
     conclude(job)
     challenger.pooled.store()
-    job.registry.promote(version.number)
+    job.promote(version.number)
 
 
 def publish(job: Context, number: str | None) -> None:

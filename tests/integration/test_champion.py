@@ -4,6 +4,7 @@ The first tests take each step's decisions on a real store with no JVM. The last
 """
 
 import shutil
+import time
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -13,11 +14,14 @@ from types import SimpleNamespace
 import pytest
 
 import ddbp_spark
-from ddbp_spark import ConfigError, GateError
+from ddbp_spark import ConfigError, GateError, SetupError
 from ddbp_spark.guards.holds import Holds
 from ddbp_spark.pipeline import job as steps
+from ddbp_spark.pipeline.runtime.lease import LAPSE_SECONDS, Lease
+from ddbp_spark.pipeline.runtime.tables import Tables
 from ddbp_spark.pipeline.steps.champion import champion_to_beat
 from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.publishing import as_champion
 from ddbp_spark.pipeline.steps.retrying import register_once
 from ddbp_spark.registry.models import Registry
 from ddbp_spark.registry.version import Label
@@ -124,6 +128,23 @@ def test_a_version_is_taken_up_though_its_run_died_before_it_set_the_alias(out):
 def test_a_later_attempt_of_an_application_takes_up_even_a_held_version(out):
     attempts = [("app_1", "1"), ("app_1", "2"), ("app_1", "2"), ("app_2", "1")]
     assert [registered(out, ending="held", attempt=each) for each in attempts] == [*"2234"]
+
+
+def test_a_writer_whose_lease_lapsed_leaves_its_heirs_champion(out):
+    own = train(out)
+    with command(out) as job:
+        job.tables = Tables(job.spark, "main.rm")
+        job.tables.lease = lease = Lease(None)
+        lease._renewed = time.monotonic()
+        with pytest.raises(SetupError, match="writes no more"), as_champion(job, own):
+            lease._renewed -= LAPSE_SECONDS
+            heirs = train(out)
+            job.tables.require_sole_writer()
+        assert job.registry.champion_number() == heirs.number
+
+        with pytest.raises(SetupError, match="writes no more"), as_champion(job, own):
+            pass
+        assert job.registry.champion_number() == heirs.number
 
 
 def versions(config):

@@ -170,12 +170,21 @@ class Tables:
             if days is not None:
                 self.keep_old_versions(name)
 
-    def _before_commit(self, name: str) -> None:
-        if self.lease and not self.lease.is_held:
+    @property
+    def may_have_another_writer(self) -> bool:
+        """Whether this run's lease on the output has lapsed."""
+        return self.lease is not None and not self.lease.is_held
+
+    def require_sole_writer(self) -> None:
+        """Call it before each change to the output: to a table, or to its model's aliases."""
+        if self.may_have_another_writer:
             raise SetupError(
                 f"This run could not reach {redact(self.output)} for so long that another may "
                 "have taken over, so it writes no more. Check the storage, and run again."
             )
+
+    def _before_commit(self, name: str) -> None:
+        self.require_sole_writer()
         self._versions.pop(name, None)
 
     def _properties(self, name: str) -> dict[str, str]:

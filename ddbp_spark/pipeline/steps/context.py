@@ -110,6 +110,11 @@ class Context:
         """Start the MLflow run now. It stores the config, and so tries the artifact store."""
         return self.run_id
 
+    def promote(self, number: str) -> None:
+        """Make that version the champion, unless another run may have taken the output over."""
+        self.tables.require_sole_writer()
+        self.registry.promote(number)
+
     def log_observations_version(self, **also: str) -> None:
         """Record in MLflow which stored observations the command's model is of."""
         version = self.tables.version(OBSERVATIONS)
@@ -165,6 +170,7 @@ def open_context(
 
 
 def _is_brief(config: Config) -> bool:
+    """Spark cannot be asked before it starts. A wrong guess only tunes a local JVM badly."""
     path = local_path(config.bookings.source)
     return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
 

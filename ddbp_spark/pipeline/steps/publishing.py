@@ -46,11 +46,12 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[i
 def as_champion(job: Context, version: Version) -> Iterator[None]:
     """Promote the version, and put the alias back if the block fails. A first champion stays."""
     before = job.registry.champion_number()
-    job.registry.promote(version.number)
+    job.promote(version.number)
     try:
         yield
     except Exception:
-        if before is not None:
+        # Another writer may have a champion of its own by now. Leave it, as a crash would.
+        if before is not None and not job.tables.may_have_another_writer:
             job.registry.promote(before)
         raise
     job.note_version(version)

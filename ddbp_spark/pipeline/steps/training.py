@@ -87,6 +87,7 @@ def register_challenger(job: Context, challenger: Challenger) -> Version:
         model = replace(
             model, feedback=with_alphas_of(job.holds.resources, earlier, model.feedback)
         )
+    job.tables.require_sole_writer()
     version = register_once(job, model, challenger.start if fit.warm_started else None)
     job.note_version(version)
     return version
