@@ -72,7 +72,10 @@ def _begin(draft: Draft, location: str, base: Path) -> Config:
     source = load_config({"output": "unused"} | given).bookings
     path = None if source.format == "table" else local_path(source.source)
     if path and not path.exists() and "*" not in location:
-        raise DataError(f"{location} does not exist. Name a file, a folder or a table.")
+        raise DataError(
+            f"{location} does not exist on this machine. Name a file, a folder or a table. For a "
+            "cluster's storage, write a URI, such as hdfs:///data/bookings.csv."
+        )
     if path and not is_uri(location):
         relative = os.path.relpath(os.path.realpath(path.parent), os.path.realpath(base))
         location = os.path.join(relative, path.name)
