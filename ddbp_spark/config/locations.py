@@ -78,6 +78,11 @@ def literal_path(name: str) -> str:
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", name)
 
 
+def path_parts(name: str) -> list[str]:
+    """The parts of a path, with neither scheme nor host, which Spark spells in its own way."""
+    return [part for part in re.sub(r"^[\w+.-]+:(//[^/]*)?", "", name).split("/") if part]
+
+
 def format_of(name: str) -> str:
     """A file's format by its ending. Any unknown ending is delimited text."""
     return FILE_FORMATS.get(name.lower().removesuffix(".gz").rpartition(".")[2], "csv")

@@ -44,7 +44,12 @@ def values(spark, source, *columns):
 
 @pytest.mark.parametrize(
     ("ending", "source"),
-    [("parquet", "/mounted/in"), ("json", "file:{}/in"), ("parquet", "file://{}/in/*")],
+    [
+        ("parquet", "/mounted/in"),
+        ("parquet", "/mounted/in/*"),
+        ("json", "file:{}/in"),
+        ("parquet", "file://{}/in/*"),
+    ],
 )
 def test_files_at_any_depth_are_read_with_the_columns_of_their_folders(
     elsewhere, tmp_path, ending, source
@@ -70,6 +75,12 @@ def test_a_pattern_keeps_the_columns_of_the_folders_that_it_names(spark, tmp_pat
     assert values(spark, tmp_path / "hotel=Elm/*/*.parquet", "n", "hotel", "year") == [
         (1, "Elm", "2025")
     ]
+
+
+def test_folders_that_differ_in_case_give_one_column(spark, tmp_path):
+    save(tmp_path / "Hotel=Elm/a.parquet", n=1)
+    save(tmp_path / "hotel=Ash/a.parquet", n=2)
+    assert values(spark, tmp_path, "n", "hotel") == [(1, "Elm"), (2, "Ash")]
 
 
 def test_a_percent_sign_is_decoded_only_if_no_file_has_it(elsewhere, tmp_path):

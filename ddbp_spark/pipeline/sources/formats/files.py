@@ -33,7 +33,7 @@ def open_source(
     if is_declared or (source.format is None and _is_delta(spark, place.name)):
         return _from_table(spark, place.name, False, cache)
 
-    listing = list_files(spark, source.source, place)
+    listing = list_files(spark, source, place)
     files = listing.files
     formats = {source.format or format_of(name) for name in files}
     if formats <= {"csv", "xlsx"}:

@@ -13,6 +13,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import NullType
 
+from ddbp_spark.config.locations import path_parts
 from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.pipeline.sources.opened import FILE
 
@@ -22,8 +23,9 @@ _NAMED_FOLDERS_AT_THE_END = re.compile(r"(/[^/=]+=[^/]*)+$")
 
 def with_folder_columns(frame: DataFrame, files: Collection[str], source: str) -> DataFrame:
     """Add them to rows that have FILE, as a URI. A file's own value comes before its folder's."""
-    own = {field.name.lower(): field for field in frame.schema}
     for key in _keys(files, source):
+        # Anew for each key, since `Hotel=Elm` and `hotel=Ash` give one column.
+        own = {field.name.lower(): field for field in frame.schema}
         name, value = unquote(key), _value(key)
         if (field := own.get(name.lower())) and not isinstance(field.dataType, NullType):
             name = field.name
@@ -35,28 +37,23 @@ def with_folder_columns(frame: DataFrame, files: Collection[str], source: str) -
 def table_folders(files: Collection[str], source: str) -> list[str]:
     """The folders below the source that would be tables, if the files were parts of any."""
     depth = _depth(source)
-    return sorted({each for each in map(_table_folder, files) if len(_folders(each)) > depth})
+    return sorted({each for each in map(_table_folder, files) if len(path_parts(each)) > depth})
 
 
 def _keys(files: Collection[str], source: str) -> list[str]:
     """The columns' names as the folders spell them. Folders above the source give none."""
     depth = _depth(source)
-    below = (folder for file in files for folder in _folders(file)[depth:-1])
+    below = (folder for file in files for folder in path_parts(file)[depth:-1])
     return list(dict.fromkeys(each.partition("=")[0] for each in below if "=" in each[1:]))
 
 
 def _depth(source: str) -> int:
     """Of the source's own folder. That of sales/year=2026/*.parquet is sales."""
-    return len(_folders(_table_folder(source.partition("*")[0]) if "*" in source else source))
+    return len(path_parts(_table_folder(source.partition("*")[0]) if "*" in source else source))
 
 
 def _table_folder(file: str) -> str:
     return _NAMED_FOLDERS_AT_THE_END.sub("", file.rpartition("/")[0])
-
-
-def _folders(name: str) -> list[str]:
-    """The parts of a path, with neither scheme nor host, which Spark spells in its own way."""
-    return [part for part in re.sub(r"^[\w+.-]+:(//[^/]*)?", "", name).split("/") if part]
 
 
 def _value(key: str) -> Column:
