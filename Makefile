@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test quick lint bench results trials long released nights kills deploys oldest
+.PHONY: demo test quick lint bench results trials long released nights kills deploys cluster oldest
 
 demo: $(READY)
 	$(BIN)/ddbp demo
@@ -32,7 +32,7 @@ results: $(READY)
 		tests/trials/test_export_results.py tests/trials/test_network_results.py
 
 # Trials that are too long for CI.
-trials: long released nights kills deploys oldest
+trials: long released nights kills deploys cluster oldest
 
 long: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m long
@@ -49,6 +49,10 @@ kills: $(READY)
 
 deploys: $(READY)
 	$(BIN)/pytest tests/trials/test_deploys.py
+
+# The recipes of docs/cluster.md, on real servers. ONLY picks tests, as pytest's -k does.
+cluster: $(READY)
+	$(BIN)/pytest -v tests/trials/cluster $(if $(ONLY),-k "$(ONLY)")
 
 # The versions of Databricks Runtime 17.3 LTS. It needs a python3.12, or PYTHON312=its path.
 oldest: $(READY)

@@ -1,0 +1,1 @@
+"""A module for each server. Its `start` returns once the server can be used."""
