@@ -8,7 +8,7 @@ import pytest
 from tests.nightly import export, in_cents
 from tests.support import saved
 from tests.trials.cluster.deployment import business, read_prices
-from tests.trials.cluster.installing import IVY, install_wheel, program
+from tests.trials.cluster.installing import IVY_SETTINGS, install_wheel, program
 from tests.trials.cluster.machine import Machine
 from tests.trials.cluster.processes import LOOPBACK
 from tests.trials.cluster.servers import hdfs, mlflow_server, postgres, seaweedfs
@@ -90,7 +90,7 @@ def run_locally(machine):
     def run(number):
         export(number).to_parquet(folder / "bookings.parquet")
         places = {"bookings": {"source": "bookings.parquet"}, "output": "out"}
-        spark = {"spark": {"conf": {"spark.jars.ivy": str(IVY)}}}
+        spark = {"spark": {"conf": IVY_SETTINGS}}
         config = saved(business(number) | places | spark, folder)
         machine.run(f"local-run-{number}", ["ddbp", "run", config])
         return read_prices(folder / "out" / "bid_prices")

@@ -11,21 +11,21 @@ from deltalake import DeltaTable, QueryBuilder
 
 from tests.nightly import CAPACITY, DAYS_AHEAD, night
 from tests.support import ROOT, saved
-from tests.trials.cluster.installing import BIN, IVY
+from tests.trials.cluster.installing import BIN, IVY_SETTINGS
 from tests.trials.cluster.processes import LOOPBACK
 
 # A request for the last of five seats, 20 days ahead.
 RESOURCE, DEPARTURE, LEAD_TIME, REMAINING = "B", night(22), 20, 5
-_ONE_SMALL_MACHINE = f"""
-spark.driver.host                          {LOOPBACK}
-spark.ui.enabled                           false
-spark.jars.ivy                             {IVY}
-spark.sql.shuffle.partitions               2
-spark.sql.codegen.wholeStage               false
-spark.sql.ui.explainMode                   simple
-spark.sql.maxPlanStringLength              100
-spark.locality.wait                        0
-"""
+_ONE_SMALL_MACHINE = {
+    "spark.driver.host": LOOPBACK,
+    "spark.ui.enabled": "false",
+    "spark.locality.wait": "0",
+    "spark.sql.shuffle.partitions": "2",
+    "spark.sql.codegen.wholeStage": "false",
+    # Spark would describe each query's plan at length, for a UI that is off.
+    "spark.sql.ui.explainMode": "simple",
+    "spark.sql.maxPlanStringLength": "100",
+}
 
 
 def business(number):
@@ -67,9 +67,10 @@ class Deployment:
 
         self.config = yaml.safe_load(joined("ddbp.yaml"))
         self.spark_conf = machine.new_folder(f"{self.name}-conf")
-        self.add_to("spark-defaults.conf", joined("spark-defaults.conf") + _ONE_SMALL_MACHINE)
+        (self.spark_conf / "spark-defaults.conf").write_text(joined("spark-defaults.conf"))
+        self.add_spark_defaults(_ONE_SMALL_MACHINE | IVY_SETTINGS)
         if hive_site := joined("hive-site.xml"):
-            self.add_to("hive-site.xml", hive_site)
+            (self.spark_conf / "hive-site.xml").write_text(hive_site)
         self.variables = {"SPARK_CONF_DIR": str(self.spark_conf)}
         if hadoop_conf:
             self.variables["HADOOP_CONF_DIR"] = str(hadoop_conf)
@@ -78,9 +79,9 @@ class Deployment:
         """Replace the source's rows."""
         raise NotImplementedError
 
-    def add_to(self, file, text):
-        with (self.spark_conf / file).open("a") as settings:
-            settings.write(text)
+    def add_spark_defaults(self, settings):
+        with (self.spark_conf / "spark-defaults.conf").open("a") as file:
+            file.writelines(f"{key} {value}\n" for key, value in settings.items())
 
     def submit(self, command, number):
         """Start a command of that night, in a new working folder."""

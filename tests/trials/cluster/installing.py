@@ -15,6 +15,8 @@ HOME = ROOT / ".cluster"
 IVY = HOME / "ivy"
 BIN = HOME / "python" / "bin"
 _HERE = Path(__file__).parent
+_RESOLVERS = _HERE / "ivy.xml"
+IVY_SETTINGS = {"spark.jars.ivy": str(IVY), "spark.jars.ivySettings": str(_RESOLVERS)}
 _UV = Path(sys.executable).with_name("uv")
 # Each program's package on conda-forge, and another way to get it.
 _PROGRAMS = {
@@ -84,7 +86,7 @@ def hdfs_jar():
         succeed(
             *java("org.apache.ivy.Main"),
             *("-dependency", "org.apache.hadoop", name, version, "-notransitive"),
-            *("-confs", "default", "-cache", IVY / "cache"),
+            *("-settings", _RESOLVERS, "-confs", "default", "-cache", IVY / "cache"),
             *("-retrieve", jar.with_name("[artifact]-[revision].[ext]")),
         )
     return jar

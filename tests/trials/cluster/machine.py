@@ -1,6 +1,7 @@
 """What all parts of the trial share: the addresses, the environment and the running processes."""
 
 import os
+import time
 from contextlib import ExitStack
 
 from tests.support import free_port
@@ -8,8 +9,10 @@ from tests.trials.cluster.installing import BIN, spark_home
 from tests.trials.cluster.processes import LOOPBACK, Process
 from tests.trials.cluster.recipes import Recipe
 
+JOB_SECONDS = 1800
+_SECONDS_BETWEEN_CHECKS = 10  # listing all sockets is slow, and an executor lives far longer
 # With tiny data, optimising code costs more than it saves.
-_QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
+_QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC"
 
 
 class Machine(ExitStack):
@@ -60,14 +63,13 @@ class Machine(ExitStack):
 
     def finish(self, *jobs):
         """Wait for the jobs to end. Meanwhile no process may listen beyond loopback."""
-
-        def has_ended(job):
-            for process in self.processes:
-                process.check_ports()
-            return job.exit_code is not None
-
+        deadline = time.monotonic() + JOB_SECONDS
         for job in jobs:
-            job.wait_until(lambda job=job: has_ended(job), seconds=1800)
+            while job.exit_code is None:
+                assert time.monotonic() < deadline, f"It took over {JOB_SECONDS} s: {job}"
+                for process in self.processes:
+                    process.check_ports()
+                job.wait(_SECONDS_BETWEEN_CHECKS)
 
     def run(self, name, command, variables=None):
         """Run a command to its successful end, in a new working folder."""

@@ -50,6 +50,11 @@ class Process:
                 raise AssertionError(f"It listens on {host}, port {address.port}: {self}")
             self.ports.add(address.port)
 
+    def wait(self, seconds):
+        """Until it ends, or for so long."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
+
     def wait_until(self, condition, seconds=300):
         """Wait for something that this process is to bring about, while it lives."""
         deadline = time.monotonic() + seconds
@@ -60,7 +65,7 @@ class Process:
                 return
             assert not has_ended, f"It ended too soon: {self}"
             assert time.monotonic() < deadline, f"It took over {seconds} s: {self}"
-            time.sleep(0.5)
+            self.wait(1)
 
     def wait_for_port(self, port):
         self.wait_until(lambda: port in self.ports)
@@ -74,8 +79,7 @@ class Process:
         """Let it remove its sockets and shared memory, and kill what is then left."""
         family = self._family()
         self._process.terminate()
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(20)
+        self.wait(20)
         for process in family:
             with suppress(psutil.NoSuchProcess):
                 process.kill()

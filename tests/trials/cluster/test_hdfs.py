@@ -6,6 +6,7 @@ import pytest
 
 from tests.nightly import export
 from tests.trials.cluster.deployment import Deployment
+from tests.trials.cluster.machine import JOB_SECONDS
 from tests.trials.cluster.scenario import TestScenario
 from tests.trials.cluster.servers import hdfs
 
@@ -37,7 +38,7 @@ def second_night(storage, standalone, first_night):
     """It loses a worker, which holds cached bookings by then."""
     storage.deliver(export(1))
     job = storage.submit("run", 1)
-    job.wait_until(lambda: "Building observations" in job.printed, seconds=1800)
+    job.wait_until(lambda: "Building observations" in job.printed, JOB_SECONDS)
     assert [worker["coresused"] for worker in standalone.workers("ALIVE")] == [1, 1]
     standalone.kill_a_worker()
     assert "Publishing" not in job.printed

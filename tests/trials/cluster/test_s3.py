@@ -22,8 +22,9 @@ class OnS3(Deployment):
         self.table = f"{self.config['output'].replace('s3a:', 's3:')}/bid_prices"
         self._s3, self._source = s3, self.config["bookings"]["source"].removeprefix("s3a://")
         s3.create_dir(self._source.partition("/")[0])
-        self.add_to("spark-defaults.conf", f"spark.driver.extraClassPath {own_classes()}\n")
-        self.add_to("spark-defaults.conf", "spark.sql.extensions OwnExtension\n")
+        self.add_spark_defaults(
+            {"spark.driver.extraClassPath": own_classes(), "spark.sql.extensions": "OwnExtension"}
+        )
 
     def deliver(self, bookings):
         rows = pa.Table.from_pandas(bookings, preserve_index=False)
