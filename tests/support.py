@@ -23,6 +23,9 @@ AS_OF = dt.date(2026, 3, 2)
 needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="the public data is not in ../shared/data"
 )
+# Each missed aim has a floor beside it, at the figure in docs/results.md. Reaching the aim fails
+# too, so that the aim becomes the floor.
+missed_aim = pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")
 
 
 def bookings(resources=("A", "B"), days=40, per_day=6, seed=0):

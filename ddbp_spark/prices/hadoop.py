@@ -7,16 +7,12 @@ from xml.etree import ElementTree
 from ddbp_spark.config.locations import is_uri
 
 
-def as_spark_finds(location: str) -> str:
-    """On Hadoop's default file system, unless this machine has tables under that path."""
-    path = Path(location)
-    if is_uri(location) or any(
-        (path / each / "_delta_log").is_dir() for each in ("", "bid_prices")
-    ):
-        return location
+def places_to_look(location: str) -> list[str]:
+    """Hadoop's default file system comes first: a copy on this machine may be stale."""
     default = _default_file_system()
-    is_elsewhere = is_uri(default) and not default.startswith("file:")
-    return f"{default.rstrip('/')}{path.absolute()}" if is_elsewhere else location
+    if is_uri(location) or not is_uri(default) or default.startswith("file:"):
+        return [location]
+    return [f"{default.rstrip('/')}{Path(location).absolute()}", location]
 
 
 def _default_file_system() -> str:

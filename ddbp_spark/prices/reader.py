@@ -19,7 +19,7 @@ from deltalake.exceptions import DeltaError, TableNotFoundError
 from ddbp_spark.config.locations import is_catalog_schema, local_path
 from ddbp_spark.errors import DataError, SetupError, redact
 from ddbp_spark.prices.formats import check_table_format
-from ddbp_spark.prices.hadoop import as_spark_finds
+from ddbp_spark.prices.hadoop import places_to_look
 
 Date = dt.date | str
 
@@ -146,11 +146,11 @@ def open_prices(
             f"{output} is a catalog schema, which only Spark can read. Use quote_requests or "
             "long_view, or give the table's storage location."
         )
-    location = as_spark_finds(output).rstrip("/")
-    for table in (f"{location}/bid_prices", location):
+    places = [place.rstrip("/") for place in places_to_look(output)]
+    for table in (place + below for place in places for below in ("/bid_prices", "")):
         with suppress(_NoTable):
             return LivePrices(table, storage_options)
-    raise DataError(f"There are no bid prices at {redact(location)}. Run `ddbp run` first.")
+    raise DataError(f"There are no bid prices at {redact(places[0])}. Run `ddbp run` first.")
 
 
 def selection(

@@ -135,7 +135,7 @@ def test_a_writer_whose_lease_lapsed_leaves_its_heirs_champion(out):
     with command(out) as job:
         job.tables = Tables(job.spark, "main.rm")
         job.tables.lease = lease = Lease(None)
-        lease._renewed = time.monotonic()
+        lease._renewed = time.time()
         with pytest.raises(SetupError, match="writes no more"), as_champion(job, own):
             lease._renewed -= LAPSE_SECONDS
             heirs = train(out)

@@ -3,12 +3,9 @@
 import pytest
 
 import ddbp_spark
-from tests.support import ROOT, needs_data
+from tests.support import ROOT, missed_aim, needs_data
 
 pytestmark = [needs_data, pytest.mark.usefixtures("compiled")]
-# Each missed aim has a floor beside it, at the figure in docs/results.md. Reaching the aim fails
-# here too, so that the aim becomes the floor.
-missed_aim = pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")
 
 
 def hotel(spark, folder, name, *settings):

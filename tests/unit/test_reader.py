@@ -9,7 +9,7 @@ import pytest
 
 from ddbp_spark import BidPrices, DataError, Leg, SetupError
 from ddbp_spark.prices.exports.long_csv import export_csv
-from ddbp_spark.prices.hadoop import as_spark_finds
+from ddbp_spark.prices.hadoop import places_to_look
 from tests.support import AS_OF, FORMAT_1
 from tests.unit.published import DAY, Published, rows_of
 
@@ -96,9 +96,9 @@ def test_the_look_up_takes_an_output_of_any_name_or_the_table_itself(tmp_path):
         assert BidPrices.load(tmp_path / location).quote([Leg("A", AS_OF, 0, 1)]).bid_price > 0
 
 
-def test_a_path_is_on_hadoops_file_system_unless_this_machine_has_it(tmp_path, monkeypatch):
+def test_a_path_is_looked_for_on_hadoops_file_system_first(tmp_path, monkeypatch):
     setting = "<property><name>fs.defaultFS</name><value>hdfs://nn:8020/</value></property>"
     (tmp_path / "core-site.xml").write_text(f"<configuration>{setting}</configuration>")
     monkeypatch.setenv("HADOOP_CONF_DIR", str(tmp_path))
-    assert as_spark_finds("/rm/out") == "hdfs://nn:8020/rm/out"
-    assert as_spark_finds(str(FORMAT_1)) == str(FORMAT_1)
+    assert places_to_look("/rm/out") == ["hdfs://nn:8020/rm/out", "/rm/out"]
+    assert places_to_look("file:/rm/out") == ["file:/rm/out"]

@@ -27,7 +27,9 @@ class Lease:
     def __init__(self, folder: HadoopPath) -> None:
         self._folder = folder
         self._claim = ""
-        self._renewed = float("-inf")  # when the last write began, by our own clock
+        self._renewed = float(
+            "-inf"
+        )  # when the last write began, by a clock that runs on in a suspend
         self._released = threading.Event()
         self._renewing = threading.Thread(target=self._renew, daemon=True)
 
@@ -48,7 +50,7 @@ class Lease:
     @property
     def is_held(self) -> bool:
         """False for good once the renewals have paused for so long that the claim may lapse."""
-        return time.monotonic() - self._renewed < LAPSE_SECONDS * 0.75
+        return time.time() - self._renewed < LAPSE_SECONDS * 0.75
 
     def release(self) -> None:
         self._released.set()
@@ -74,7 +76,7 @@ class Lease:
                 self._write()
 
     def _write(self) -> None:
-        began, claim = time.monotonic(), self._folder.child(self._claim)
+        began, claim = time.time(), self._folder.child(self._claim)
         claim.file_system.create(claim.path, True).close()
         # A write that hung may have landed after another run took over.
         if not self._renewing.is_alive() or self.is_held:
