@@ -33,7 +33,8 @@ def started(folder, conf):
     return catalog
 
 
-def test_the_configs_packages_and_extensions_add_to_deltas(tmp_path):
+def test_the_users_packages_extensions_and_collector_go_with_ours(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:+UseSerialGC")
     conf = {"spark.jars.packages": PACKAGE, "spark.sql.extensions": EXTENSION}
     assert started(tmp_path, conf) == "in-memory"
 

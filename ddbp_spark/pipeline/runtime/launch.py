@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -22,10 +23,12 @@ from ddbp_spark.pipeline.runtime.delta_jars import EXTENSION, announce_download,
 from ddbp_spark.pipeline.runtime.failures import start_failure
 
 # A batch job wants throughput, and no collections just to grow the heap or the class space.
-_JVM_OPTIONS = "-XX:+UseParallelGC -XX:MetaspaceSize=512m -XX:InitialRAMPercentage=8" + (
+_COLLECTOR = " -XX:+UseParallelGC"
+_JVM_OPTIONS = "-XX:MetaspaceSize=512m -XX:InitialRAMPercentage=8" + (
     " -XX:+UseTransparentHugePages" if sys.platform == "linux" else ""
 )
 _QUICK_COMPILER = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+_JAVA_VARIABLES = ("JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS")
 _JARS, _EXTENSIONS = "spark.jars", "spark.sql.extensions"
 _LISTS = (_JARS, "spark.jars.packages", _EXTENSIONS)  # these add up
 _METASTORE_KEYS = ("hive.metastore.uris", "javax.jdo.option.ConnectionURL")
@@ -99,9 +102,15 @@ def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
         conf |= {
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
-            "spark.driver.extraJavaOptions": _JVM_OPTIONS + (_QUICK_COMPILER if brief else ""),
+            "spark.driver.extraJavaOptions": _jvm_options(brief),
         }
     return conf
+
+
+def _jvm_options(brief: bool) -> str:
+    users = " ".join(os.environ.get(name, "") for name in _JAVA_VARIABLES)
+    has_collector = re.search(r"-XX:\+Use\w+GC\b", users)  # Java refuses to start with two
+    return _JVM_OPTIONS + ("" if has_collector else _COLLECTOR) + (_QUICK_COMPILER if brief else "")
 
 
 def _as_text(value: str | bool) -> str:
