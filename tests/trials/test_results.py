@@ -19,9 +19,12 @@ def hotel(spark, folder, name, *settings):
     return scores
 
 
-@pytest.mark.parametrize("half_life", ["180", "null"])
-def test_overbooked_hotels_reach_their_aim(spark, tmp_path, half_life):
-    scores = hotel(spark, tmp_path, "hotel_cancellations.yaml", f"model.half_life_days={half_life}")
+@pytest.mark.parametrize(
+    "setting",
+    ["model.half_life_days=180", "model.half_life_days=null", "backtest.retrain_every_days=61"],
+)
+def test_overbooked_hotels_reach_their_aim(spark, tmp_path, setting):
+    scores = hotel(spark, tmp_path, "hotel_cancellations.yaml", setting)
     gain = scores["gain"]
     assert gain["bid_prices"]["City Hotel"] >= 4.3
     assert gain["bid_prices"]["Resort Hotel"] >= 5.5
