@@ -38,7 +38,7 @@ def test_own_bookings_from_and_to_catalog_tables(spark, tmp_path):
     scores, prices = execute(
         spark, "own_bookings.py", tracking_uri=f"sqlite:///{tmp_path}/mlflow.db", **widgets
     )
-    assert len(scores) == 12
+    assert len(scores) == 15  # five policies, for two resources and for both
     assert prices.count() == 8 * spark.table("rm.bid_prices").count()
 
 

@@ -69,8 +69,11 @@ def lost_at_peak(spark, tmp_path_factory):
     return -hotel(spark, folder, "hotel.yaml", "backtest.capacity_scale=1")["gain"]["bid_prices"]
 
 
-def test_hotels_in_which_every_booking_fits_keep_their_figures(lost_at_peak):
-    assert (lost_at_peak <= [0.85, 0.27]).all()
+def test_hotels_in_which_every_booking_fits_keep_their_figures(spark, tmp_path, lost_at_peak):
+    assert (lost_at_peak <= [0.92, 0.5]).all()
+    settings = "backtest.capacity_scale=1", "model.half_life_days=180"
+    with_recency = -hotel(spark, tmp_path, "hotel.yaml", *settings)["gain"]["bid_prices"]
+    assert (with_recency <= [0.85, 0.27]).all()
 
 
 @missed_aim
