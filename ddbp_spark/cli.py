@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import ddbp_spark
+from ddbp_spark.config.locations import is_on_databricks
 from ddbp_spark.errors import ConfigError, DdbpError, GateError
 from ddbp_spark.prices.exports.command import add_export_flags, run_export
 
@@ -36,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except DdbpError as error:
         if isinstance(error, GateError) and error.result:
             print(error.result)
-        if "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        if is_on_databricks():
             raise
         print(f"ddbp: {error}", file=sys.stderr)
         sys.exit(_exit_code(error))

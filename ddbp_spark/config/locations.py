@@ -68,6 +68,10 @@ def local_path(location: str) -> Path | None:
     return Path(written if os.path.exists(fixed) else unquote(written))
 
 
+def is_on_databricks() -> bool:
+    return "DATABRICKS_RUNTIME_VERSION" in os.environ
+
+
 def is_volume(path: Path) -> bool:
     """Whether it is a Databricks volume, which the driver and Spark both find under its path."""
     return path.parts[1:2] == ("Volumes",)

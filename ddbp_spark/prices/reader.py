@@ -16,7 +16,7 @@ import deltalake
 import pyarrow as pa
 from deltalake.exceptions import DeltaError, TableNotFoundError
 
-from ddbp_spark.config.locations import is_catalog_schema, local_path
+from ddbp_spark.config.locations import is_catalog_schema, local_path, table_name
 from ddbp_spark.errors import DataError, SetupError, redact
 from ddbp_spark.prices.formats import check_table_format
 from ddbp_spark.prices.hadoop import places_to_look
@@ -141,9 +141,10 @@ def open_prices(
 ) -> LivePrices:
     """The live prices of a job's `output`, which may also be the table itself."""
     output = os.fspath(output)
-    if is_catalog_schema(output):
+    is_dotted_name = "." in output and table_name(output) and not os.path.exists(output)
+    if is_catalog_schema(output) or is_dotted_name:
         raise SetupError(
-            f"{output} is a catalog schema, which only Spark can read. Use quote_requests or "
+            f"{output} is in a catalog, which only Spark can read. Use quote_requests or "
             "long_view, or give the table's storage location."
         )
     places = [place.rstrip("/") for place in places_to_look(output)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import mlflow
 
-from ddbp_spark.config.locations import local_path
+from ddbp_spark.config.locations import is_on_databricks, local_path
 from ddbp_spark.config.main_job import Job
 from ddbp_spark.errors import ConfigError
 from ddbp_spark.registry.embedded import EmbeddedStore
@@ -40,8 +40,7 @@ class Choice:
 
 def choose_stores(job: Job, output_is_local: bool = True) -> Choice:
     """Without `output_is_local`, Spark takes an output with no scheme to be elsewhere."""
-    on_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ
-    is_named = bool(job.mlflow.tracking_uri or mlflow.is_tracking_uri_set() or on_databricks)
+    is_named = bool(job.mlflow.tracking_uri or mlflow.is_tracking_uri_set() or is_on_databricks())
     folder = local_path(job.output) if output_is_local else None
     embedded = None if folder is None else EmbeddedStore(folder)
     if embedded and not is_named:

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from ddbp_spark.pipeline.runtime.session import Cache, SparkSession
 
 _MOST_IDS = 3  # by which a large source is sampled again
-_BRIEF_BYTES = 3_000_000
 
 
 def write_starter(
@@ -99,11 +98,9 @@ def _start_spark(
 ) -> tuple["SparkSession", "Cache"]:
     if importlib.util.find_spec("pyspark") is None:
         raise SetupError('pyspark is not installed. From the checkout, run: pip install ".[spark]"')
-    from ddbp_spark.pipeline.runtime.session import Cache, spark_session
+    from ddbp_spark.pipeline.runtime.session import Cache, is_brief, spark_session
 
-    path = local_path(config.bookings.source)
-    is_brief = path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
-    session = stack.enter_context(spark_session(config.spark, spark, is_brief))
+    session = stack.enter_context(spark_session(config.spark, spark, is_brief(config.bookings)))
     return session, stack.enter_context(Cache())
 
 

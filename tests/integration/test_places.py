@@ -98,11 +98,12 @@ def test_a_path_of_the_driver_is_not_taken_for_the_clusters(elsewhere, tmp_path)
         opened(elsewhere, tmp_path / "a.csv")
 
 
-def test_the_files_of_a_delta_table_in_a_subfolder_are_not_read_as_parquet(spark, tmp_path):
+@pytest.mark.parametrize("source", ["", "sales/*.parquet", "*/*.parquet", "sales"])
+def test_the_files_of_a_delta_table_are_not_read_as_parquet(spark, tmp_path, source):
     save(tmp_path / "a.parquet", n=1)
     deltalake.write_deltalake(tmp_path / "sales", pd.DataFrame({"n": [2]}))
     with pytest.raises(DataError, match="sales is a Delta table"):
-        opened(spark, tmp_path)
+        opened(spark, tmp_path / source, format="parquet")
 
 
 def test_a_load_that_lands_in_mid_run_is_not_seen(spark, tmp_path):

@@ -13,11 +13,11 @@ from filelock import FileLock, Timeout
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 
-from ddbp_spark.config.locations import is_volume
+from ddbp_spark.config.locations import is_on_databricks, is_volume
 from ddbp_spark.errors import SetupError, redact
 from ddbp_spark.pipeline.runtime.failures import first_line
 from ddbp_spark.pipeline.runtime.lease import Lease
-from ddbp_spark.pipeline.runtime.places import HadoopPath, hadoop_path, is_on_databricks, locate
+from ddbp_spark.pipeline.runtime.places import HadoopPath, hadoop_path, locate
 from ddbp_spark.pipeline.runtime.tables import Tables
 
 _CLAIMS = "_writer"

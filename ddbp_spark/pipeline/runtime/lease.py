@@ -27,9 +27,8 @@ class Lease:
     def __init__(self, folder: HadoopPath) -> None:
         self._folder = folder
         self._claim = ""
-        self._renewed = float(
-            "-inf"
-        )  # when the last write began, by a clock that runs on in a suspend
+        # When the last write began, by a clock that runs on while the machine is suspended.
+        self._renewed = float("-inf")
         self._released = threading.Event()
         self._renewing = threading.Thread(target=self._renew, daemon=True)
 

@@ -4,7 +4,6 @@ A path with no scheme belongs to the cluster's default file system, such as HDFS
 driver's disk only where nothing else is configured.
 """
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,13 @@ from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from ddbp_spark.config.locations import is_uri, is_volume, literal_path, local_path
+from ddbp_spark.config.locations import (
+    is_on_databricks,
+    is_uri,
+    is_volume,
+    literal_path,
+    local_path,
+)
 
 _ABSENT = ("PATH_NOT_FOUND", "is not a directory")  # HDFS says the second of a path below a file
 
@@ -74,10 +79,6 @@ def hadoop_path(spark: SparkSession, name: str) -> HadoopPath | None:
     except (PySparkException, AttributeError, Py4JError):
         return None
     return HadoopPath(path.getFileSystem(settings), path)
-
-
-def is_on_databricks() -> bool:
-    return "DATABRICKS_RUNTIME_VERSION" in os.environ
 
 
 def _default_file_system(spark: SparkSession) -> str:

@@ -10,9 +10,13 @@ from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
+from ddbp_spark.config.locations import is_on_databricks, local_path
 from ddbp_spark.config.main_job import Spark
+from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.runtime.failures import translate
 from ddbp_spark.pipeline.runtime.launch import start
+
+_BRIEF_BYTES = 3_000_000
 
 
 def cores(spark: SparkSession) -> int:
@@ -87,13 +91,19 @@ def _checkpointed(frame: DataFrame) -> DataFrame:
         spark.catalog.dropTempView(name)
 
 
+def is_brief(source: Source) -> bool:
+    """Whether it is one small file. A wrong guess, made before Spark starts, only costs time."""
+    path = local_path(source.source)
+    return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
+
+
 @contextmanager
 def spark_session(
     settings: Spark, spark: SparkSession | None, brief: bool = False
 ) -> Iterator[SparkSession]:
     """The caller's session, untouched; or else one of our own, stopped afterwards."""
     spark = spark or SparkSession.getActiveSession()
-    if spark is None and {"DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE"} & os.environ.keys():
+    if spark is None and (is_on_databricks() or "SPARK_REMOTE" in os.environ):
         spark = SparkSession.builder.getOrCreate()
     own = spark is None
     session = spark or start(settings, brief)

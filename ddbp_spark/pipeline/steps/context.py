@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
-from ddbp_spark.config.locations import local_path
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import redact
 from ddbp_spark.guards.holds import Holds
@@ -20,7 +19,7 @@ from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
 from ddbp_spark.pipeline.runtime.exclusive import exclusive
 from ddbp_spark.pipeline.runtime.scope import Scope
-from ddbp_spark.pipeline.runtime.session import Cache, spark_session
+from ddbp_spark.pipeline.runtime.session import Cache, is_brief, spark_session
 from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.pipeline.steps.publications import latest_live_model, live_labels
@@ -31,7 +30,6 @@ from ddbp_spark.results import RunResult
 if TYPE_CHECKING:
     from ddbp_spark.registry.models import Registry
 
-_BRIEF_BYTES = 3_000_000
 _WITHOUT_CHAMPION = ("backtest", "tune")  # commands that only log to MLflow
 
 
@@ -142,7 +140,7 @@ def open_context(
         aside = stack.enter_context(side_thread())
         if tracked:  # MLflow takes seconds to import, which the JVM's start can hide
             aside.submit(import_module, "ddbp_spark.registry.models")
-        session = stack.enter_context(spark_session(config.spark, spark, _is_brief(config)))
+        session = stack.enter_context(spark_session(config.spark, spark, is_brief(config.bookings)))
         tables = Tables(session, config.output)
         is_local, registry = tables.folder is not None, None
         needs_champion = tracked and command not in _WITHOUT_CHAMPION
@@ -167,12 +165,6 @@ def open_context(
             until_done=stack,
             result=RunResult(dry_run=dry_run),
         )
-
-
-def _is_brief(config: Config) -> bool:
-    """Spark cannot be asked before it starts. A wrong guess only tunes a local JVM badly."""
-    path = local_path(config.bookings.source)
-    return path is not None and path.is_file() and path.stat().st_size < _BRIEF_BYTES
 
 
 def _check_remote_outputs_stores(config: Config) -> None:

@@ -66,11 +66,12 @@ def _from_table(spark: SparkSession, name: str, in_catalog: bool, cache: Cache) 
 
 
 def _from_parquet(spark: SparkSession, listing: Listing, place: Place) -> Opened:
-    for folder in table_folders(listing.files, place.name)[:_MOST_FOLDERS_CHECKED]:
+    for folder in table_folders(listing.files)[:_MOST_FOLDERS_CHECKED]:
         if _is_delta(spark, folder):
             raise DataError(
                 f"{redact(folder)} is a Delta table, whose files also hold the rows that were "
-                "deleted or changed. Name that folder alone as the `source`, or leave it out."
+                "deleted or changed. Name that folder alone as the `source`, with no pattern and "
+                "no `format`, or leave it out."
             )
     frame, faults = read_parquet(spark, listing.roots, next(iter(listing.files)))
     opened = _from_typed(with_folder_columns(frame, listing.files, place.name))

@@ -34,10 +34,9 @@ def with_folder_columns(frame: DataFrame, files: Collection[str], source: str) -
     return frame
 
 
-def table_folders(files: Collection[str], source: str) -> list[str]:
-    """The folders below the source that would be tables, if the files were parts of any."""
-    depth = _depth(source)
-    return sorted({each for each in map(_table_folder, files) if len(path_parts(each)) > depth})
+def table_folders(files: Collection[str]) -> list[str]:
+    """The folders that would be tables, if the files were parts of any."""
+    return sorted(set(map(_table_folder, files)))
 
 
 def _keys(files: Collection[str], source: str) -> list[str]:
