@@ -107,4 +107,4 @@ def test_a_path_is_looked_for_on_hadoops_file_system_first(tmp_path, monkeypatch
 @pytest.mark.parametrize("output", ["main.rm", "my-cat.rm", "main.rm.bid_prices"])
 def test_a_name_in_a_catalog_is_not_taken_for_a_missing_folder(output):
     with pytest.raises(SetupError, match="only Spark can read"):
-        BidPrices.open(output)
+        BidPrices.load(output)
