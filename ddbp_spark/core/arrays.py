@@ -27,6 +27,19 @@ def spans(starts: Array, lengths: Array) -> Array:
 def by_group_descending(group: Array, value: Array) -> Array:
     """The order that sorts by group, then from the highest value down. Ties fall in any order."""
     order = np.argsort(-value)
-    # NumPy's stable sort is a radix sort on 16-bit keys, several times faster than lexsort.
-    keys = group.astype(np.uint16) if group.max(initial=0) < 2**16 else group
-    return order[np.argsort(keys[order], kind="stable")]
+    return order[stable_order(group[order])]
+
+
+def run_starts(*columns: Array) -> Array:
+    """The places at which any of the columns changes its value, beginning with 0."""
+    is_new = np.arange(len(columns[0])) == 0
+    for values in columns:
+        is_new[1:] |= values[1:] != values[:-1]
+    return np.flatnonzero(is_new)
+
+
+def stable_order(values: Array) -> Array:
+    """The order that sorts whole numbers from 0 up, and leaves equal ones as they are."""
+    # NumPy's stable sort is a radix sort on 16-bit keys, several times faster than on wider ones.
+    keys = values.astype(np.uint16) if values.max(initial=0) < 2**16 else values
+    return np.argsort(keys, kind="stable")

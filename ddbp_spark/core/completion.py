@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.arrays import Array, run_starts
 from ddbp_spark.core.donors import Demand
-from ddbp_spark.core.itinerary import Calendar, Itinerary, Legs
+from ddbp_spark.core.itinerary import Calendar, Itinerary, Legs, booking_order
 from ddbp_spark.core.refusals import Openness, never_open, refused
 from ddbp_spark.core.resales import hidden_by_resales
 from ddbp_spark.core.sellouts import complete, is_closed
@@ -52,10 +52,14 @@ def complete_itineraries(
 ) -> Completed:
     """The bookings that were lost. An itinerary's do not depend on which others are passed with
     it, nor on the order of the legs."""
-    legs = legs.take(
-        np.lexsort((legs.price, legs.day, legs.resource, legs.booking, legs.itinerary))
-    )
-    starts = np.unique(legs.itinerary, return_index=True)[1]
+    return complete_in_order(legs.take(booking_order(legs)[0]), calendars, restoring)
+
+
+def complete_in_order(
+    legs: Legs, calendars: Mapping[int, Calendar], restoring: Restoring
+) -> Completed:
+    """`complete_itineraries`, for legs that are in `booking_order`."""
+    starts = run_starts(legs.itinerary)
     parts, findings = [legs.take(slice(0))], []
     for start, end in zip(starts, [*starts[1:], None], strict=False):
         itinerary = Itinerary(legs.take(slice(start, end)), calendars)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddbp_spark.core.arrays import Array, spans
+from ddbp_spark.core.arrays import Array, run_starts, spans, stable_order
 from ddbp_spark.core.donors import Demand
 from ddbp_spark.core.refusals import NO_LOG, Openness, PriceLog
 from ddbp_spark.core.resales import NO_RESALES, Resales
@@ -38,6 +38,11 @@ class Legs:
     price: Array
     quantity: Array
 
+    @classmethod
+    def of(cls, columns: Mapping[str, Array]) -> "Legs":
+        """From those columns and any others."""
+        return cls(*(columns[each.name] for each in fields(cls)))
+
     def columns(self) -> dict[str, Array]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
@@ -48,6 +53,25 @@ class Legs:
     def concatenate(cls, parts: list["Legs"]) -> "Legs":
         names = [each.name for each in fields(cls)]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def booking_order(legs: Legs) -> tuple[Array, Array]:
+    """An order of the legs that does not depend on their own, nor on the bookings' numbers; and in
+    that order each leg's booking, numbered from 0.
+
+    It is by itinerary and first date, and keeps each booking's legs together.
+    """
+    order = np.lexsort((legs.price, legs.day, legs.resource, legs.booking, legs.itinerary))
+    legs = legs.take(order)
+    starts = run_starts(legs.itinerary, legs.booking)
+    sizes = np.diff(starts, append=len(order))
+    first_day, lead_time = (np.minimum.reduceat(a, starts) for a in (legs.day, legs.lead_time))
+    units = np.add.reduceat(legs.quantity, starts)
+    fare = np.add.reduceat(legs.price * legs.quantity, starts) * sizes / units
+    keys = (legs.price[starts], units, fare, lead_time, first_day, legs.itinerary[starts])
+    bookings = np.lexsort(keys)
+    sizes = sizes[bookings]
+    return order[spans(starts[bookings], sizes)], np.arange(len(sizes)).repeat(sizes)
 
 
 class _Stop(NamedTuple):
@@ -68,9 +92,10 @@ class Itinerary:
     """
 
     def __init__(self, legs: Legs, calendars: Mapping[int, Calendar]) -> None:
-        """`legs` are in order of their booking."""
+        """`legs` are in `booking_order`."""
         self.number, self._legs, self._calendars = int(legs.itinerary[0]), legs, calendars
-        _, starts, sizes = np.unique(legs.booking, return_index=True, return_counts=True)
+        starts = run_starts(legs.booking)
+        sizes = np.diff(starts, append=len(legs.booking))
         self._starts, self._sizes = starts, sizes
         first_day = np.minimum.reduceat(legs.day, starts)
         lead_time = np.minimum.reduceat(legs.lead_time, starts)
@@ -84,9 +109,10 @@ class Itinerary:
         self.days = reduce(np.intersect1d, ran)
         units = np.add.reduceat(legs.quantity, starts)
         self.fare = np.add.reduceat(legs.price * legs.quantity, starts) * len(route) / units
-        order = np.lexsort((legs.price[starts], units, self.fare, first_day, lead_time))
-        order = order[np.isin(first_day[order], self.days)]
-        self.sold = Demand(order, np.searchsorted(self.days, first_day[order]), lead_time[order])
+        departure = np.searchsorted(self.days, first_day)
+        order = np.flatnonzero(np.append(self.days, first_day[-1] + 1)[departure] == first_day)
+        order = order[stable_order(lead_time[order])]
+        self.sold = Demand(order, departure[order], lead_time[order])
 
     def _stop(self, resource: int, later_day: int) -> _Stop:
         own = (self._legs.resource == resource) & (self._later_day == later_day)

@@ -115,7 +115,7 @@ def test_a_full_leg_closes_its_connections_and_completed_demand_is_marked(spark,
 
 def test_displacement_across_ranges_of_dates_finds_the_bid_prices(spark, tmp_path, monkeypatch):
     # A is full at fares of 100. A connection pays 250 for A, and for B on the next day.
-    monkeypatch.setattr(displace, "LEGS_PER_RANGE", 40)
+    monkeypatch.setattr(displace, "LEGS_PER_BLOCK", 40)
     rows = []
     for back in range(2, 12):
         day = AS_OF - dt.timedelta(back)

@@ -23,7 +23,7 @@ from ddbp_spark.pipeline.runtime.columns import day_in
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import columns
 from ddbp_spark.pipeline.sources.opened import FILE
-from ddbp_spark.pipeline.stages import prorate, summarise
+from ddbp_spark.pipeline.stages import packs, prorate, summarise
 from ddbp_spark.pipeline.stages.summarise import Summary
 
 # With fewer rows, prorating them all again takes less time than finding those that changed.
@@ -84,11 +84,12 @@ class StaleDates:
     memo: Memo
     digests: dict[int, Digest]
     stale: set[int]
+    whole: set[int]  # the dates whose legs the selection gives right: the stale ones at least
     remembered: Summary
     all_rows: DataFrame
 
     def covers(self, days: Collection[int] | None) -> bool:
-        return days is not None and self.stale.issuperset(days)
+        return days is not None and self.whole.issuperset(days)
 
     def rows_for(self, days: Collection[int] | None, summary: Summary) -> Selection:
         days = self.digests.keys() if days is None else days
@@ -132,7 +133,16 @@ def find_booking_changes(rows: DataFrame, config: Config, memo: Memo | None) -> 
     spans = links.spans_of(remembered.fates)
     stale = links.stale_days(rows, changed, changed_rows, spans) if changed else set()
     progress.log.info("The bookings of %s dates changed, or link to one that did.", len(stale))
-    return StaleDates(_select(rows, stale, spans, digests), memo, digests, stale, remembered, rows)
+    whole = stale | _to_pack(stale, spans) if config.links_departures else stale
+    selected = _select(rows, whole, spans, digests)
+    return StaleDates(selected, memo, digests, stale, whole, remembered, rows)
+
+
+def _to_pack(stale: set[int], spans: links.Spans) -> set[int]:
+    """The dates that packing is likely to ask for. Selecting them now saves a scan."""
+    period = packs.LONGEST_PERIOD
+    firsts = {day - day % period for day in links.days_to_read(stale, spans)}
+    return links.days_to_read({first + n for first in firsts for n in range(period)}, spans)
 
 
 def _select(

@@ -36,11 +36,27 @@ def leg_checksums(dimensions: list[str]) -> list[Column]:
     return checksums(F.when(F.col("cancel_lead").isNull(), leg))
 
 
-def with_checksums_of(demand: DataFrame, departures: DataFrame) -> DataFrame:
-    """The departures with the CHECKSUMS of `demand`, in place of those of their own legs."""
-    sums = demand.groupBy("key").agg(*checksums(F.xxhash64(*demand.columns)))
+def booking_checksums() -> list[Column]:
+    """Aggregates of prorated legs that also see the cancelled ones, and which legs go together."""
+    leg = ("resource", "departure", "lead_time", "price", "quantity", "later")
+    return checksums(F.xxhash64("booking", *leg, "cancel_lead"))
+
+
+def checksums_by_key(demand: DataFrame) -> DataFrame:
+    """Each departure's `key`, and the CHECKSUMS of its rows."""
+    return demand.groupBy("key").agg(*checksums(F.xxhash64(*demand.columns)))
+
+
+def with_checksums(departures: DataFrame, by_key: DataFrame) -> DataFrame:
+    """The departures with those CHECKSUMS, in place of those of their own legs."""
     keyed = departures.drop(*CHECKSUMS).withColumn("key", departure_key())
-    return keyed.join(sums, "key", "left")
+    return keyed.join(by_key, "key", "left")
+
+
+def with_added_checksums(departures: DataFrame, by_key: DataFrame) -> DataFrame:
+    """The departures with CHECKSUMS that cover those of added legs too, even if there are none."""
+    own = departures.withColumn("own", F.xxhash64(*CHECKSUMS))
+    return with_checksums(own, by_key).withColumns({n: F.xxhash64("own", n) for n in CHECKSUMS})
 
 
 def with_fingerprints(departures: DataFrame, recipe: Recipe) -> DataFrame:

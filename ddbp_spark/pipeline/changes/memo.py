@@ -10,6 +10,8 @@ from pyspark.sql import DataFrame
 from ddbp_spark.pipeline.runtime.tables import Tables
 
 BOOKINGS_MEMO, CELLS_MEMO = "memo_bookings", "memo_examples"
+LEGS_MEMO, DISPLACED_MEMO = "memo_legs", "memo_displaced"
+MEMOS = (BOOKINGS_MEMO, CELLS_MEMO, LEGS_MEMO, DISPLACED_MEMO)
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,8 @@ class Memo:
     def read(self) -> DataFrame | None:
         return self.tables.snapshot_if_any(self.name) if self.trusted else None
 
-    def write(self, frame: DataFrame) -> None:
-        self.tables.write(self.name, frame, new_schema=True)
+    def write(self, frame: DataFrame, replace_where: str | None = None) -> None:
+        self.tables.write(self.name, frame, replace_where, new_schema=replace_where is None)
 
 
 def signature(settings: object, *code: ModuleType) -> str:

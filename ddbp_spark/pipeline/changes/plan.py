@@ -35,9 +35,10 @@ class ChangePlan:
 
     def bookings(self, rows: DataFrame) -> BookingChanges:
         """The rows to prorate and summarise."""
-        needs_all_legs = self.config.links_departures or self.config.allows_for_cancellations
+        config, is_cargo = self.config, bool({"weight", "volume"} & set(rows.columns))
+        needs_all_legs = config.allows_for_cancellations or (is_cargo and config.sellout_correction)
         memo = None if needs_all_legs else self._memo(BOOKINGS_MEMO)
-        return find_booking_changes(rows, self.config, memo)
+        return find_booking_changes(rows, config, memo)
 
     def observations(
         self,

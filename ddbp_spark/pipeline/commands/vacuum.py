@@ -4,7 +4,7 @@ import datetime as dt
 import math
 
 from ddbp_spark import progress
-from ddbp_spark.pipeline.changes.memo import BOOKINGS_MEMO, CELLS_MEMO
+from ddbp_spark.pipeline.changes.memo import MEMOS
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.publications import model_of, standing_publications
@@ -18,7 +18,7 @@ def vacuum(job: Context) -> None:
     tables = job.tables
     job.result.notes += job.registry.notes
     with progress.stage("Vacuuming"):
-        for name in filter(tables.exists, (*job.table_names, BOOKINGS_MEMO, CELLS_MEMO)):
+        for name in filter(tables.exists, (*job.table_names, *MEMOS)):
             if name != BID_PRICES:
                 tables.vacuum(name)
             elif days := _days_to_keep(job):

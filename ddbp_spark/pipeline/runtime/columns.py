@@ -42,7 +42,11 @@ def departure_key() -> Column:
 
 def day_in(days: Collection[int]) -> Column:
     """Whether the column `day` is one of `days`. It is SQL: `isin` calls the JVM for each value."""
-    return F.expr(f"day IN ({', '.join(map(str, sorted(days)))})" if days else "false")
+    return F.expr(day_in_sql(days))
+
+
+def day_in_sql(days: Collection[int]) -> str:
+    return f"day IN ({', '.join(map(str, sorted(days)))})" if days else "false"
 
 
 def departure_in(days: Collection[int]) -> Column:

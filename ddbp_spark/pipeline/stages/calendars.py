@@ -1,37 +1,37 @@
 """What completion needs to know of each resource: when it ran, was full, and at what prices."""
 
+from itertools import pairwise
+
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from ddbp_spark.core.arrays import run_starts, stable_order
 from ddbp_spark.core.itinerary import Calendar
 from ddbp_spark.core.refusals import PriceLog
 from ddbp_spark.core.resales import Resales, find_resales
-from ddbp_spark.core.sellouts import NOT_CANCELLED, closed_stretches
-from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
-from ddbp_spark.pipeline.runtime.parts import broadcast_if_small
+from ddbp_spark.core.sellouts import closed_stretches
+from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
 from ddbp_spark.pipeline.sources.columns import KEYS
+from ddbp_spark.pipeline.stages.packs import unpack
 
 
 def calendars_of(
-    legs: DataFrame, departures: DataFrame, log: DataFrame | None, partitions: int, buckets: int
+    packs: DataFrame, departures: DataFrame, log: DataFrame | None, partitions: int, buckets: int
 ) -> DataFrame:
     """A row per resource: its `name`, the hash of that as `resource`, and a `Calendar`'s parts."""
     departures = departures.withColumns({"key": departure_key(), "day": day_number()})
-    full = departures.where(F.col("ever_booked") >= F.col("capacity")).select("key", "capacity")
-    events = legs.select(
-        F.xxhash64("resource").alias("resource"),
-        departure_key().alias("key"),
-        day_number().alias("day"),
-        F.coalesce("cancel_lead", F.lit(NOT_CANCELLED)).alias("cancel_lead"),
-        *("lead_time", "quantity"),
-    )
+    full = departures.where(F.col("ever_booked") >= F.col("capacity"))
+    full = full.select(F.xxhash64("resource").alias("of"), "key", "day", "capacity")
+    full = full.withColumn("of_bucket", F.pmod("of", F.lit(buckets)))
+    in_buckets = F.transform("resources", lambda resource: F.pmod(resource, F.lit(buckets)))
+    sent = packs.withColumn("bucket", F.explode(F.array_distinct(in_buckets))).drop("resources")
     changes = (
-        events.join(broadcast_if_small(full, full.count()), "key", "inner")
-        .withColumn("bucket", F.pmod("resource", F.lit(buckets)))
-        .repartition(partitions, "bucket")
+        sent.repartition(partitions, "bucket")
         .groupBy("bucket")
+        .cogroup(as_new_columns(full).repartition(partitions, "of_bucket").groupBy("of_bucket"))
         .applyInArrow(_stretches, "key long, first_lead long, last_lead long, lost double")
         .withColumn("bid_price", F.lit(None).cast("double"))
     )
@@ -76,24 +76,32 @@ def as_calendars(rows: pa.Table) -> dict[int, Calendar]:
     return calendars
 
 
-def _stretches(events: pa.Table) -> pa.Table:
-    """A row for each closed stretch, and one with `lost` for each lead time of resales."""
-    column = {name: events[name].to_numpy() for name in events.column_names}
-    keys, first, departure = np.unique(column["key"], return_index=True, return_inverse=True)
+def _stretches(packs: pa.Table, full: pa.Table) -> pa.Table:
+    """For the departures that were ever `full`: a row for each closed stretch, and one with `lost`
+    for each lead time of resales."""
+    if not (len(packs) and len(full)):
+        return pa.table({})
+    full = full.sort_by([("of", "ascending"), ("day", "ascending")])
+    resource, days, keys, capacity = (full[n].to_numpy() for n in ("of", "day", "key", "capacity"))
+    legs, cancel_lead, _ = unpack(packs, with_cancelled=True)
+    departure = pd.Index(resource ^ days).get_indexer(pd.Index(legs.resource ^ legs.day))
+    on_full = np.flatnonzero(departure >= 0)
+    on_full = on_full[stable_order(departure[on_full])]
+    departure = departure[on_full]
     lead_time, cancel_lead, quantity = (
-        column["lead_time"],
-        column["cancel_lead"],
-        column["quantity"],
+        a[on_full] for a in (legs.lead_time, cancel_lead, legs.quantity)
     )
+
     owner, first_lead, last_lead = closed_stretches(
-        departure, lead_time, cancel_lead, quantity, column["capacity"][first]
+        departure, lead_time, cancel_lead, quantity, capacity
     )
     parts = [pa.table({"key": keys[owner], "first_lead": first_lead, "last_lead": last_lead})]
-    for resource in np.unique(column["resource"]):
-        own = column["resource"] == resource
-        day, capacity = column["day"][own], column["capacity"][own]
-        found = find_resales(day, lead_time[own], cancel_lead[own], quantity[own], capacity)
-        days, one_of_day = np.unique(day, return_index=True)
-        key = column["key"][own][one_of_day[np.searchsorted(days, found.day)]]
+    for first, end in pairwise([*run_starts(resource), len(resource)]):
+        own = slice(*np.searchsorted(departure, [first, end]))
+        on = departure[own]
+        found = find_resales(
+            days[on], lead_time[own], cancel_lead[own], quantity[own], capacity[on]
+        )
+        key = keys[first + np.searchsorted(days[first:end], found.day)]
         parts.append(pa.table({"key": key, "first_lead": found.lead_time, "lost": found.lost}))
     return pa.concat_tables(parts, promote_options="default")

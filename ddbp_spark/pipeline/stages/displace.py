@@ -1,123 +1,168 @@
 """Displacement proration in Spark.
 
-Each task iterates a run of dates to its fixed point in memory. Only an itinerary that crosses
-from one run into another needs a further round, in which the neighbours' bid prices are known.
+Each task iterates a block of dates to its fixed point in memory. Only an itinerary that crosses
+from one block into another needs a further round, in which the neighbours' bid prices are known.
+
+Blocks are fixed in the calendar, and each round carries a change one block further. So a block's
+values depend only on those within MAX_ROUNDS - 1 links of it, whichever others are worked out.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.displacement import displace
 from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
-from ddbp_spark.pipeline.runtime.parts import DateRanges
+from ddbp_spark.pipeline.runtime.parts import part_labels, partition_count
 from ddbp_spark.pipeline.runtime.session import Cache
+from ddbp_spark.pipeline.stages.packs import period_of, unpack
 
-LEGS_PER_RANGE = 500_000
-_MAX_ROUNDS = 6
-_PASSED = ("key", "day", "lead_time", "quantity", "completed")
+LEGS_PER_BLOCK = 1_000_000
+MAX_ROUNDS = 6
+_LEGS_PER_TASK = 2_000_000
+_ALL_TIME = 2**20  # days
+_LEG = {"key": "long", "day": "int", "lead_time": "int", "quantity": "int", "completed": "boolean"}
+# A row is a leg, a departure's bid price, or a block's status.
 _RESULT = (
-    "key long, day int, lead_time int, quantity int, completed boolean, price double, "
-    "bid double, shared boolean, moved boolean, iterations long, unsettled long"
+    f"{', '.join(map(' '.join, _LEG.items()))}, price double, "
+    "of_part int, place long, bid double, shared boolean, moved boolean, "
+    "block long, iterations long, unsettled long, moving long"
 )
 
 
+class Progress(NamedTuple):
+    """How one block's iteration ended."""
+
+    iterations: int
+    unsettled: int  # departures whose bid price was still moving
+
+
+class Displaced(NamedTuple):
+    # For the legs of the departures: key, day, lead_time, quantity, completed and price.
+    legs: DataFrame
+    progress: dict[int, Progress]  # by block
+
+
+def block_days(work: Mapping[int, float]) -> int:
+    """The length of a block, given about how many legs each date has.
+
+    It comes from the data alone, so that the result is the same on any cluster. As a power of two,
+    it seldom changes from one night to the next.
+    """
+    legs = sum(work.values())
+    if legs <= LEGS_PER_BLOCK:
+        return _ALL_TIME
+    return int(2 ** max(np.floor(np.log2(LEGS_PER_BLOCK * len(work) / legs)), 0))
+
+
 def displace_fares(
-    legs: DataFrame,
-    departures: DataFrame,
-    work: Mapping[int, float],
-    cache: Cache,
-    note: Callable[[str], None],
-) -> DataFrame:
+    packs: DataFrame, departures: DataFrame, blocks: Collection[int], days: int, cache: Cache
+) -> Displaced:
     """Replace each leg's price by the fare less the other legs' bid prices.
 
-    The result has key, day, lead_time, quantity, completed and price. `note` is told whether
-    the bid prices converged.
+    `blocks` are the first days of those to work out, each `days` long, which the packs' period
+    must divide. A leg on none of their `departures`, such as one still on sale, displaces nobody.
     """
-    # The count comes from the data alone, so that the result is the same on any cluster.
-    ranges = DateRanges(legs.sparkSession, work, int(sum(work.values()) // LEGS_PER_RANGE) + 1)
-    legs = legs.withColumns({"key": departure_key(), "day": day_number()})
-    # Legs that are still on sale belong to no range, but their fares count.
-    legs = ranges.label(legs, "left").withColumnRenamed("part", "home")
-    if ranges.count == 1:
-        homes = F.array(F.lit(int(ranges.labels[0])))
-    else:
-        homes = F.collect_set("home").over(Window.partitionBy("booking"))
-    sent = legs.withColumn("homes", homes).select(
-        F.explode("homes").alias("part"),
-        F.coalesce(F.col("home") == F.col("part"), F.lit(False)).alias("own"),
-        (F.size("homes") > 1).alias("crosses"),
-        "booking",
-        F.xxhash64("resource").alias("resource"),
-        *(*_PASSED, "price"),
+    partitions = partition_count(packs.sparkSession, len(blocks) * LEGS_PER_BLOCK, _LEGS_PER_TASK)
+    labels = (
+        part_labels(partitions, len(blocks) // partitions + 1).T.ravel()[: len(blocks)].tolist()
     )
-    sent = sent.repartition(ranges.count, "part")
-    slots = ranges.label(
-        departures.select(departure_key().alias("key"), day_number().alias("day"), "capacity")
-    )
-    slots = slots.select(F.col("part").alias("of_part"), "key", "capacity")
+    pairs = (f"{block}, {label}" for block, label in zip(sorted(blocks), labels, strict=True))
+    part = F.try_element_at(F.expr(f"map({', '.join(pairs)})"), "block")
 
-    spark, iterations = legs.sparkSession, 0
-    known = slots.withColumn("bid", F.lit(0.0))
-    for _ in range(_MAX_ROUNDS):
-        grouped = as_new_columns(known).repartition(ranges.count, "of_part").groupBy("of_part")
-        result = sent.groupBy("part").cogroup(grouped).applyInArrow(_displace_range, _RESULT)
-        result = cache.keep(result)
-        status = result.select(F.max("iterations"), F.sum("unsettled"), F.count_if("moved"))
-        most, unsettled, moved = status.collect()[0]
-        iterations += most
-        if not moved:
+    touched = F.sequence(period_of(F.col("day"), days), F.col("last_day"), F.lit(days))
+    sent = packs.withColumn("block", F.explode(touched))
+    sent = sent.select(part.alias("part"), "day", "itinerary", "completed", "legs")
+    sent = sent.dropna(subset="part").repartition(partitions, "part")
+    slots = departures.withColumn("block", period_of(day_number(), days)).select(
+        part.alias("of_part"),
+        departure_key().alias("key"),
+        F.xxhash64("resource").bitwiseXOR(day_number().cast("long")).alias("place"),
+        *("block", "capacity"),
+    )
+    slots = slots.dropna(subset="of_part")
+
+    known = slots.withColumns({"bid": F.lit(0.0), "moved": F.lit(False)})
+    iterations, unsettled = dict.fromkeys(blocks, 0), dict.fromkeys(blocks, 0)
+    for number in range(1, MAX_ROUNDS + 1):
+        grouped = as_new_columns(known).repartition(partitions, "of_part").groupBy("of_part")
+        one_round = _round(sorted(blocks), days, is_first=number == 1)
+        result = cache.keep(sent.groupBy("part").cogroup(grouped).applyInArrow(one_round, _RESULT))
+        statuses = result.select("block", "iterations", "unsettled", "moving").dropna().collect()
+        for row in statuses:
+            if row.iterations:
+                iterations[row.block] += row.iterations
+                unsettled[row.block] = row.unsettled
+        moving = {row.block: row.moving for row in statuses if row.moving}
+        if not moving or number == MAX_ROUNDS:
             break
-        # Through the driver, so that the plan does not nest a round deeper each time. There is
-        # a row per full departure, and none per booking.
-        found = collect_arrow(result.select("key", "bid", "shared").dropna(), "key")
-        bids = spark.createDataFrame(found)
-        for_all = F.explode(F.lit(ranges.labels.tolist())).alias("of_part")
-        shared = bids.where("shared").select(for_all, "key", "bid")
-        known = slots.join(bids.drop("shared"), "key", "left")
-        known = known.unionByName(shared, allowMissingColumns=True)
-    if unsettled or moved:
-        note(
-            f"Displacement proration did not converge: {unsettled + moved:,} departures' bid "
-            f"prices were still moving after {iterations} iterations. Their last values were used."
-        )
-    else:
-        note(f"Displacement proration converged in {iterations} iterations.")
-    return result.where(F.col("day").isNotNull()).select(*_PASSED, "price")
+        known = slots.unionByName(_bids(result, labels), allowMissingColumns=True)
+    progress = {b: Progress(iterations[b], unsettled[b] + moving.get(b, 0)) for b in blocks}
+    return Displaced(result.where(F.col("day").isNotNull()).select(*_LEG, "price"), progress)
 
 
-def _displace_range(legs: pa.Table, slots: pa.Table) -> pa.Table:
-    """The range's own legs with their values, then a row per bid price, then one of status."""
-    column = {name: legs[name].to_numpy() for name in legs.column_names}
-    departure, keys = pd.factorize(column["key"], sort=True)
-    booking = pd.factorize(column["booking"])[0]
-    # In a fixed order, so that the sums come out the same to the last bit.
-    order = np.lexsort((column["quantity"], column["price"], departure))
-    departure, booking = departure[order], booking[order]
-    column = {name: values[order] for name, values in column.items()}
+def _bids(result: DataFrame, labels: list[int]) -> DataFrame:
+    """Each block's own bid prices for the next round, and the `shared` ones of all the others.
 
-    about = slots.to_pandas().groupby("key").max().reindex(keys)
-    start = about["bid"].fillna(0).to_numpy()
-    fixed = about["capacity"].isna().to_numpy()
-    resource = np.zeros(len(keys), np.int64)
-    resource[departure] = pd.factorize(column["resource"])[0]
+    They go through the driver, so that the plan does not nest a round deeper each time. There is a
+    row per full departure, and none per booking.
+    """
+    found = result.select("of_part", "place", "bid", "shared", "moved").dropna()
+    bids = result.sparkSession.createDataFrame(collect_arrow(found, "place"))
+    receivers = F.when(F.col("shared"), F.lit(labels)).otherwise(F.array("of_part"))
+    return bids.select(F.explode(receivers).alias("of_part"), "place", "bid", "moved")
+
+
+def _round(
+    blocks: list[int], days: int, is_first: bool
+) -> Callable[[pa.Table, pa.Table], pa.Table]:
+    return lambda packs, slots: _displace_block(packs, slots, blocks, days, is_first)
+
+
+def _displace_block(
+    packs: pa.Table, slots: pa.Table, blocks: list[int], days: int, is_first: bool
+) -> pa.Table:
+    """The block's own legs with their values, then a row per bid price, then one of status."""
+    if not len(packs) or not (block := slots["block"].drop_null()):
+        return pa.table({})
+    legs, _, completed = unpack(packs)
+    departure, places = pd.factorize(legs.resource ^ legs.day)
+    given = slots.select(["place", "capacity", "bid", "moved"]).to_pandas()
+    about = given.astype({"moved": float}).groupby("place").max().reindex(places)
+    start, is_own = about["bid"].fillna(0).to_numpy(), about["capacity"].notna().to_numpy()
+    # With no news a block rests, so that it is of no account how many rounds the others take.
+    has_news = is_first or about["moved"][~is_own].any()
+
+    resource = np.zeros(len(places), np.int64)
+    resource[departure] = pd.factorize(legs.resource)[0]
     capacity = about["capacity"].fillna(0).to_numpy(np.int64)
-    price, quantity, own = column["price"], column["quantity"], column["own"]
-    found = displace(booking, departure, price, quantity, resource, capacity, start, fixed)
+    booked = (legs.booking, departure, legs.price, legs.quantity)
+    found = displace(*booked, resource, capacity, start, fixed=~(is_own & has_news))
+
+    own = is_own[departure]
+    listed = slots.select(["place", "key"]).drop_null()
+    key = listed["key"].to_numpy()[pd.Index(listed["place"].to_numpy()).get_indexer(places)]
+    values = (key[departure], legs.day, legs.lead_time, legs.quantity, completed, found.value)
+    valued = pa.table([each[own] for each in values], [*_LEG, "price"])
+
+    its_block, first_day = legs.day - legs.day % days, block[0].as_py()
+    crosses = np.bincount(legs.booking, (its_block != first_day) & np.isin(its_block, blocks)) > 0
+    shared = np.bincount(departure, crosses[legs.booking], len(places)) > 0
     bid = found.bid_price
-    valued = pa.table({name: column[name][own] for name in _PASSED} | {"price": found.value[own]})
-    shared = np.bincount(departure, column["crosses"], len(keys)) > 0
-    priced = ~fixed & ((bid > 0) | (start > 0))
-    bids = {
-        "key": keys[priced],
-        "bid": bid[priced],
-        "shared": shared[priced],
-        "moved": (shared & (bid != start))[priced],
+    priced, moved = is_own & ((bid > 0) | (start > 0)), is_own & shared & (bid != start)
+    bids = {"place": places, "bid": bid, "shared": shared, "moved": moved}
+    bids["of_part"] = np.full(len(places), packs["part"][0].as_py(), np.int32)
+    status = {
+        "block": [first_day],
+        "iterations": [found.iterations],
+        "unsettled": [found.unsettled],
+        "moving": [int(moved.sum())],
     }
-    status = {"iterations": [found.iterations], "unsettled": [found.unsettled]}
-    return pa.concat_tables([valued, pa.table(bids), pa.table(status)], promote_options="default")
+    tables = [valued, pa.table(bids).filter(priced), pa.table(status)]
+    return pa.concat_tables(tables, promote_options="default")

@@ -28,20 +28,25 @@ class Summary(NamedTuple):
 
 
 def summarise(
-    prorated: DataFrame, config: Config, dimensions: list[str], also: Sequence[Column] = ()
+    prorated: DataFrame,
+    config: Config,
+    dimensions: list[str],
+    for_booked: Sequence[Column],
+    for_curve: Sequence[Column],
 ) -> Summary:
-    """`also` are further aggregates of a departure's legs for `booked`, taken in the same pass."""
+    """The last two are further aggregates of the legs for those parts, taken in the same pass."""
     legs = to_legs(prorated, config)
     curve = legs.groupBy(day_number().alias("day"), "lead_time").agg(
         F.sum(F.when(F.col("cancel_lead").isNull(), F.col("quantity"))).alias("quantity"),
         F.count("*").alias("legs"),
+        *for_curve,
     )
     # A row that is rejected for a fault of its own needs no entry.
     sound = prorated.where(F.col(KEPT) & F.col(PROBLEM).isNull())
     spoilt = sound.select(
         "day", "booking_id", is_cancelled().alias("cancelled"), ITINERARY_PROBLEM
     ).dropna()
-    booked = _booked(legs, config, dimensions, also)
+    booked = _booked(legs, config, dimensions, for_booked)
     return Summary(_fates(prorated, config), spoilt, booked, curve)
 
 

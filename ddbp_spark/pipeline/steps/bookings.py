@@ -1,13 +1,14 @@
 """Reads the bookings, and prorates and summarises the dates that the change plan selects."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame, SparkSession
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.changes.bookings import BookingChanges, Selection
-from ddbp_spark.pipeline.changes.fingerprints import leg_checksums
+from ddbp_spark.pipeline.changes.fingerprints import booking_checksums, leg_checksums
+from ddbp_spark.pipeline.changes.memo import Memo
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.bookings import read_rows
@@ -38,6 +39,10 @@ class Bookings:
         """The prorated legs of every departure date."""
         return self.legs_on(None)
 
+    def memo(self, name: str) -> Memo | None:
+        """For a later stage, if the bookings are many enough to be remembered themselves."""
+        return replace(self.changes.memo, name=name) if self.changes.memo else None
+
     def check_rejects(self, config: Config) -> None:
         """Raise DataError if there are no rows, or too many unusable ones."""
         check_rejects(self.rejects, self.counts, self.entries, config)
@@ -51,7 +56,7 @@ def read_bookings(
     source = read_rows(spark, config, cache, scheduled)
     changes = plan.bookings(source.contents)
     prorated = _prorated(changes.selected, config, cache)
-    fresh = summarise(prorated, config, source.dimensions, leg_checksums(source.dimensions))
+    fresh = summary_of(prorated, config, source.dimensions)
     summary = changes.merge(fresh, cache)
     counts, notes = count_rows(summary.fates, config)
     rejects = list_rejects(source.frame, summary.spoilt, counts)
@@ -76,6 +81,11 @@ def read_bookings(
         notes=notes,
         legs_on=legs_on,
     )
+
+
+def summary_of(prorated: DataFrame, config: Config, dimensions: list[str]) -> Summary:
+    """With the checksums by which later steps tell what changed."""
+    return summarise(prorated, config, dimensions, leg_checksums(dimensions), booking_checksums())
 
 
 def _prorated(selection: Selection, config: Config, cache: Cache) -> DataFrame:

@@ -1,8 +1,7 @@
 """From the history to what Algorithm 1 is given: the demand of each past departure."""
 
-import functools
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -12,18 +11,26 @@ from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.dcps import choose_dcps
 from ddbp_spark.errors import DataError
-from ddbp_spark.pipeline.changes.fingerprints import with_checksums_of
+from ddbp_spark.pipeline.changes.fingerprints import (
+    checksums_by_key,
+    with_added_checksums,
+    with_checksums,
+)
+from ddbp_spark.pipeline.changes.memo import DISPLACED_MEMO
 from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
 from ddbp_spark.pipeline.runtime.parts import by_day
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import demand_columns, in_scope
 from ddbp_spark.pipeline.stages.departures import scaled, with_covariates_as_json
-from ddbp_spark.pipeline.stages.displace import displace_fares
+from ddbp_spark.pipeline.stages.displace import block_days
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.pipeline.stages.observe import Recipe
+from ddbp_spark.pipeline.stages.packs import standing_legs
+from ddbp_spark.pipeline.steps.displacing import Displacement
 from ddbp_spark.pipeline.steps.history import History, history_of
-from ddbp_spark.pipeline.steps.restoring import restored_legs
+from ddbp_spark.pipeline.steps.packing import pack_bookings
+from ddbp_spark.pipeline.steps.restoring import restored_cargo, restored_packs, restores_sellouts
 
 _STANDS = "cancel_lead IS NULL"
 _ROWS_PER_CARGO_DEPARTURE = 100  # a guess, which only sizes partitions
@@ -38,6 +45,7 @@ class PastDemand:
     work: dict[int, float]  # by day: about how many rows Algorithm 1 gets
     recipe: Recipe
     notes: list[str]
+    memos: tuple[Callable[[], None], ...] = ()  # each stores something for the next run
 
 
 def past_demand(
@@ -69,24 +77,52 @@ def past_demand(
     def as_booked(days: Collection[int]) -> DataFrame:
         return _keyed(bookings.legs_on(days).where(_STANDS), config).select(columns)
 
-    all_legs = functools.cache(bookings.all_legs)  # a pass over the whole source, so once at most
-    size = int(sum(work.values()))
-    added = restored_legs(all_legs, network, log, size, config, cache, notes.append)
-    if added is None and config.proration != "displacement":
-        return PastDemand(departures, as_booked, work, recipe, notes)
+    def completed_by(demand: PastDemand, added: DataFrame) -> PastDemand:
+        added = added.select(columns)
 
-    demand = all_legs().where(_STANDS).withColumn("completed", F.lit(False))
-    if added is not None:
-        added = added.withColumn("completed", F.lit(True))
-        demand = demand.select(added.columns).unionByName(added)
-    if config.proration == "displacement":
-        with progress.stage("Prorating by displacement"):
-            capacities = scaled(network_past, capacity_scale, dimensions)
-            demand = displace_fares(demand, capacities, work, cache, notes.append)
-    else:
-        demand = _keyed(demand, config)
-    demand = demand.select(columns if added is None else [*columns, "completed"])
-    return PastDemand(with_checksums_of(demand, departures), lambda _: demand, work, recipe, notes)
+        def on(days: Collection[int]) -> DataFrame:
+            real = as_booked(days).withColumn("completed", F.lit(False))
+            return real.unionByName(added.withColumn("completed", F.lit(True)))
+
+        hashed = with_added_checksums(departures, checksums_by_key(added))
+        return replace(demand, departures=hashed, on=on)
+
+    demand = PastDemand(departures, as_booked, work, recipe, notes)
+    if dimensions != ["units"]:  # cargo runs short of room without ever being full
+        if not config.sellout_correction:
+            return demand
+        shipments = restored_cargo(network, int(sum(work.values())), config, cache, notes.append)
+        return completed_by(demand, _keyed(shipments, config))
+    displaces = config.proration == "displacement"
+    if not (displaces or restores_sellouts(network, config) or log is not None):
+        return demand
+
+    packs, store_packs = pack_bookings(bookings, work, cache)
+    demand = replace(demand, memos=(store_packs,))
+    added = restored_packs(packs, network, log, config, cache, notes.append)
+    if not displaces:
+        return demand if added is None else completed_by(demand, _legs_of(added, own, cache))
+    with progress.stage("Prorating by displacement"):
+        displacement = Displacement(
+            packs=packs.rows if added is None else packs.rows.unionByName(added),
+            departures=scaled(network_past, capacity_scale, dimensions),
+            days=block_days(work),
+            columns=columns if added is None else [*columns, "completed"],
+            memo=bookings.memo(DISPLACED_MEMO),
+            cache=cache,
+        )
+        notes.append(displacement.note())
+    hashed = with_checksums(departures, displacement.checksums)
+    memos = (store_packs, displacement.store)
+    return replace(demand, departures=hashed, on=displacement.on, memos=memos)
+
+
+def _legs_of(packs: DataFrame, departures: DataFrame, cache: Cache) -> DataFrame:
+    """The legs on the resources of the `departures`, with `key` and `day`."""
+    names = departures.select(F.col("resource").alias("name")).distinct()
+    named = standing_legs(packs).join(F.broadcast(names), F.col("resource") == F.xxhash64("name"))
+    keys = {"resource": F.col("name"), "departure": F.date_from_unix_date("day")}
+    return cache.keep_flat(named.withColumns(keys).withColumn("key", departure_key()))
 
 
 def _network(

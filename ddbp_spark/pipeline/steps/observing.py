@@ -14,7 +14,7 @@ from ddbp_spark.pipeline.runtime.tables import BOOK, DEPARTURES, OBSERVATIONS, R
 from ddbp_spark.pipeline.stages.departures import as_stored
 from ddbp_spark.pipeline.stages.observe import observe
 from ddbp_spark.pipeline.steps.context import Context
-from ddbp_spark.pipeline.steps.demand import past_demand
+from ddbp_spark.pipeline.steps.demand import PastDemand, past_demand
 from ddbp_spark.pipeline.steps.history import History
 from ddbp_spark.pipeline.steps.live_book import LiveBook, count_book
 
@@ -31,6 +31,7 @@ class Observed:
     scope: Scope
     changes: ObservationChanges
     fresh: DataFrame | None  # the observations that were built
+    demand: PastDemand
 
 
 def observe_history(job: Context, history: History) -> Observed:
@@ -54,7 +55,7 @@ def observe_history(job: Context, history: History) -> Observed:
     listed = as_stored(live.departures, config)
     departures = scope.merged(tables.snapshot_if_any(DEPARTURES), listed)
     book = scope.merged(tables.snapshot_if_any(BOOK), live.rows) if live.rows else None
-    return Observed(observations, departures, book, history, live, scope, changes, fresh)
+    return Observed(observations, departures, book, history, live, scope, changes, fresh, demand)
 
 
 def store_history(job: Context, observed: Observed) -> None:
@@ -72,6 +73,8 @@ def store_history(job: Context, observed: Observed) -> None:
             tables.write(BOOK, scope.inside(observed.live.rows), scope.sql)
             job.note_tables(BOOK)
         tables.write(REJECTS, in_few_files(bookings.rejects, bookings.counts.rejected))
+        for store in observed.demand.memos:
+            store()
         bookings.changes.store(bookings.summary)  # last, as the summary may read from its memo
     if job.opening_registry:
         job.log_observations_version(input_version=bookings.version)

@@ -20,6 +20,7 @@ from ddbp_spark.pipeline.stages.complete import Added, complete_demand
 from ddbp_spark.pipeline.stages.complete_cargo import complete_cargo
 from ddbp_spark.pipeline.stages.inherit import with_inherited_log
 from ddbp_spark.pipeline.stages.leave_out import is_observed
+from ddbp_spark.pipeline.stages.packs import Packs
 from ddbp_spark.pipeline.steps.history import History
 
 # The first days of a log show too few refusals to be worth a pass over the whole history.
@@ -43,39 +44,52 @@ def logged_prices(tables: Tables, config: Config, cache: Cache) -> DataFrame | N
     return with_inherited_log(own.select(*KEYS, "lead_time", "bid_price"), config)
 
 
-def restored_legs(
-    all_legs: Callable[[], DataFrame],
+def restored_cargo(
+    history: History, size: int, config: Config, cache: Cache, note: Callable[[str], None]
+) -> DataFrame:
+    """The shipments to add to the history's, which are about `size`."""
+    bookings, departures = history.bookings, history.departures.where(is_observed(config))
+    with progress.stage(_STAGE):
+        return complete_cargo(
+            bookings.all_legs(),
+            departures,
+            bookings.dimensions,
+            size,
+            config.model.seed,
+            cache,
+            note,
+        )
+
+
+def restores_sellouts(history: History, config: Config) -> bool:
+    return config.sellout_correction and any(row.ever_full for row in history.resources)
+
+
+def restored_packs(
+    packs: Packs,
     history: History,
     log: DataFrame | None,
-    size: int,
     config: Config,
     cache: Cache,
     note: Callable[[str], None],
 ) -> DataFrame | None:
-    """The legs to add to the history's. None if no setting applies, and the job's own log shows no
-    refusals. `all_legs` is only called where they are needed, and `size` is about their number."""
-    dimensions, seed = history.bookings.dimensions, config.model.seed
-    departures = history.departures.where(is_observed(config))
-    if dimensions != ["units"]:  # cargo runs short of room without ever being full
-        if not config.sellout_correction:
-            return None
-        with progress.stage(_STAGE):
-            return complete_cargo(all_legs(), departures, dimensions, size, seed, cache, note)
-
-    sellouts = config.sellout_correction and any(row.ever_full for row in history.resources)
+    """The packs to add to the history's. None if no setting applies, and the job's own log shows
+    no refusals."""
+    sellouts = restores_sellouts(history, config)
     if not sellouts and log is None:
         return None
     # Publishing a price does not mean that anybody applied it.
-    restoring = Restoring(seed, sellouts, needs_proof=not config.availability)
+    restoring = Restoring(config.model.seed, sellouts, needs_proof=not config.availability)
+    departures = history.departures.where(is_observed(config))
     with progress.stage(_STAGE):
-        added = complete_demand(all_legs(), departures, log, restoring, size, cache)
+        added = complete_demand(packs, departures, log, restoring, cache)
     if sellouts:
         for text in _notes_on_sellouts(added):
             note(text)
     if log is not None:
         for text in _notes_on_refusals(added, config):
             note(text)
-    return added.legs if sellouts or config.availability or added.total("legs") else None
+    return added.packs if sellouts or config.availability or added.total("legs") else None
 
 
 def _notes_on_sellouts(added: Added) -> Iterator[str]:

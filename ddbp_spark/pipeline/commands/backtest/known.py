@@ -8,15 +8,13 @@ from pyspark.sql import functions as F
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.changes.bookings import BookingChanges
-from ddbp_spark.pipeline.changes.fingerprints import leg_checksums
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages.book import tonights_lead_time
 from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
-from ddbp_spark.pipeline.stages.summarise import summarise
-from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings
+from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings, summary_of
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.restoring import logged_prices
 
@@ -58,7 +56,7 @@ def known_at(bookings: Bookings, config: Config, cache: Cache) -> Bookings:
     rows = rows.drop(FILE).where(~is_later("lead_time"))
     rows = rows.withColumn("cancel_lead", F.when(~is_later("cancel_lead"), F.col("cancel_lead")))
     prorated = cache.keep_flat(prorate(rows, config, size))
-    summary = summarise(prorated, config, bookings.dimensions, leg_checksums(bookings.dimensions))
+    summary = summary_of(prorated, config, bookings.dimensions)
     summary = summary._replace(booked=cache.keep_flat(summary.booked))
     return replace(bookings, summary=summary, legs_on=lambda _: to_legs(prorated, config))
 
