@@ -1,5 +1,6 @@
 """What the commands return. `str()` of each is the summary that the command line prints."""
 
+import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -73,7 +74,7 @@ class RunResult:
             level. None if the history is too short to keep any back.
         baseline_error: The same for the `mean` baseline.
         model_name: The registered model's name.
-        model_version: The version that was trained, published or restored.
+        model_version: The version that was trained, kept, published or restored.
         run_id: The MLflow run that trained that version.
         tracking_uri: MLflow's store, with any credentials hidden.
         gate: Why that version is the champion, after a training or a rollback.
@@ -87,6 +88,8 @@ class RunResult:
             rise of 2%. It is before overrides, on the departures that were priced both times.
         dry_run: Whether the figures are of what would change, and nothing was written.
         understood: From `check` only: the dates, units and revenue that it read.
+        kept: The champion's version, if `model.retrain_every_days` spared the run a training.
+        training_due: The first `as_of` at which a run must train, if that setting is above 1.
 
     Example:
         >>> result = ddbp_spark.run("conf/airline.yaml")
@@ -116,6 +119,8 @@ class RunResult:
     moves: dict[str, float] = field(default_factory=dict)
     dry_run: bool = False
     understood: Understood | None = None
+    kept: str | None = None
+    training_due: dt.date | None = None
 
     def __str__(self) -> str:
         lines: list[tuple[str, object]] = []
@@ -133,7 +138,9 @@ class RunResult:
             lines.append(("History", history))
         if self.model_kind:
             features = f" with {', '.join(self.features)}" if self.features else ""
-            lines.append(("Fitted", f"{self.model_kind}{features}, on {len(self.dcps or [])} DCPs"))
+            fitted = f"{self.model_kind}{features}, on {len(self.dcps or [])} DCPs"
+            kept = f"version {self.kept}, with no training: {fitted}"
+            lines.append(("Kept", kept) if self.kept else ("Fitted", fitted))
         if self.validation_error is not None:
             errors = f"{self.validation_error:.4f}, against {self.baseline_error:.4f}"
             lines.append(("", f"validation error {errors} for the mean baseline"))
@@ -141,6 +148,8 @@ class RunResult:
             model = f"{self.model_name} version {self.model_version} in {self.tracking_uri}"
             lines.append(("Model", model))
         lines.append(("", self.gate))
+        if self.training_due:
+            lines.append(("", f"training is next due on {self.training_due}"))
         if self.published is not None:
             lines.append(("Priced", f"{self.published:,} future departures"))
         if self.moves:

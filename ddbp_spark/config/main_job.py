@@ -75,6 +75,7 @@ class ModelSettings(Section):
     trend: bool = True
     half_life_days: Annotated[float, Field(ge=1)] | None = None
     warm_start: bool = False
+    retrain_every_days: Count = 1
     processes: Annotated[int, Field(ge=1, le=256)] = 1
     # The rest is Table 1, for kind: paper.
     layers: list[Annotated[int, Field(ge=1, le=4096)]] = Field(default=[512, 8, 32], min_length=1)

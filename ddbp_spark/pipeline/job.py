@@ -8,13 +8,13 @@ from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.feed_guard import guard_feed
 from ddbp_spark.pipeline.steps.history import History, read_history
 from ddbp_spark.pipeline.steps.holding import again_if_it_holds_more, conclude, stop_if_held
+from ddbp_spark.pipeline.steps.keeping import Keeper, record_train
 from ddbp_spark.pipeline.steps.observing import Observed, observe_history, store_history
 from ddbp_spark.pipeline.steps.price_guard import guard_prices, guard_unpublished_model
 from ddbp_spark.pipeline.steps.pricing import Priced, price_future, price_stored_future, stored_book
 from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
 from ddbp_spark.pipeline.steps.reporting import write_report
 from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, train_challenger
-from ddbp_spark.registry.version import Version
 
 
 def run(job: Context) -> None:
@@ -22,16 +22,22 @@ def run(job: Context) -> None:
     history = _guarded_history(job)
     champion = champion_to_beat(job)
     stop_if_held(job)
-    work = partial(_work_out, job, history, champion)
+    keeper = Keeper(job, champion)
+    work = partial(_work_out, job, history, keeper)
     observed, challenger, priced = again_if_it_holds_more(job, work)
-    version = None if job.dry_run else register_challenger(job, challenger)
+    version = None
+    if not job.dry_run:
+        version = register_challenger(job, challenger) if challenger else keeper.log_kept()
     conclude(job, priced)
     if version:
         # The history goes last: the others read from its tables, whose old versions Delta may hide.
-        challenger.pooled.store()
+        if challenger:
+            challenger.pooled.store()
         with publish_prices(job, version, priced) as earlier_prices:
             store_history(job, observed)
-            write_report(job, priced.model, earlier_prices, challenger.fit.losses)
+            keeper.record_run(version)
+            losses = challenger.fit.losses if challenger else []
+            write_report(job, priced.model, earlier_prices, losses)
 
 
 def observe(job: Context) -> None:
@@ -53,6 +59,7 @@ def train(job: Context) -> None:
     conclude(job)
     challenger.pooled.store()
     job.promote(version.number)
+    record_train(job, version, champion)
 
 
 def publish(job: Context, number: str | None) -> None:
@@ -74,10 +81,14 @@ def _guarded_history(job: Context) -> History:
 
 
 def _work_out(
-    job: Context, history: History, champion: Version | None
-) -> tuple[Observed, Challenger, Priced]:
+    job: Context, history: History, keeper: Keeper
+) -> tuple[Observed, Challenger | None, Priced]:
+    """There is no challenger on a night that keeps the champion."""
     observed = observe_history(job, history)
-    challenger = train_challenger(job, observed.observations, observed.book, champion)
-    priced = price_future(job, challenger.model, observed.departures)
+    challenger, model = None, keeper.kept_model(observed)
+    if model is None:
+        challenger = train_challenger(job, observed.observations, observed.book, keeper.champion)
+        model = challenger.model
+    priced = price_future(job, model, observed.departures)
     guard_prices(job, priced)
     return observed, challenger, priced

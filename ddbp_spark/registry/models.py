@@ -81,11 +81,16 @@ class Registry(Tracker):
 
     def nominate(self, number: str, tags: Mapping[str, str]) -> None:
         """Make the version of this number the challenger, and set those tags of it."""
+        self.tag_version(number, tags)
+        with self.guarded():
+            self.client.set_registered_model_alias(self.name, names.CHALLENGER, number)
+
+    def tag_version(self, number: str, tags: Mapping[str, str]) -> None:
+        """Set tags of the version of this number."""
         self._require_writable()
         with self.guarded():
             for name, value in tags.items():
                 self.client.set_model_version_tag(self.name, number, name, value)
-            self.client.set_registered_model_alias(self.name, names.CHALLENGER, number)
 
     def promote(self, number: str) -> None:
         """Make the version of this number the champion."""

@@ -94,6 +94,10 @@ class Context:
         """Import what later steps need. Each takes seconds, for which reading leaves a core."""
         self.aside.submit(start_worker, self.spark, "ddbp_spark.pipeline.stages.observe")
         self.aside.submit(import_module, "ddbp_spark.report.run")
+        if self.config.model.retrain_every_days == 1:  # or else the run may not train
+            self.warm_up_training()
+
+    def warm_up_training(self) -> None:
         if needs_torch(self.config.model.kind):
             self.aside.submit(import_module, "ddbp_spark.model.training")
 

@@ -2,6 +2,7 @@
 
 A command is a retry if it trains the very model of the latest version, and that version is
 unfinished business: its run died or failed, or was an earlier attempt of this Spark application.
+A run that keeps the champion is a retry if such an attempt kept it too, and published.
 """
 
 from contextlib import suppress
@@ -11,15 +12,19 @@ from pyspark.errors import PySparkException
 from ddbp_spark.errors import ConfigError
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.storage import digest
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES
 from ddbp_spark.pipeline.steps.champion import FOLLOWS
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.holding import HELD, OUTCOME
+from ddbp_spark.pipeline.steps.publications import standing_publications
 from ddbp_spark.registry.version import Entry, Version
 
 # A version's tags. Unity Catalog takes no dot in their names.
 _WARM_FROM = "ddbp_warm_from"  # the version whose weights its training started from
 _LAST_RUN = "ddbp_last_run"  # the latest run that registered it or took it up
 _ATTEMPT = "ddbp_attempt"  # that run's Spark application and attempt, where attempts are numbered
+# Of the latest run that kept it: the run, the version of bid_prices before it, and its attempt.
+_KEPT_BY = "ddbp_kept_by"
 _NONE = "none"
 
 
@@ -56,18 +61,43 @@ def register_once(job: Context, model: Estimator, warm_from: Version | None) -> 
     return earlier
 
 
+def keep_once(job: Context, champion: Version) -> None:
+    """Before a kept champion's prices are published: find a retry, and let the next be found."""
+    before, entry = job.tables.version(BID_PRICES) or 0, job.registry.entry(champion.number)
+    if entry and _KEPT_BY in entry.tags:
+        run_id, found, attempt = entry.tags[_KEPT_BY].split(" ", 2)
+        if _was_cut_short(job, run_id, attempt) and _stands_after(job, int(found)):
+            job.is_retry, before = True, int(found)
+    job.tables.require_sole_writer()
+    job.registry.tag_version(champion.number, {_KEPT_BY: f"{job.run_id} {before} {_attempt(job)}"})
+
+
+def is_unfinished(job: Context, version: Version) -> bool:
+    """Whether a training might take that version up."""
+    unfinished = _unfinished(job)
+    return unfinished is not None and unfinished.number == version.number
+
+
+def _stands_after(job: Context, table_version: int) -> bool:
+    stacks = standing_publications(job.tables).values()
+    return any(each.version > table_version for stack in stacks for each in stack)
+
+
 def _unfinished(job: Context) -> Entry | None:
     latest = job.registry.latest()
     if latest is None:
         return None
-    then, now = latest.tags.get(_ATTEMPT, _NONE), _attempt(job)
-    if then != now and then.partition(" ")[0] == now.partition(" ")[0]:
-        return latest
+    run_id, attempt = latest.tags.get(_LAST_RUN, latest.run_id), latest.tags.get(_ATTEMPT, _NONE)
+    return latest if _was_cut_short(job, run_id, attempt) else None
+
+
+def _was_cut_short(job: Context, run_id: str, attempt: str) -> bool:
+    now = _attempt(job)
+    if attempt != now and attempt.partition(" ")[0] == now.partition(" ")[0]:
+        return True
     # A run that was killed stays RUNNING. A live one would have kept this command out.
-    run = job.registry.find_run(latest.tags.get(_LAST_RUN, latest.run_id))
-    if run is None or run.info.status == "FINISHED" or run.data.tags.get(OUTCOME) == HELD:
-        return None
-    return latest
+    run = job.registry.find_run(run_id)
+    return not (run is None or run.info.status == "FINISHED" or run.data.tags.get(OUTCOME) == HELD)
 
 
 def _attempt(job: Context) -> str:

@@ -73,9 +73,7 @@ def register_challenger(job: Context, challenger: Challenger) -> Version:
         "gate_challenger_error": verdict.challenger_error,
         "gate_champion_error": verdict.champion_error,
     }
-    if job.result.rows:
-        fates = ("read", "used", "filtered", "rejected")
-        metrics |= {f"rows_{fate}": getattr(job.result.rows, fate) for fate in fates}
+    metrics |= row_metrics(job)
     if model.allowance and len(calibration := model.allowance.calibration):
         units, expected, showed = calibration.T
         metrics["survival_error"] = float(np.average(np.abs(expected - showed), weights=units))
@@ -93,6 +91,23 @@ def register_challenger(job: Context, challenger: Challenger) -> Version:
     return version
 
 
+def row_metrics(job: Context) -> dict[str, float]:
+    """What became of the input's rows, if the command read any."""
+    rows, fates = job.result.rows, ("read", "used", "filtered", "rejected")
+    return {f"rows_{fate}": getattr(rows, fate) for fate in fates} if rows else {}
+
+
+def describe_model(job: Context, model: Estimator) -> None:
+    """Put what the model is made of in the command's result."""
+    result = job.result
+    result.model_kind, result.dcps, result.features = model.kind, model.dcps, model.feature_names
+    if model.young_resources:
+        result.notes.append(
+            f"{a_few(model.young_resources)}: little history so far, so the prices lean on those "
+            "of the most similar resources."
+        )
+
+
 def _examples_from(
     job: Context, pooled: Pooled, observations: DataFrame, first_day: int
 ) -> Examples | None:
@@ -107,17 +122,12 @@ def _examples_from(
 
 
 def _describe(job: Context, challenger: Challenger) -> None:
-    result, fit, model = job.result, challenger.fit, challenger.model
-    result.model_kind, result.dcps, result.features = model.kind, model.dcps, model.feature_names
+    result, fit = job.result, challenger.fit
     result.validation_error, result.baseline_error = fit.validation_error, fit.baseline_error
     result.gate = (
         f"{'would be' if job.dry_run else 'now'} the champion: {challenger.verdict.reason}"
     )
     result.notes += fit.notes
-    if model.young_resources:
-        result.notes.append(
-            f"{a_few(model.young_resources)}: little history so far, so the prices lean on those "
-            "of the most similar resources."
-        )
+    describe_model(job, challenger.model)
     if challenger.start and not fit.warm_started:
         result.notes.append("The champion no longer suits the data: no warm start.")
