@@ -33,11 +33,11 @@ def run(job: Context) -> None:
         # The history goes last: the others read from its tables, whose old versions Delta may hide.
         if challenger:
             challenger.pooled.store()
-        with publish_prices(job, version, priced) as earlier_prices:
+        with publish_prices(job, version, priced) as published:
             store_history(job, observed)
             keeper.record_run(version)
             losses = challenger.fit.losses if challenger else []
-            write_report(job, priced.model, earlier_prices, losses)
+            write_report(job, priced.model, published, observed, losses)
 
 
 def observe(job: Context) -> None:
@@ -69,8 +69,8 @@ def publish(job: Context, number: str | None) -> None:
     priced = price_stored_future(job, version.estimator)
     guard_prices(job, priced, version)
     conclude(job, priced)
-    with publish_prices(job, version, priced) as earlier_prices:
-        write_report(job, priced.model, earlier_prices)
+    with publish_prices(job, version, priced) as published:
+        write_report(job, priced.model, published)
 
 
 def _guarded_history(job: Context) -> History:

@@ -79,7 +79,7 @@ def _curves(page: Page, data: RunData) -> None:
     page.heading(
         "Curves and heat maps",
         "The resources with the most revenue, on their last priced date. Dots are a sample of past "
-        "departures' observations from all seasons, and lines are the published bid prices.",
+        "departures' observations, of any season, and lines are the published bid prices.",
     )
     with page.figure(
         "Bid prices over observations, and by capacity and time", len(groups), 2, 2.6

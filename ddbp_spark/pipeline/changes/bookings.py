@@ -1,6 +1,6 @@
 """Which dates' bookings must be prorated and summarised again.
 
-The memo holds the last run's summary, and a digest of each date's rows.
+The memo holds the last run's summary, whose `fates` have checksums of each date's rows.
 """
 
 from collections.abc import Collection
@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
-import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
@@ -28,6 +27,7 @@ from ddbp_spark.pipeline.stages.summarise import Summary
 
 # With fewer rows, prorating them all again takes less time than finding those that changed.
 REMEMBERED_FROM_ROWS = 2_000_000
+ROW_HASH = "row_hash"
 _SUMMARISED_ROWS_PER_FILE = 20_000_000
 
 
@@ -35,7 +35,8 @@ class Digest(NamedTuple):
     """One date's rows, in whatever order and files they come."""
 
     rows: int
-    checksum: int
+    hash_sum: int
+    hash_xor: int
 
 
 class Selection(NamedTuple):
@@ -51,7 +52,6 @@ class AllDates:
 
     selected: Selection
     memo: Memo | None = None
-    digests: dict[int, Digest] | None = None
 
     def covers(self, days: Collection[int] | None) -> bool:
         """Whether the selected rows give the right legs on `days`. None is every date."""
@@ -69,8 +69,8 @@ class AllDates:
 
     def store(self, summary: Summary) -> None:
         """Remember the merged summary for the next run."""
-        if self.memo and self.digests:
-            _write_memo(self.memo, summary, self.digests)
+        if self.memo:
+            _write_memo(self.memo, summary, self.selected.size)
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class StaleDates:
 
     def store(self, summary: Summary) -> None:
         if self.stale:
-            _write_memo(self.memo, summary, self.digests)
+            _write_memo(self.memo, summary, _rows_on(self.digests.keys(), self.digests))
 
 
 BookingChanges = AllDates | StaleDates
@@ -114,28 +114,28 @@ def find_booking_changes(rows: DataFrame, config: Config, memo: Memo | None) -> 
     """Compare each date's rows with the memo's digest of them."""
     if memo is None:
         return AllDates(Selection(rows, rows.count()))
-    stored = memo.read()
-    if stored is None and (size := rows.count()) < REMEMBERED_FROM_ROWS:
-        return AllDates(Selection(rows, size))
+    stored, hashed = memo.read(), _with_row_hash(rows, config)
+    if stored is None or CHECKSUMS[0] not in _part(stored, "fates").columns:
+        size = rows.count()
+        if stored is None and size < REMEMBERED_FROM_ROWS:
+            return AllDates(Selection(rows, size))
+        return AllDates(Selection(hashed, size), memo)
 
-    digests = _digest_days(rows, config)
+    remembered = Summary(*(_part(stored, name) for name in Summary._fields))
+    earlier = _digests(remembered.fates, F.sum("rows"), F.sum("hash_sum"), F.bit_xor("hash_xor"))
+    digests = _digests(hashed, F.count("*"), *checksums(F.col(ROW_HASH)))
     size = _rows_on(digests.keys(), digests)
-    from_scratch = AllDates(Selection(rows, size), memo, digests)
-    if stored is None or "digests" not in stored.columns:
-        return from_scratch
-    earlier = {day: Digest(*digest) for day, *digest in _part(stored, "digests").collect()}
     changed = differing_days(earlier, digests)
     changed_rows = _rows_on(changed, digests)
     if 2 * changed_rows >= size:  # starting over is faster
-        return from_scratch
+        return AllDates(Selection(hashed, size), memo)
 
-    remembered = Summary(*(_part(stored, name) for name in Summary._fields))
     spans = links.spans_of(remembered.fates)
     stale = links.stale_days(rows, changed, changed_rows, spans) if changed else set()
     progress.log.info("The bookings of %s dates changed, or link to one that did.", len(stale))
     whole = stale | _to_pack(stale, spans) if config.links_departures else stale
-    selected = _select(rows, whole, spans, digests)
-    return StaleDates(selected, memo, digests, stale, whole, remembered, rows)
+    selected = _select(hashed, whole, spans, digests)
+    return StaleDates(selected, memo, digests, stale, whole, remembered, hashed)
 
 
 def _to_pack(stale: set[int], spans: links.Spans) -> set[int]:
@@ -156,27 +156,25 @@ def _rows_on(days: Collection[int], digests: dict[int, Digest]) -> int:
     return sum(digests[day].rows for day in days if day in digests)
 
 
-def _digest_days(rows: DataFrame, config: Config) -> dict[int, Digest]:
-    """A digest also covers the settings and the code that a summary depends on."""
-    rows = rows.drop(FILE)
+def _with_row_hash(rows: DataFrame, config: Config) -> DataFrame:
+    """The hash also covers the settings and the code that a summary depends on."""
+    contents = rows.drop(FILE)
     settings = (config.proration, config.time_unit, config.resources, config.covariates)
-    reading = (config.bookings.price_per, bool(config.bookings.where), rows.dtypes)
+    reading = (config.bookings.price_per, bool(config.bookings.where), contents.dtypes)
     code = (columns, fingerprints, limits, links, prorate, shared_columns, summarise)
-    salt = signature((settings, reading), *code)
+    salt = int(signature((settings, reading), *code)[:15], 16)
     # Spark's hash passes over a NULL, and so would not see a value move to the next column.
-    row = F.xxhash64(*rows.columns, *(F.col(name).isNull() for name in rows.columns))
-    hashed = rows.select("day", row.alias("row"))
-    sums = hashed.groupBy("day").agg(F.count("*").alias("rows"), *checksums(F.col("row")))
-    found = sums.select("day", "rows", F.xxhash64(*CHECKSUMS, F.lit(salt)))
-    return {day: Digest(*digest) for day, *digest in found.collect()}
+    nulls = (F.col(name).isNull() for name in contents.columns)
+    return rows.withColumn(ROW_HASH, F.xxhash64(F.lit(salt), *contents.columns, *nulls))
 
 
-def _write_memo(memo: Memo, summary: Summary, digests: dict[int, Digest]) -> None:
+def _digests(frame: DataFrame, *totals: Column) -> dict[int, Digest]:
+    return {day: Digest(*digest) for day, *digest in frame.groupBy("day").agg(*totals).collect()}
+
+
+def _write_memo(memo: Memo, summary: Summary, rows: int) -> None:
     """A row per part and record. Each part is a struct, which is NULL in the other parts' rows."""
-    records = [{"day": day, **digest._asdict()} for day, digest in digests.items()]
-    frames = summary._asdict()
-    frames["digests"] = memo.tables.spark.createDataFrame(pa.Table.from_pylist(records))
-    files = _rows_on(digests.keys(), digests) // _SUMMARISED_ROWS_PER_FILE + 1
+    frames, files = summary._asdict(), rows // _SUMMARISED_ROWS_PER_FILE + 1
     nested = [
         frame.coalesce(files).select(F.struct("*").alias(name)) for name, frame in frames.items()
     ]

@@ -27,6 +27,12 @@ _COLLECTOR = " -XX:+UseParallelGC"
 _JVM_OPTIONS = "-XX:MetaspaceSize=512m -XX:InitialRAMPercentage=8" + (
     " -XX:+UseTransparentHugePages" if sys.platform == "linux" else ""
 )
+# Most of Spark's planning code runs too seldom to repay the optimising compiler, which would
+# take a third of a run's processor time. The loops over rows pass these thresholds at once.
+_THRIFTY_COMPILER = (
+    " -XX:Tier4InvocationThreshold=60000 -XX:Tier4MinInvocationThreshold=10000"
+    " -XX:Tier4CompileThreshold=150000 -XX:Tier4BackEdgeThreshold=200000"
+)
 _QUICK_COMPILER = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
 _JAVA_VARIABLES = ("JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS")
 _JARS, _EXTENSIONS = "spark.jars", "spark.sql.extensions"
@@ -55,6 +61,8 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
         "spark.hadoop.parquet.enable.dictionary#bid_prices.list.element": "false",
         # Choosing an encoding for each cached column takes a fifth of proration's time.
         "spark.sql.inMemoryColumnarStorage.compressed": "false",
+        # A partition has more departures than this table's default 65,536 places.
+        "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": settings.log_level,
@@ -110,7 +118,8 @@ def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
 def _jvm_options(brief: bool) -> str:
     users = " ".join(os.environ.get(name, "") for name in _JAVA_VARIABLES)
     has_collector = re.search(r"-XX:\+Use\w+GC\b", users)  # Java refuses to start with two
-    return _JVM_OPTIONS + ("" if has_collector else _COLLECTOR) + (_QUICK_COMPILER if brief else "")
+    compiler = _QUICK_COMPILER if brief else _THRIFTY_COMPILER
+    return _JVM_OPTIONS + ("" if has_collector else _COLLECTOR) + compiler
 
 
 def _as_text(value: str | bool) -> str:

@@ -109,6 +109,8 @@ class Tables:
             properties = {
                 FORMAT_PROPERTY: str(TABLE_FORMAT),
                 "delta.enableDeletionVectors": "false",
+                # The keys come first. Statistics on the other columns would only slow the writes.
+                "delta.dataSkippingNumIndexedCols": "3",
             }
             for key, value in (properties | (_KEEP_ALL if name == BID_PRICES else {})).items():
                 creator = creator.tableProperty(key, value)

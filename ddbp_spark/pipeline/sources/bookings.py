@@ -31,7 +31,7 @@ _ONE_NIGHT = (
 @dataclass(frozen=True)
 class Rows:
     # The fields; day and last_day, the dates that the row uses; KEPT, PROBLEM, ROW, FILE, LINE;
-    # and SET_ASIDE, with a setting that can leave rows out.
+    # and SET_ASIDE, with a setting that can leave rows out. Only stays have `nights`.
     frame: DataFrame
     dimensions: list[str]  # units; or weight, volume or both
     version: str
@@ -70,6 +70,8 @@ def read_rows(
         notes.append(note_on_order(fields.files))
     if settings.refunds == "net":
         frame = net_refunds(frame, config, sizes or ["quantity"])
+    if not found & {"nights", "check_out"}:
+        frame = frame.drop("nights")
     entries = {name: wanted[name].entry for name in sorted(found)}
     may_overlap = has_several and settings.overlaps == "warn"
     return Rows(frame, sizes or ["units"], fields.version, entries, may_overlap, notes)

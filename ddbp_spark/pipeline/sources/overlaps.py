@@ -16,7 +16,7 @@ REPLACED = "stand again in a later file, whose rows were used"
 SAMPLE = "__sample"  # of a row that is watched for copies: its `identity` and its `export`
 # Spark, Arrow and Dask write one export as numbered parts. Read by both Python and Java.
 _PART_NUMBER = r"(?<=/part[-._])\d+(?=[^/]*$)"
-_SAMPLED_ROWS = 500_000
+_SAMPLED_ROWS = 100_000
 # Rewrites after which names sort from the earliest export to the latest. Also for both.
 _TO_PLACE = (
     (r"(\d+)", "0" * 20 + "$1"),  # these two pad numbers, so export_9 is before export_10

@@ -15,6 +15,7 @@ from ddbp_spark.pipeline.sources.spelling import conventions, times, values
 from ddbp_spark.pipeline.sources.spelling.conventions import Shape
 
 _TIME_TYPES = ("date", "timestamp", "timestamp_ntz")
+_WHOLE_TYPES = ("tinyint", "smallint", "int", "bigint")
 _TIME_RANGE = (-20 * 365 * times.DAY, 230 * 365 * times.DAY)  # 1950 to 2200
 _NUMBER_RANGE = (-1e300, 1e300)  # leaves out NaN and infinity
 _INFINITE = ("INF", "+INF", "INFINITY", "+INFINITY", "∞", "CLOSED")
@@ -23,9 +24,10 @@ _YES_OR_NO = ("TRUE", "FALSE", "YES", "NO", "Y", "N")
 
 @dataclass(frozen=True)
 class Field:
-    """`name` keeps NA as text, and `id` takes it for missing. A `time` is clock seconds since
-    1970, with its zone's offset in `<field>_offset`. A `clock` is hours since midnight.
-    A `limit` is a number that may be infinite, or the word closed."""
+    """`name` keeps NA as text, and `id` takes it for missing. An id that is stored as a whole
+    number stays one. A `time` is clock seconds since 1970, with its zone's offset in
+    `<field>_offset`. A `clock` is hours since midnight. A `limit` is a number that may be
+    infinite, or the word closed."""
 
     kind: Literal["name", "id", "number", "limit", "time", "clock"]
     entry: str  # a column or an expression
@@ -139,6 +141,8 @@ def _parse(
 def _label(column: Column, dtype: str, kind: str) -> Column:
     if dtype in ("double", "float"):  # pandas makes floats of whole ids that have gaps
         return F.when(~F.isnan(column), F.regexp_replace(column.cast("string"), r"\.0$", ""))
+    if kind == "id" and dtype in _WHOLE_TYPES:  # as text it would cost far more to hash and check
+        return column.cast("long")
     if not dtype.startswith(("string", "varchar", "char")):
         return column.cast("string")
     if kind == "id":

@@ -42,7 +42,9 @@ def checked_rows(
     if nets_refunds:
         frame = with_refunds_marked(frame, sizes or ["quantity"])
     is_sale = F.col(REFUND).isNull() if nets_refunds else F.lit(True)
-    frame = frame.withColumn(PROBLEM, _first(_problems(found, sizes, is_sale)))
+    frame = frame.withColumn(
+        PROBLEM, _first(_id_problems(frame) | _problems(found, sizes, is_sale))
+    )
 
     # A rejected row keeps its dates where it can: they say what a change to it may touch.
     day, nights = _day_of("departure"), F.col("nights")
@@ -83,6 +85,14 @@ def _standard_columns(config: Config, found: frozenset[str], sizes: list[str]) -
     return columns
 
 
+def _id_problems(frame: DataFrame) -> dict[str, Column]:
+    if dict(frame.dtypes).get("booking_id") in (None, "bigint"):
+        return {}
+    given = F.col("booking_id")
+    has_the_marks = given.contains("+") | given.contains(".")  # far cheaper than the pattern
+    return {ROUNDED_ID: has_the_marks & given.rlike(_ROUNDED_NUMBER)}
+
+
 def _problems(found: frozenset[str], sizes: list[str], is_sale: Column) -> dict[str, Column]:
     """Each reason to reject a row, and the test for it. A refund may come after departure."""
     lead, price = F.col("lead_time"), F.col("price")
@@ -92,10 +102,6 @@ def _problems(found: frozenset[str], sizes: list[str], is_sale: Column) -> dict[
         *("check_out" if "check_out" in found else "nights", "quantity", *sizes),
     )
     problems = {f"{name} is missing": F.col(name).isNull() for name in needed}
-    if "booking_id" in found:
-        given = F.col("booking_id")
-        has_the_marks = given.contains("+") | given.contains(".")  # far cheaper than the pattern
-        problems = {ROUNDED_ID: has_the_marks & given.rlike(_ROUNDED_NUMBER)} | problems
     late = lead < 0
     if timed:
         after_the_hour = _on_departure_clock("booked_at") > F.col("departure")

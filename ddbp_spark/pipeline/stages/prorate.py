@@ -19,6 +19,13 @@ def is_cancelled() -> Column:
     return F.col("cancel_lead").isNotNull()
 
 
+def booking_hash() -> Column:
+    """Stands for a row's itinerary, and is NULL without a booking_id. It sorts and stores far more
+    cheaply than the id."""
+    by_id = F.xxhash64("booking_id", F.when(is_cancelled(), "cancelled"))  # it skips a NULL
+    return F.when(F.col("booking_id").isNotNull(), by_id)
+
+
 def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     """Make `price` one unit's share for one night of the row; the shares add up to the fare.
 
@@ -28,34 +35,34 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     Where an itinerary cannot be prorated, or one of its rows is unusable, each of its rows gets
     an ITINERARY_PROBLEM. first_day and last_day become its span. `size` is the number of rows.
     """
-    per = config.bookings.price_per or "unit"
+    per, nights = config.bookings.price_per or "unit", _nights(rows)
     by_leg, price = per.startswith("leg"), F.col("price")
-    # `booking` is a hash, which sorts and stores far more cheaply than the id. A row with no id
-    # is an itinerary of its own; its number is only ever compared, so the order is of no account.
-    booking = F.xxhash64(F.monotonically_increasing_id(), F.lit("no id"))
+    # A row with no id is an itinerary of its own. Its number is only ever compared, so the order
+    # is of no account.
+    own_number = F.xxhash64(F.monotonically_increasing_id(), F.lit("no id"))
     rows = rows.withColumn("first_day", F.when(F.col("last_day").isNotNull(), F.col("day")))
     if "booking_id" not in rows.columns:
-        share = price if by_leg else price / F.col("nights")
-        own = {"price": share * _to_one_unit(rows, per), "booking": booking}
+        share = price if by_leg else price / nights
+        own = {"price": share * _to_one_unit(rows, per), "booking": own_number}
         own |= _fee_share(rows, F.lit(1))
-        own |= dict.fromkeys((ITINERARY_PROBLEM, "booking_id"), F.lit(None).cast("string"))
-        return rows.withColumns(own | {"cut_by_where": F.lit(False)}).drop(*set(BASIS.values()))
+        own |= {ITINERARY_PROBLEM: F.lit(None).cast("string"), "cut_by_where": F.lit(False)}
+        return rows.withColumns(own).drop(*set(BASIS.values()))
 
-    by_id = F.xxhash64("booking_id", F.when(is_cancelled(), "cancelled"))  # it skips a NULL
-    booking = F.when(F.col("booking_id").isNull(), booking).otherwise(by_id)
+    # A second hash keeps apart the rare ids whose first is the same.
+    hashes = {"booking": F.coalesce(booking_hash(), own_number), "id_check": F.hash("booking_id")}
     partitions = partition_count(rows.sparkSession, size, _ROWS_PER_PARTITION)
-    rows = rows.withColumn("booking", booking).repartition(partitions, "booking")
-    with_totals = _with_itinerary_totals(rows, config)
-    prorated = with_totals.withColumns(
-        {"price": _share(config) * _to_one_unit(rows, per), ITINERARY_PROBLEM: _problem(config)}
-        | _fee_share(rows, F.lit(1) if by_leg else F.col("copies"))
+    rows = rows.withColumns(hashes).drop("booking_id").repartition(partitions, "booking")
+    shares = {"price": _share(config, nights) * _to_one_unit(rows, per)}
+    shares |= _fee_share(rows, F.lit(1) if by_leg else F.col("copies"))
+    prorated = _with_itinerary_totals(rows, config).withColumns(
+        shares | {ITINERARY_PROBLEM: _problem(config)}
     )
-    # Only the rejects need their ids from here on.
-    spoilt_id = F.when(F.col(ITINERARY_PROBLEM).isNotNull(), F.col("booking_id"))
-    kept = [name for name in rows.columns if name not in BASIS.values()]
-    return prorated.withColumn("booking_id", spoilt_id).select(
-        *kept, "cut_by_where", ITINERARY_PROBLEM
-    )
+    kept = [name for name in rows.columns if name not in (*BASIS.values(), "id_check")]
+    return prorated.select(*kept, "cut_by_where", ITINERARY_PROBLEM)
+
+
+def _nights(rows: DataFrame) -> Column:
+    return F.col("nights") if "nights" in rows.columns else F.lit(1)
 
 
 def _fee_share(rows: DataFrame, sharing: Column) -> dict[str, Column]:
@@ -63,7 +70,7 @@ def _fee_share(rows: DataFrame, sharing: Column) -> dict[str, Column]:
     stands on each of the rows that are `sharing` it. Only a cancelled row earns it."""
     if "cancellation_fee" not in rows.columns:
         return {}
-    share = F.try_divide(F.col("cancellation_fee"), F.col("nights") * sharing)
+    share = F.try_divide(F.col("cancellation_fee"), _nights(rows) * sharing)
     return {"cancellation_fee": F.when(is_cancelled(), share).otherwise(0.0)}
 
 
@@ -84,10 +91,10 @@ def _weight(config: Config) -> Column:
 
 def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
     per = config.bookings.price_per or "unit"
-    price, nights, weight, kept = F.col("price"), F.col("nights"), _weight(config), F.col(KEPT)
+    price, nights, weight, kept = F.col("price"), _nights(rows), _weight(config), F.col(KEPT)
     # The order makes the sums repeatable, and puts equal legs side by side.
     order = (KEPT, "resource", "departure")
-    ordered = Window.partitionBy("booking", "booking_id").orderBy(*order)
+    ordered = Window.partitionBy("booking", "id_check").orderBy(*order)
     itinerary = ordered.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
     # Two travellers of one booking may have a row each on the same leg. Each pays the unit fare.
     repeated = F.lit(True)
@@ -122,12 +129,12 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
     )
 
 
-def _share(config: Config) -> Column:
+def _share(config: Config, nights: Column) -> Column:
     """One night's share of the fare, from the itinerary's totals."""
     by_leg, price = (config.bookings.price_per or "unit").startswith("leg"), F.col("price")
     if by_leg and config.proration not in BASIS:
         return price  # the legs' own prices are a proration already
-    alone = price if by_leg else F.try_divide(price, F.col("nights") * F.col("copies"))
+    alone = price if by_leg else F.try_divide(price, nights * F.col("copies"))
     by_weight = F.try_divide(F.col("fare") * _weight(config), F.col("total_weight"))
     return F.when(F.col("legs") > 1, by_weight).otherwise(alone)
 
@@ -167,7 +174,8 @@ def to_legs(rows: DataFrame, config: Config) -> DataFrame:
     rows = rows.where(F.col(KEPT) & F.coalesce(PROBLEM, ITINERARY_PROBLEM).isNull())
     night = F.col("night")
     later = night * config.units_per_day
-    nightly = rows.withColumn("night", F.explode(F.sequence(F.lit(0), F.col("nights") - 1)))
+    each_night = F.explode(F.sequence(F.lit(0), F.col("nights") - 1))
+    nightly = rows.withColumn("night", each_night if "nights" in rows.columns else F.lit(0))
     cancel_lead = F.col("cancel_lead") + later
     # A row's covariates describe its first date only.
     covariates = [name for name in rows.columns if name.startswith("covariate_")]
@@ -180,5 +188,5 @@ def to_legs(rows: DataFrame, config: Config) -> DataFrame:
             **{name: F.when(night == 0, F.col(name)) for name in covariates},
         }
     )
-    spent = ("night", "nights", "day", "first_day", "last_day", "booking_id", "currency")
+    spent = ("night", "nights", "day", "first_day", "last_day", "row_hash", "currency")
     return legs.drop(*spent, "cut_by_where", KEPT, SET_ASIDE, SAMPLE, PROBLEM, ITINERARY_PROBLEM)

@@ -1,6 +1,6 @@
 """What the later stages need to know of the bookings, short of the bookings themselves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
@@ -11,7 +11,7 @@ from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns, demand_columns
 from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
 from ddbp_spark.pipeline.sources.opened import PROBLEM
-from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, is_cancelled, to_legs
+from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, to_legs
 
 
 class Summary(NamedTuple):
@@ -19,7 +19,7 @@ class Summary(NamedTuple):
 
     # Counts of rows by reason, wanted, currency and set_aside, and their itineraries' dates.
     fates: DataFrame
-    spoilt: DataFrame  # each itinerary with an ITINERARY_PROBLEM: booking_id and cancelled
+    spoilt: DataFrame  # each itinerary with an ITINERARY_PROBLEM, as its `booking`
     booked: DataFrame  # a row per departure, with its totals, capacities and covariates
     curve: DataFrame  # at each lead time: the quantity that stands, and the number of all legs
 
@@ -28,29 +28,23 @@ class Summary(NamedTuple):
 
 
 def summarise(
-    prorated: DataFrame,
-    config: Config,
-    dimensions: list[str],
-    for_booked: Sequence[Column],
-    for_curve: Sequence[Column],
+    prorated: DataFrame, config: Config, dimensions: list[str], also: Mapping[str, Sequence[Column]]
 ) -> Summary:
-    """The last two are further aggregates of the legs for those parts, taken in the same pass."""
+    """`also` has further aggregates for fates, booked and curve, taken in the same passes."""
     legs = to_legs(prorated, config)
     curve = legs.groupBy(day_number().alias("day"), "lead_time").agg(
         F.sum(F.when(F.col("cancel_lead").isNull(), F.col("quantity"))).alias("quantity"),
         F.count("*").alias("legs"),
-        *for_curve,
+        *also["curve"],
     )
     # A row that is rejected for a fault of its own needs no entry.
     sound = prorated.where(F.col(KEPT) & F.col(PROBLEM).isNull())
-    spoilt = sound.select(
-        "day", "booking_id", is_cancelled().alias("cancelled"), ITINERARY_PROBLEM
-    ).dropna()
-    booked = _booked(legs, config, dimensions, for_booked)
-    return Summary(_fates(prorated, config), spoilt, booked, curve)
+    spoilt = sound.select("day", "booking", ITINERARY_PROBLEM).dropna()
+    booked = _booked(legs, config, dimensions, also["booked"])
+    return Summary(_fates(prorated, config, also["fates"]), spoilt, booked, curve)
 
 
-def _fates(rows: DataFrame, config: Config) -> DataFrame:
+def _fates(rows: DataFrame, config: Config, also: Sequence[Column]) -> DataFrame:
     reason = F.when(F.col(KEPT), F.coalesce(PROBLEM, ITINERARY_PROBLEM))
     in_scope = F.col("resource").isin(config.resources) if config.resources else F.lit(True)
     currency = F.upper("currency") if "currency" in rows.columns else F.lit(None).cast("string")
@@ -67,6 +61,7 @@ def _fates(rows: DataFrame, config: Config) -> DataFrame:
         F.count_if(usable & F.col("cut_by_where")).alias("cut"),
         F.min("first_day").alias("first_day"),
         F.max("last_day").alias("last_day"),
+        *also,
     )
 
 

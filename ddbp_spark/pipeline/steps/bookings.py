@@ -4,10 +4,11 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.changes.bookings import BookingChanges, Selection
-from ddbp_spark.pipeline.changes.fingerprints import booking_checksums, leg_checksums
+from ddbp_spark.pipeline.changes.bookings import ROW_HASH, BookingChanges, Selection
+from ddbp_spark.pipeline.changes.fingerprints import booking_checksums, checksums, leg_checksums
 from ddbp_spark.pipeline.changes.memo import Memo
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
@@ -85,7 +86,12 @@ def read_bookings(
 
 def summary_of(prorated: DataFrame, config: Config, dimensions: list[str]) -> Summary:
     """With the checksums by which later steps tell what changed."""
-    return summarise(prorated, config, dimensions, leg_checksums(dimensions), booking_checksums())
+    also = {
+        "fates": checksums(F.col(ROW_HASH)) if ROW_HASH in prorated.columns else [],
+        "booked": leg_checksums(dimensions),
+        "curve": booking_checksums(),
+    }
+    return summarise(prorated, config, dimensions, also)
 
 
 def _prorated(selection: Selection, config: Config, cache: Cache) -> DataFrame:

@@ -16,12 +16,9 @@ from ddbp_spark.pipeline.stages.controls import controls_of
 from ddbp_spark.pipeline.steps.context import Context
 
 
-def publish_controls(job: Context, published: DataFrame) -> None:
-    """After the `published` rows of `bid_prices` have gone live. A night's last word stays."""
-    scope = job.scope
-    live = published if scope.sql is None else job.tables.read(BID_PRICES)
-    controls = _write_controls(job, live)
-    _write_night(job, controls, job.config.as_of, scope)
+def publish_controls(job: Context, live: DataFrame) -> None:
+    """After a publication, from all the rows of `bid_prices`. A night's last word stays."""
+    _write_night(job, _write_controls(job, live), job.config.as_of, job.scope)
 
 
 def roll_controls_back(job: Context, scope: Scope, undone_on: dt.date | None) -> None:

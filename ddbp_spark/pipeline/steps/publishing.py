@@ -6,7 +6,9 @@ champion, until the next publication.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
@@ -21,25 +23,32 @@ from ddbp_spark.pipeline.steps.publications import publication_note
 from ddbp_spark.registry.version import Version
 
 
+class Published(NamedTuple):
+    """The rows of `bid_prices`, for all resources."""
+
+    live: DataFrame
+    earlier: DataFrame | None  # before the publication
+
+
 @contextmanager
-def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[int | None]:
+def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[Published]:
     """Replace the prices of the run's resources in one commit, but for those that are held.
 
-    Yields the version that the table had before. The controls are written beside the block,
-    since a small commit keeps only one core busy.
+    The controls are written beside the block, since a small commit keeps only one core busy.
     """
     tables, scope, as_of = job.tables, job.scope, job.config.as_of
     labels = {"model_version": version.number, "run_id": version.run_id, "as_of": as_of}
     rows = scope.inside(priced.rows).withColumns({k: F.lit(v) for k, v in labels.items()})
     with as_champion(job, version), progress.stage("Publishing"):
         tables.keep_old_versions(BID_PRICES)
-        earlier = tables.version(BID_PRICES)
+        earlier = tables.snapshot_if_any(BID_PRICES)
         note = publication_note(version, as_of, scope, job.is_retry)
         tables.write(BID_PRICES, rows, scope.sql, note=note)
     job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
-    with meanwhile(job.aside, lambda: publish_controls(job, rows)):
+    live = rows if scope.sql is None else tables.snapshot(BID_PRICES)
+    with meanwhile(job.aside, lambda: publish_controls(job, live)):
         add_long_view(tables)
-        yield earlier
+        yield Published(live, earlier)
 
 
 @contextmanager

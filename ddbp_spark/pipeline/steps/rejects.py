@@ -15,7 +15,7 @@ from ddbp_spark.pipeline.sources.expressions import keys_in
 from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW
-from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, is_cancelled
+from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, booking_hash
 from ddbp_spark.results import RowCounts
 
 _LONGEST_VALUE = 60
@@ -39,8 +39,7 @@ def list_rejects(rows: DataFrame, spoilt: DataFrame, counts: RowCounts) -> DataF
     rows, reason = rows.where(KEPT), F.col(PROBLEM)
     if "booking_id" in rows.columns:
         spoilt = broadcast_if_small(spoilt.drop("day").distinct(), counts.rejected)
-        rows = rows.withColumn("cancelled", is_cancelled())
-        rows = rows.join(spoilt, ["booking_id", "cancelled"], "left")
+        rows = rows.withColumn("booking", booking_hash()).join(spoilt, "booking", "left")
         reason = F.coalesce(reason, ITINERARY_PROBLEM)
     named = {"row": F.col(ROW), "source": F.col(FILE), "line": F.col(LINE), "reason": reason}
     rejects = rows.select(*(column.alias(name) for name, column in named.items()))

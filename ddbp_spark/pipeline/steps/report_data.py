@@ -6,7 +6,8 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.runtime.collecting import collect_arrow
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, OBSERVATIONS, Tables
+from ddbp_spark.pipeline.runtime.columns import day_number
+from ddbp_spark.pipeline.runtime.scope import departure_between
 from ddbp_spark.pipeline.sources.columns import in_scope, is_past
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 from ddbp_spark.report.run import RunData
@@ -15,14 +16,22 @@ _SHOWN_IN_DETAIL = 4
 _SHOWN_IN_CALENDAR = 25
 _SHOWN_MOVES = 15
 _SHOWN_DEPARTURES = 120
+_SEARCHED_DEPARTURES, _LEAST_DAYS = 20_000, 28
 
 
-def gather_run_data(tables: Tables, config: Config, earlier_version: int | None) -> RunData:
-    past = in_scope(tables.read(DEPARTURES), config)
+def gather_run_data(
+    departures: DataFrame,
+    observations: DataFrame,
+    prices: DataFrame,
+    earlier_prices: DataFrame | None,
+    config: Config,
+) -> RunData:
+    """From the rows of those tables."""
+    past = in_scope(departures, config)
     past = past.where(is_observed(config) if "left_out" in past.columns else is_past(config))
-    prices = tables.read(BID_PRICES)
     resources = past.groupBy("resource").agg(
         F.count("*").alias("departures"),
+        F.max(day_number()).alias("last_day"),
         F.sum("revenue").alias("revenue"),
         F.try_divide(F.sum("sold"), F.sum(F.coalesce("capacity", "volume_capacity"))).alias(
             "load_factor"
@@ -42,9 +51,7 @@ def gather_run_data(tables: Tables, config: Config, earlier_version: int | None)
     top = F.max(F.struct("lead_time", "mean_bid_price")).alias("top")
     current = prices.groupBy(*keys).agg(top).select(*keys, "top.*")
     calendar = current.where(F.col("resource").isin(leading)).toArrow().to_pandas()
-    moves = None
-    if earlier_version is not None:
-        moves = _largest_moves(current, tables.read(BID_PRICES, earlier_version), keys)
+    moves = None if earlier_prices is None else _largest_moves(current, earlier_prices, keys)
 
     # The last date has every lead time.
     shown = calendar[calendar["resource"].isin(leading[:_SHOWN_IN_DETAIL])]
@@ -52,14 +59,22 @@ def gather_run_data(tables: Tables, config: Config, earlier_version: int | None)
     for resource, last in shown.groupby("resource")["departure"].max().items():
         chosen |= (F.col("resource") == resource) & (F.col("departure") == F.lit(last))
     matrices = prices.where(chosen).select(*keys, "lead_time", "bid_prices", "bucket_edges")
-    step = max(summary["departures"].head(_SHOWN_IN_DETAIL), default=0) // _SHOWN_DEPARTURES + 1
-    observations = tables.read(OBSERVATIONS).where(
-        F.col("resource").isin(leading[:_SHOWN_IN_DETAIL])
+    sample = _sample(observations, summary.head(_SHOWN_IN_DETAIL), len(summary))
+    observed = sample.select(*keys, "lead_time", "prices", "bucket_edges")
+    arrays = (collect_arrow(each, *keys, "lead_time").to_pandas() for each in (matrices, observed))
+    return RunData(summary.drop(columns="last_day"), calendar, moves, *arrays)
+
+
+def _sample(observations: DataFrame, shown: pd.DataFrame, resources: int) -> DataFrame:
+    """Some of the `shown` resources' latest observations. Each date that is searched costs reading
+    those of all the `resources`."""
+    days = max(_SEARCHED_DEPARTURES // max(resources, 1), _LEAST_DAYS)
+    last = max(shown["last_day"], default=0)
+    step = min(max(shown["departures"], default=0), days) // _SHOWN_DEPARTURES + 1
+    return observations.where(departure_between(range(last - days, last + 1))).where(
+        F.col("resource").isin(shown["resource"].tolist())
         & (F.pmod(F.xxhash64("departure"), F.lit(step)) == 0)
     )
-    observed = observations.select(*keys, "lead_time", "prices", "bucket_edges")
-    arrays = (collect_arrow(each, *keys, "lead_time").to_pandas() for each in (matrices, observed))
-    return RunData(summary, calendar, moves, *arrays)
 
 
 def _largest_moves(current: DataFrame, earlier: DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING
 
 from ddbp_spark import progress
 from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS
 from ddbp_spark.pipeline.steps.context import Context
+from ddbp_spark.pipeline.steps.observing import Observed
+from ddbp_spark.pipeline.steps.publishing import Published
 
 if TYPE_CHECKING:
     from ddbp_spark.registry.tracking import Tracker
@@ -15,16 +18,19 @@ if TYPE_CHECKING:
 def write_report(
     job: Context,
     model: Estimator,
-    earlier_prices: int | None,
+    published: Published,
+    observed: Observed | None = None,
     losses: Sequence[dict[str, float]] = (),
 ) -> None:
-    """The report of a publication, which replaced version `earlier_prices` of the table."""
+    """The report of a publication, on the history that was `observed` or else the stored one."""
     # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
     from ddbp_spark.pipeline.steps.report_data import gather_run_data
     from ddbp_spark.report.run import run_report
 
     with progress.stage("Writing the report"):
-        data = gather_run_data(job.tables, job.config, earlier_prices)
+        departures = observed.departures if observed else job.tables.read(DEPARTURES)
+        observations = observed.observations if observed else job.tables.read(OBSERVATIONS)
+        data = gather_run_data(departures, observations, *published, job.config)
         calibration = model.allowance.calibration if model.allowance else None
         html = run_report(job.result, data, list(losses), calibration)
         folder = job.tables.folder
