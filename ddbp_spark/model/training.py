@@ -23,20 +23,6 @@ _LEAST_IMPROVEMENT = 1e-3  # as a share of the best validation loss so far
 _ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
 
 
-class Torch:
-    """An objective's `Backend`: torch, on a GPU if there is one."""
-
-    xp: Any = torch
-
-    def __init__(self) -> None:
-        self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-
-    def tensor(self, values: Array) -> torch.Tensor:
-        """A copy of the values on the device, with floats in single precision."""
-        dtype = torch.float32 if values.dtype.kind == "f" else torch.int64
-        return torch.tensor(np.ascontiguousarray(values), dtype=dtype, device=self.device)
-
-
 @contextmanager
 def descending(objective: Objective, rng: np.random.Generator) -> Iterator["Descent"]:
     """A descent on the objective, with torch tuned for it until the block ends."""
@@ -45,7 +31,8 @@ def descending(objective: Objective, rng: np.random.Generator) -> Iterator["Desc
     torch.set_num_threads(threads if objective.is_large else 1)
     torch.set_flush_denormal(True)  # decayed weights get there, and are a hundred times slower
     try:
-        yield Descent(objective, rng)
+        with torch.inference_mode():  # objectives need no autograd
+            yield Descent(objective, rng)
     finally:
         torch.set_num_threads(threads)
         torch.set_flush_denormal(False)
@@ -69,19 +56,19 @@ class Descent:
     def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
         self.losses: list[dict[str, float]] = []  # by epoch
         self._objective, self._rng = objective, rng
-        self._parameters = [each for each in objective.weights.values() if each.requires_grad]
-        self._device = self._parameters[0].device
-        self._first_moments = [torch.zeros_like(each) for each in self._parameters]
-        self._second_moments = [torch.zeros_like(each) for each in self._parameters]
-        self._steps_taken = [torch.zeros((), device=self._device) for _ in self._parameters]
+        self._parameters = objective.parameters
+        self._first_moment = torch.zeros_like(self._parameters)
+        self._second_moment = torch.zeros_like(self._parameters)
+        self._steps_taken = torch.zeros((), device=objective.device)
         in_group = distributed.is_available() and distributed.is_initialized()
         self._rank = distributed.get_rank() if in_group else 0
         self._processes = distributed.get_world_size() if in_group else 1
+        self._penalty_slope = 2 * objective.penalty / self._processes  # each adds its share
 
     def weights(self) -> dict[str, Array]:
         """A copy of the weights as they are now, in double precision."""
         tensors = self._objective.weights
-        return {name: each.detach().cpu().double().numpy() for name, each in tensors.items()}
+        return {name: each.cpu().double().numpy() for name, each in tensors.items()}
 
     def until_validation_stalls(self, max_epochs: int, patience: int) -> int:
         """Train on the training dates, go back to the best epoch, and return its number."""
@@ -90,7 +77,7 @@ class Descent:
         validation = self._rng.permutation(np.flatnonzero(objective.split == VALIDATION))
         validation = validation[: _VALIDATION_BATCHES * objective.batch_size]
         full_pace = np.ones(objective.steps_per_epoch(len(rows)))
-        best_loss, best_epoch, best_weights = math.inf, 0, []
+        best_loss, best_epoch, best_weights = math.inf, 0, self._parameters.clone()
         for epoch in range(1, max_epochs + 1):
             train_loss = self._epoch(rows, full_pace)
             validation_loss = self._loss_on(validation) if len(validation) else train_loss
@@ -98,11 +85,10 @@ class Descent:
             progress.tick(f"epoch {epoch}, validation error {math.sqrt(validation_loss):.4f}")
             if validation_loss < best_loss * (1 - _LEAST_IMPROVEMENT):
                 best_loss, best_epoch = validation_loss, epoch
-                best_weights = [each.detach().clone() for each in self._parameters]
+                best_weights.copy_(self._parameters)
             elif epoch - best_epoch >= patience:
                 break
-        for parameter, best in zip(self._parameters, best_weights, strict=True):
-            parameter.data.copy_(best)
+        self._parameters.copy_(best_weights)
         return best_epoch
 
     def settle(self, epochs: int) -> None:
@@ -120,53 +106,44 @@ class Descent:
         batch_size = min(objective.batch_size, len(rows))
         passes = math.ceil(batch_size * len(paces) / len(rows))
         order = np.concatenate([self._rng.permutation(rows) for _ in range(passes)])
-        batch_importance = batch_size * objective.importance[rows].mean()
-        total = torch.zeros((), device=self._device)
-        for step, pace in enumerate(paces):
-            batch = order[step * batch_size : (step + 1) * batch_size]
+        batches = objective.tensor(order[: batch_size * len(paces)]).split(batch_size)
+        per_importance = float(1 / (batch_size * objective.importance[rows].mean()))
+        total = torch.zeros((), device=objective.device)
+        for batch, pace in zip(batches, paces.tolist(), strict=True):
+            torch.mul(self._penalty_slope, self._parameters, out=objective.gradient)
             own = batch[self._rank :: self._processes]
-            loss = objective.squared_error(own) / batch_importance if len(own) else total * 0
-            total += loss.detach()
-            self._step(loss + objective.penalty() / self._processes, pace)
+            if len(own):
+                total += objective.squared_error(own, gradient_scale=per_importance)
+            self._step(pace)
         if self._processes > 1:
             distributed.all_reduce(total)
-        return _finite(total.item() / len(paces))
+        return _finite(total.item() * per_importance / len(paces))
 
-    def _step(self, loss: torch.Tensor, pace: float) -> None:
-        gradients = list(torch.autograd.grad(loss, self._parameters, materialize_grads=True))
+    def _step(self, pace: float) -> None:
+        """Move the weights against the objective's gradient, summed over the processes."""
         if self._processes > 1:
-            gradients = _summed_over_processes(gradients)
+            distributed.all_reduce(self._objective.gradient)
         # Adam as a function: the optimizer class imports torch's compiler, which takes seconds.
-        with torch.no_grad():
-            adam(
-                self._parameters,
-                [each.contiguous() for each in gradients],
-                self._first_moments,
-                self._second_moments,
-                [],
-                self._steps_taken,
-                fused=True,
-                amsgrad=False,
-                maximize=False,
-                lr=float(self._objective.learning_rate * pace),
-                **_ADAM,
-            )
+        adam(
+            [self._parameters],
+            [self._objective.gradient],
+            [self._first_moment],
+            [self._second_moment],
+            [],
+            [self._steps_taken],
+            fused=True,
+            amsgrad=False,
+            maximize=False,
+            lr=self._objective.learning_rate * pace,
+            **_ADAM,
+        )
 
     def _loss_on(self, rows: Array) -> float:
         """The weighted mean squared error on the rows, with no penalty."""
         objective = self._objective
-        batches = np.array_split(rows, math.ceil(len(rows) / objective.batch_size))
-        with torch.no_grad():
-            squares = sum(objective.squared_error(batch).item() for batch in batches)
+        batches = objective.tensor(rows).split(objective.batch_size)
+        squares = sum(objective.squared_error(batch).item() for batch in batches)
         return _finite(squares / objective.importance[rows].sum())
-
-
-def _summed_over_processes(gradients: list[torch.Tensor]) -> list[torch.Tensor]:
-    """Each gradient's sum over the process group. They travel as one message."""
-    flat = torch.cat([each.ravel() for each in gradients])
-    distributed.all_reduce(flat)
-    parts = flat.split([each.numel() for each in gradients])
-    return [part.view_as(each) for part, each in zip(parts, gradients, strict=True)]
 
 
 def _finite(loss: float) -> float:

@@ -20,17 +20,12 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.model import knots
 from ddbp_spark.model.features import TRENDS
 from ddbp_spark.model.kinds.base import Kind, Query, Trained, TrainingSet
-from ddbp_spark.model.kinds.network import Network
-from ddbp_spark.model.objective import Backend, Objective, Tensor
+from ddbp_spark.model.kinds.network import Network, Tensor
 from ddbp_spark.model.splits import TRAIN
 
 _LAYERS = 8
 _NEURONS = 16
-# The spread expected of a resource's own response to a feature, in log price or log volume.
-_OWN_EFFECT = 0.15
-_NOISE_SAMPLE = 512  # cells
 _CELLS_AT_ONCE = 128
-_LARGE_BATCH = 60_000  # values
 
 
 @dataclass(frozen=True)
@@ -58,10 +53,13 @@ class Monotone(Network):
     def fit(cls, data: TrainingSet, settings: ModelSettings, start: Kind | None) -> Trained:
         """Train until validation stalls, and then on the validation dates too: they are the most
         recent, and the most like the future. A warm start takes only the second step."""
-        from ddbp_spark.model import training  # torch takes seconds to import
+        # Only here, since torch takes seconds to import.
+        from ddbp_spark.model import training
+        from ddbp_spark.model.kinds.monotone_objective import MonotoneObjective
 
         rng = np.random.default_rng(settings.seed)
-        objective = _MonotoneObjective(training.Torch(), data, settings, start, rng)
+        first = (start or _first_weights(data, rng)).arrays() | {"units": _units(data)}
+        objective = MonotoneObjective(data, settings, first, start is not None, rng)
         with training.descending(objective, rng) as descent:
             if start is None:
                 best_epoch = descent.until_validation_stalls(settings.max_epochs, settings.patience)
@@ -109,60 +107,6 @@ class Monotone(Network):
     def scaled_curves(self, query: Query, rows: slice, shares: Array) -> Array:
         inputs = query.series[rows], query.features[rows], query.shifts[rows], shares
         return self.forward(np, *inputs)[:, ::-1]
-
-
-class _MonotoneObjective(Objective):
-    """A row is a cell, with its whole surface."""
-
-    def __init__(
-        self,
-        backend: Backend,
-        data: TrainingSet,
-        settings: ModelSettings,
-        start: Kind | None,
-        rng: np.random.Generator,
-    ) -> None:
-        first = _first_weights(data, rng) if start is None else start
-        super().__init__(backend, first.arrays() | {"units": _units(data)}, fixed=["units"])
-        self.network = Monotone.from_arrays(self.weights)
-        self.split, self.importance = data.split, data.importance
-        self.learning_rate = settings.learning_rate or (0.02 if start is None else 0.005)
-        self.batch_size = settings.batch_size or int(np.clip(len(data.fare_level), 64, 512))
-        cells_in_batch = min(self.batch_size, len(data.series))
-        self.is_large = cells_in_batch * data.targets[0].size > _LARGE_BATCH
-
-        self.series, self.targets = data.series, data.targets
-        self.fare_level = _fare_level_by_cell(data)
-        self.features, self.shifts = data.features.astype(np.float32), data.shifts
-        typical_capacity, own_capacity = data.typical_capacity[data.series], data.edges[:, -1]
-        self.shares = (knots.middles(data.edges) / typical_capacity[:, None]).astype(np.float32)
-        self.knot_weights = (knots.widths(data.edges) / own_capacity[:, None]).astype(np.float32)
-        self.shrinkage = self._shrinkage(data, rng)
-
-    def squared_error(self, rows: Array) -> Tensor:
-        tensor = self.backend.tensor
-        inputs = (tensor(x[rows]) for x in (self.series, self.features, self.shifts, self.shares))
-        target = tensor(self.targets[rows, ::-1] / self.fare_level[rows, None, None])
-        by_knot = (self.network.forward(self.backend.xp, *inputs) - target).square().mean(1)
-        return (by_knot * tensor(self.knot_weights[rows] * self.importance[rows, None])).sum()
-
-    def penalty(self) -> Tensor:
-        own_slopes, output = self.weights["own_slopes"], self.weights["output"]
-        return self.shrinkage * (own_slopes.square().sum() + output.square().sum())
-
-    def steps_per_epoch(self, rows: int) -> int:
-        return int(np.clip(rows // self.batch_size, 30, 100))
-
-    def _shrinkage(self, data: TrainingSet, rng: np.random.Generator) -> float:
-        """A normal prior's penalty: the noise in one departure, shared among all departures."""
-        sample = rng.permutation(np.flatnonzero(self.split == TRAIN))[:_NOISE_SAMPLE]
-        with self.backend.xp.no_grad():
-            error_per_cell = self.squared_error(sample).item() / len(sample)
-        total_importance = self.importance.sum()
-        noise = error_per_cell * len(self.series) / total_importance
-        if data.has_features:
-            noise *= data.count.mean() ** 2  # a cell's average is smoother than its departures
-        return noise / (total_importance * _OWN_EFFECT**2)
 
 
 def _fare_level_by_cell(data: TrainingSet) -> Array:

@@ -1,18 +1,20 @@
 """What the kinds that are neural networks share.
 
-Each network is written once, for both torch and NumPy. Training passes `xp=torch`. Publishing
-and the registered model pass `xp=numpy`, which spares every executor the seconds and the memory
-that importing torch takes.
+A network's `forward` is written for both NumPy and torch. Publishing and the registered model pass
+`xp=numpy`, which spares every executor the seconds and the memory that importing torch takes.
+Training runs an `Objective`, which a test holds equal to autograd on `forward` with `xp=torch`.
 """
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.kinds.base import Kind, Query
 
+Tensor = Any  # a NumPy array or a torch tensor
 _VALUES_AT_ONCE = 30_000
 _DIGITS = 6
 

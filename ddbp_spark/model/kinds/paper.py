@@ -11,11 +11,7 @@ from ddbp_spark.config.main_job import ModelSettings
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model import knots
 from ddbp_spark.model.kinds.base import Kind, Query, Trained, TrainingSet
-from ddbp_spark.model.kinds.network import Network
-from ddbp_spark.model.objective import Backend, Objective, Tensor
-
-# Table 1's regularization is for a loss in money. Ours is in fare levels, here taken as 100.
-_PAPERS_FARE_LEVEL = 100
+from ddbp_spark.model.kinds.network import Network, Tensor
 
 
 @dataclass(frozen=True)
@@ -31,11 +27,13 @@ class Paper(Network):
     @classmethod
     def fit(cls, data: TrainingSet, settings: ModelSettings, start: Kind | None) -> Trained:
         """Stop where the paper does, at the best validation error."""
-        from ddbp_spark.model import training  # torch takes seconds to import
+        # Only here, since torch takes seconds to import.
+        from ddbp_spark.model import training
+        from ddbp_spark.model.kinds.paper_objective import PaperObjective, Rows
 
         rng = np.random.default_rng(settings.seed)
         first = _random_weights(len(data.fare_level), settings.layers, rng)
-        objective = _PaperObjective(training.Torch(), data, settings, first)
+        objective = PaperObjective(Rows(**_as_rows(data)), settings, first.arrays())
         with training.descending(objective, rng) as descent:
             descent.until_validation_stalls(settings.max_epochs, settings.patience)
             best = cls.from_arrays(descent.weights())
@@ -45,9 +43,7 @@ class Paper(Network):
         self, xp: Any, series: Tensor, lead_time: Tensor, share: Tensor, output_activation: str
     ) -> Tensor:
         """`(row,)` prices in fare levels. Lead time and share of capacity run from 0 to 1."""
-        # A uniform variable on that range has the mean 1/2 and the variance 1/12.
-        standardised = (xp.stack((lead_time, share), 1) - 0.5) * 12**0.5
-        value = standardised @ self.kernels[0] + self.embedding[series]
+        value = _standardised(xp, lead_time, share) @ self.kernels[0] + self.embedding[series]
         for kernel, bias in zip(self.kernels[1:], self.biases, strict=True):
             value = value.clip(0) @ kernel + bias
         value = value[:, 0]
@@ -80,42 +76,24 @@ class Paper(Network):
         )
 
 
-class _PaperObjective(Objective):
-    """A row is one resource, DCP and unit, as in the paper, but pooled over departures."""
+def _as_rows(data: TrainingSet) -> dict[str, Array]:
+    """The fields of the objective's `Rows`: a row for each cell, DCP and unit within capacity."""
+    within_capacity = np.broadcast_to(knots.widths(data.edges)[:, None] > 0, data.targets.shape)
+    cell, dcp, knot = np.nonzero(within_capacity)
+    series = data.series[cell]
+    share = knots.middles(data.edges)[cell, knot] / data.typical_capacity[series]
+    return {
+        "series": series,
+        "inputs": _standardised(np, _scaled_lead_times(data.dcps)[dcp], share),
+        "target": data.targets[within_capacity] / data.fare_level[series],
+        "importance": data.importance[cell],
+        "split": data.split[cell],
+    }
 
-    def __init__(
-        self, backend: Backend, data: TrainingSet, settings: ModelSettings, first: Paper
-    ) -> None:
-        super().__init__(backend, first.arrays())
-        self.network = Paper.from_arrays(self.weights)
-        self.settings = settings
-        self.learning_rate = settings.learning_rate or 0.001
-        self.batch_size = settings.batch_size or 128
 
-        within_capacity = np.broadcast_to(knots.widths(data.edges)[:, None] > 0, data.targets.shape)
-        cell, dcp, knot = np.nonzero(within_capacity)
-        series = data.series[cell]
-        self.split, self.importance = data.split[cell], data.importance[cell]
-        lead_time = _scaled_lead_times(data.dcps)[dcp]
-        share = knots.middles(data.edges)[cell, knot] / data.typical_capacity[series]
-        target = data.targets[within_capacity] / data.fare_level[series]
-        self.series = backend.tensor(series)
-        self.table = backend.tensor(np.column_stack((lead_time, share, target, self.importance)))
-
-    def squared_error(self, rows: Array) -> Tensor:
-        index = self.backend.tensor(rows)
-        lead_time, share, target, importance = self.table[index].unbind(1)
-        prices = self.network.forward(
-            self.backend.xp, self.series[index], lead_time, share, self.settings.output_activation
-        )
-        return (prices - target).square() @ importance
-
-    def penalty(self) -> Tensor:
-        kernels = self.backend.xp.cat([kernel.ravel() for kernel in self.network.kernels])
-        return kernels @ kernels * (self.settings.regularization / _PAPERS_FARE_LEVEL**2)
-
-    def steps_per_epoch(self, rows: int) -> int:
-        return int(np.clip(rows // self.batch_size, 50, 2000))
+def _standardised(xp: Any, lead_time: Tensor, share: Tensor) -> Tensor:
+    """`(row, 2)` inputs. A uniform variable from 0 to 1 has the mean 1/2 and the variance 1/12."""
+    return (xp.stack((lead_time, share), 1) - 0.5) * 12**0.5
 
 
 def _scaled_lead_times(dcps: list[int]) -> Array:

@@ -13,5 +13,5 @@ def plain():
 def brief_training(monkeypatch):
     """Epochs of 10 steps instead of 30, for tests whose fits need not be the most accurate."""
     monkeypatch.setattr(
-        "ddbp_spark.model.kinds.monotone._MonotoneObjective.steps_per_epoch", lambda *_: 10
+        "ddbp_spark.model.kinds.monotone_objective.MonotoneObjective.steps_per_epoch", lambda *_: 10
     )
