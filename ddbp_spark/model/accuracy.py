@@ -21,8 +21,9 @@ def relative_error(model: Estimator, examples: Examples, fare_level: Array) -> f
         rows = np.arange(start, min(start + _CELLS_AT_ONCE, len(fare_level)))
         part = examples.take(rows)
         estimate = model.curves(part.cells, part.positions)
-        miss = interpolate(estimate, model.dcps, np.array(part.dcps)) - part.targets
-        by_knot = (miss**2).mean(axis=1)
+        if model.dcps != part.dcps:
+            estimate = interpolate(estimate, model.dcps, np.array(part.dcps))
+        by_knot = ((estimate - part.targets) ** 2).mean(axis=1)
         by_cell = (by_knot * part.widths).sum(axis=1) / part.edges[:, -1]
         total += (by_cell / fare_level[rows] ** 2 * part.cells["count"].to_numpy()).sum()
     return float(np.sqrt(total / examples.cells["count"].sum()))

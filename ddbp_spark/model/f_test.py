@@ -43,6 +43,7 @@ class FTest:
         self._cells = cells.iloc[tested]
         self._typical_capacity, self._revenue = typical_capacity[tested], revenue[tested]
         self._rows_by_series = list(pd.Series(tested).groupby(series[tested]).indices.values())
+        self._known: dict[str, tuple[float, int]] = {}  # by the encoding's repr
 
     def better(self, small: Features, large: Features) -> Features:
         """`large` if what it adds to `small` explains more than chance would, or else `small`."""
@@ -61,6 +62,11 @@ class FTest:
 
     def _residuals(self, features: Features) -> tuple[float, int]:
         """The sum of squares that the regressions leave, and its degrees of freedom."""
+        if repr(features) not in self._known:
+            self._known[repr(features)] = self._regress(features)
+        return self._known[repr(features)]
+
+    def _regress(self, features: Features) -> tuple[float, int]:
         encoded = features.encode(self._cells, self._typical_capacity)
         table = np.column_stack((np.ones(len(encoded)), encoded, self._revenue))
         table *= np.sqrt(self._cells["count"].to_numpy(float))[:, None]

@@ -94,8 +94,9 @@ class Features:
 
         A missing value, or a level that the history never had, encodes as the average.
         """
-        given = parse_covariates(departures, self.covariates)
-        columns = [np.empty((len(departures), 0))]
+        if not self.covariates:
+            return np.empty((len(departures), 0))
+        given, columns = parse_covariates(departures, self.covariates), []
         for name, summary in self.numeric.items():
             columns.append(_standardise(given[name].to_numpy(float), summary))
         for name, shares in self.categorical.items():

@@ -6,6 +6,7 @@ volume. Networks work in shares of these sizes, so a 30-seat route counts as muc
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -51,15 +52,16 @@ class Scaling:
     @cached_property
     def dimensions(self) -> Array:
         """`(series,)`: each one's dimension."""
-        return self._index.get_level_values(1).to_numpy()
+        return np.array([dimension for _, dimension in self.series], object)
 
     def series_of(self, departures: pd.DataFrame) -> Array:
         """`(departure,)` series numbers: -1 for a resource with no history."""
-        return self._index.get_indexer(pd.MultiIndex.from_frame(departures[SERIES]))
+        names = zip(*(departures[column].tolist() for column in SERIES), strict=True)
+        return np.fromiter(map(self._numbers.get, names, repeat(-1)), np.intp, len(departures))
 
     @cached_property
-    def _index(self) -> pd.MultiIndex:
-        return pd.MultiIndex.from_tuples(self.series)
+    def _numbers(self) -> dict[tuple[str, str], int]:
+        return {(resource, dimension): n for n, (resource, dimension) in enumerate(self.series)}
 
 
 def fare_levels(examples: Examples) -> Array:

@@ -44,17 +44,20 @@ class Mean(Kind):
         )
 
     def curves(self, query: Query) -> Array:
-        departures = zip(query.series, query.positions, strict=True)
-        return np.stack([self._curves_of(series, positions) for series, positions in departures])
+        curves = np.empty((len(query.series), len(self.mean), query.positions.shape[1]))
+        for series in np.unique(query.series):
+            rows = query.series == series
+            curves[rows] = self._curves_of(series, query.positions[rows]).swapaxes(0, 1)
+        return curves
 
     def for_gate(self) -> Self:
         return replace(self, mean=self.mean_for_gate)
 
     def _curves_of(self, series: int, positions: Array) -> Array:
-        """One departure's `(dcp, knot)` prices."""
+        """One series' `(dcp, departure, knot)` prices, at `(departure, knot)` positions."""
         own = slice(self.mean_offsets[series], self.mean_offsets[series + 1])
         # Capacity that no past departure had has never earned anything.
-        with_zero_beyond = np.pad(self.mean[:, own], ((0, 0), (0, 1)))
+        with_zero_beyond = np.hstack((self.mean[:, own], np.zeros((len(self.mean), 1))))
         return with_zero_beyond[:, np.searchsorted(self.mean_edges[own], positions)]
 
 

@@ -25,7 +25,8 @@ from ddbp_spark.model.splits import TRAIN
 
 _LAYERS = 8
 _NEURONS = 16
-_CELLS_AT_ONCE = 128
+_CELLS_AT_ONCE = 64
+_LARGEST_EXPONENT = 600  # a double overflows at 709
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Monotone(Network):
         `series` is `(departure,)`, `features` is `(departure, feature)`, `calendar` is a query's
         `shifts`, and `shares` is `(departure, knot)`: remaining capacity as a share of the typical.
         """
-        layers, dcps = self.bookings.shape[1:]
+        layers = self.bookings.shape[1]
         # The trends act only through linear terms.
         trends, others = features[:, :TRENDS], features[:, TRENDS:]
         shifts = xp.tanh(others @ self.hidden + self.embedding[series]) @ self.output
@@ -96,17 +97,29 @@ class Monotone(Network):
         # Square roots make a Poisson count's spread the same at any mean. The logarithm takes even
         # the first unit's value to zero when no booking is to come.
         any_booking = -xp.expm1(-to_come * self.units[series][:, None, None] - 1e-12)
-        middle = sharpness * xp.sqrt(to_come) + xp.log(any_booking) / 2
-        position = sharpness * xp.sqrt(shares)[:, None]
-        steps = xp.tanh(middle[..., None] - position[:, :, None])  # (departure, layer, dcp, knot)
-
-        # A sigmoid is (tanh + 1) / 2, and the sum over the layers is one matrix product.
-        stacked = height[:, None] @ steps.reshape(len(series), layers, -1)
-        return (stacked + height.sum(1)[:, None, None]).reshape(len(series), dcps, -1) / 2
+        middle = 2 * sharpness * xp.sqrt(to_come) + xp.log(any_booking)
+        position = 2 * sharpness * xp.sqrt(shares)[:, None]
+        return _sum_of_steps(xp, height[:, None], middle.swapaxes(1, 2), position)
 
     def scaled_curves(self, query: Query, rows: slice, shares: Array) -> Array:
         inputs = query.series[rows], query.features[rows], query.shifts[rows], shares
         return self.forward(np, *inputs)[:, ::-1]
+
+
+def _sum_of_steps(xp: Any, height: Tensor, middle: Tensor, position: Tensor) -> Tensor:
+    """`(departure, dcp, knot)`: the sum over the layers of `height * sigmoid(middle - position)`.
+
+    The arguments are `(departure, 1, layer)`, `(departure, dcp, layer)` and
+    `(departure, layer, knot)`.
+    """
+    if max(middle.max(), position.max()) > _LARGEST_EXPONENT:
+        steps = (xp.tanh((middle[..., None] - position[:, None]) / 2) + 1) / 2
+        return (height[:, :, None] @ steps)[:, :, 0]
+    # The sigmoid is e^middle / (e^middle + e^position), which takes no exponential for each price.
+    numerator = xp.exp(middle)
+    per_denominator = numerator[..., None] + xp.exp(position)[:, None]
+    per_denominator **= -1
+    return ((height * numerator)[:, :, None] @ per_denominator)[:, :, 0]
 
 
 def _fare_level_by_cell(data: TrainingSet) -> Array:
@@ -152,16 +165,16 @@ def _sliced_mean_curves(data: TrainingSet) -> tuple[Array, Array]:
     weight = weight / np.bincount(data.series, weight)[data.series]
     top_fare = np.bincount(data.series, weight * data.targets[:, 0, 0] / fare_level)
     bounds = np.maximum(top_fare, 1e-9)[:, None] * np.linspace(0, 1.1, _LAYERS + 1) ** 1.3
-    floor, height = bounds[:, :-1], np.diff(bounds)
+    height = np.diff(bounds)
 
-    to_come = np.zeros((*height.shape, len(data.dcps)))
+    area_below = np.zeros((*bounds.shape, len(data.dcps)))  # of the curves, cut off at each bound
     knot_share = knots.widths(data.edges) / data.typical_capacity[data.series, None]
     cells = np.flatnonzero(weight)
     for rows in np.array_split(cells, math.ceil(len(cells) / _CELLS_AT_ONCE)):
         series = data.series[rows]
-        curves = data.targets[rows, ::-1] / fare_level[rows, None, None]
-        above_floor = curves[:, None] - floor[series, :, None, None]  # (cell, layer, dcp, knot)
-        filled = (above_floor / height[series, :, None, None]).clip(0, 1)
-        area = (filled @ knot_share[rows, None, :, None])[..., 0]
-        np.add.at(to_come, series, area * weight[rows, None, None])
+        curves = (data.targets[rows, ::-1] / fare_level[rows, None, None]).astype(float)
+        cut_off = np.minimum(curves[:, None], bounds[series, :, None, None])
+        area = cut_off.reshape(len(rows), -1, curves.shape[2]) @ knot_share[rows, :, None]
+        np.add.at(area_below, series, area.reshape(cut_off.shape[:3]) * weight[rows, None, None])
+    to_come = np.diff(area_below, axis=1) / height[:, :, None]
     return height, to_come

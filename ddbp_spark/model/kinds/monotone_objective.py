@@ -24,6 +24,7 @@ from ddbp_spark.model.splits import TRAIN
 _OWN_EFFECT = 0.15
 _NOISE_SAMPLE = 512  # cells
 _LARGE_BATCH = 60_000  # values
+_LARGEST_EXPONENT = 80  # single precision overflows at 88
 
 
 class _Batch(NamedTuple):
@@ -43,7 +44,7 @@ class _Layers(NamedTuple):
     neurons: Tensor  # (neuron, cell)
     linear_terms: Tensor  # (1 + feature after the trends, 2, cell): what the slopes multiply
     height: Tensor  # (layer, cell)
-    steepness: Tensor  # (layer, 1, cell): twice the sharpness, as a sigmoid stands for the tanh
+    steepness: Tensor  # (layer, 1, cell): twice the sharpness
     booked: Tensor  # (layer, rising dcp, cell)
     root_to_come: Tensor  # (layer, dcp, cell)
     any_booking: Tensor  # (layer, dcp, cell)
@@ -94,7 +95,7 @@ class MonotoneObjective(Objective):
         position = layers.steepness * batch.root_shares
 
         steps, by_layer = self._two_surfaces_a_layer(len(layers.height), len(rows))
-        torch.sub(middle[:, :, None], position[:, None], out=steps).sigmoid_()
+        _sigmoid_of_difference(middle[:, :, None], position[:, None], out=steps)
         prices = torch.mul(steps, layers.height[:, None, None], out=by_layer).sum(0)
         targets = self._targets.index_select(0, rows).permute(1, 2, 0)
         miss = prices.addcdiv_(targets, batch.fare_level, value=-1)  # (dcp, knot, cell)
@@ -185,6 +186,15 @@ class MonotoneObjective(Objective):
         if data.has_features:
             noise *= data.count.mean() ** 2  # a cell's average is smoother than its departures
         return float(noise / (total_importance * _OWN_EFFECT**2))
+
+
+def _sigmoid_of_difference(left: Tensor, right: Tensor, out: Tensor) -> None:
+    """Write `sigmoid(left - right)` to `out`, which is far larger than either."""
+    if max(left.max().item(), right.max().item()) > _LARGEST_EXPONENT:
+        torch.sub(left, right, out=out).sigmoid_()
+    else:  # three times as fast, with no exponential for each result
+        numerator = left.exp()
+        torch.div(numerator, torch.add(numerator, right.exp(), out=out), out=out)
 
 
 def _columns(data: TrainingSet) -> list[Array]:

@@ -36,8 +36,11 @@ def assert_equal_to_autograd(objective, error, weights):
         assert objective.gradients[name].numpy() - 1 == pytest.approx(expected, 1e-4, 1e-5), name
 
 
-@pytest.mark.parametrize(("others", "dcps"), [(0, [4]), (5, [9, 4, 0])])
-def test_the_monotone_gradient_is_autograds(others, dcps):
+@pytest.mark.parametrize(
+    ("others", "dcps", "sharpest"), [(0, [4], 1), (5, [9, 4, 0], 1), (5, [9, 4, 0], 100)]
+)
+def test_the_monotone_gradient_is_autograds(others, dcps, sharpest):
+    """A step as sharp as 100 overflows the quick form of the sigmoid."""
     rng, cells, layers, neurons = np.random.default_rng(0), len(SERIES), 8, 16
     capacity = rng.choice([9.0, 20.0], (cells, 1))
     bounds = np.minimum([0, 1, 2, 5, 9, 14, 20], capacity)
@@ -69,6 +72,7 @@ def test_the_monotone_gradient_is_autograds(others, dcps):
         own_slopes=(4, 1 + others, 2),
     ) | {"units": data.typical_capacity}
     first["height"] -= 2
+    first["sharpness"][:, 0] += np.log(sharpest)
     first["bookings"] -= 3  # so few that the chance of any booking matters
 
     weights = for_autograd(first)
@@ -89,14 +93,9 @@ def test_the_papers_gradient_is_autograds(activation):
     first = random_weights(
         rng, 0.7, embedding=(4, 6), kernel0=(2, 6), kernel1=(6, 5), bias1=5, kernel2=(5, 1), bias2=1
     )
-    first["bias2"] -= (
-        np.median(  # so that the last ReLU lets some rows through, and not all
-            np.log(
-                np.expm1(Paper.from_arrays(first).forward(np, SERIES, lead_time, share, "softplus"))
-            )
-        )
-        - 0.01
-    )
+    # So that a ReLU at the end lets some rows through, and not all.
+    softplus = Paper.from_arrays(first).forward(np, SERIES, lead_time, share, "softplus")
+    first["bias2"] -= np.log(np.expm1(softplus)).mean()
 
     weights = for_autograd(first)
     inputs = map(torch.tensor, (SERIES, lead_time, share))

@@ -6,6 +6,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit
 from scipy.stats import poisson
 
 from ddbp_spark.config.main_job import Covariates
@@ -59,6 +60,26 @@ def test_raw_curves_are_the_fare_times_the_chance_that_demand_reaches_the_seat(
     curves = with_features.curves(frame([day], holiday=holiday), seats_before[None] + 0.5)
     to_come = demand * np.array([[1.0], [0.5], [0.1]])
     assert curves[0] == pytest.approx(fare * poisson.sf(seats_before, to_come), abs=0.08 * fare)
+
+
+@pytest.mark.parametrize("sharpness", [0.5, 20, 250, 5000])
+def test_one_layer_is_a_sigmoid_around_its_bookings_however_sharp(sharpness):
+    """A layer 3 high, with 0.49 of 10 units to come. The sharpest would overflow an exponential."""
+    network = Monotone(
+        height=np.log([[3.0]]),
+        sharpness=np.log([[sharpness]]),
+        bookings=np.log([[[0.49]]]),
+        embedding=np.zeros((1, 1)),
+        hidden=np.zeros((0, 1)),
+        output=np.zeros((1, 4)),
+        slopes=np.zeros((1, 2)),
+        own_slopes=np.zeros((1, 1, 2)),
+        units=np.array([10.0]),
+    )
+    roots, nothing = np.array([0, 0.5, 0.6999, 0.7, 0.7001, 1.1]), np.zeros((1, 2))
+    prices = network.forward(np, np.zeros(1, int), nothing, nothing, roots[None] ** 2)
+    expected = 3 * expit(2 * sharpness * (0.7 - roots) + np.log(1 - np.exp(-4.9)))
+    assert prices[0, 0] == pytest.approx(expected, abs=1e-10)
 
 
 @given(st.integers(0, 2**32 - 1))
