@@ -4,12 +4,11 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import distributed
-from torch.optim.adam import adam
 
 from ddbp_spark import progress
 from ddbp_spark.core.arrays import Array
@@ -20,7 +19,7 @@ from ddbp_spark.model.splits import HOLDOUT, TRAIN, VALIDATION
 T = TypeVar("T")
 _VALIDATION_BATCHES = 16
 _LEAST_IMPROVEMENT = 1e-3  # as a share of the best validation loss so far
-_ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
+_BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-8  # of Adam, as in torch
 
 
 @contextmanager
@@ -59,7 +58,7 @@ class Descent:
         self._parameters = objective.parameters
         self._first_moment = torch.zeros_like(self._parameters)
         self._second_moment = torch.zeros_like(self._parameters)
-        self._steps_taken = torch.zeros((), device=objective.device)
+        self._steps_taken = 0
         in_group = distributed.is_available() and distributed.is_initialized()
         self._rank = distributed.get_rank() if in_group else 0
         self._processes = distributed.get_world_size() if in_group else 1
@@ -120,23 +119,22 @@ class Descent:
         return _finite(total.item() * per_importance / len(paces))
 
     def _step(self, pace: float) -> None:
-        """Move the weights against the objective's gradient, summed over the processes."""
+        """Adam's step, on the objective's gradient summed over the processes.
+
+        It is written out: torch's optimizer takes seconds to import, and longer to call than this.
+        """
+        gradient = self._objective.gradient
         if self._processes > 1:
-            distributed.all_reduce(self._objective.gradient)
-        # Adam as a function: the optimizer class imports torch's compiler, which takes seconds.
-        adam(
-            [self._parameters],
-            [self._objective.gradient],
-            [self._first_moment],
-            [self._second_moment],
-            [],
-            [self._steps_taken],
-            fused=True,
-            amsgrad=False,
-            maximize=False,
-            lr=self._objective.learning_rate * pace,
-            **_ADAM,
-        )
+            distributed.all_reduce(gradient)
+        self._steps_taken += 1
+        self._first_moment.lerp_(gradient, 1 - _BETA_1)
+        self._second_moment.lerp_(gradient.square_(), 1 - _BETA_2)
+        # The moments start at zero, and so far have reached these shares of their true size.
+        first_share = 1 - _BETA_1**self._steps_taken
+        spread_share = math.sqrt(1 - _BETA_2**self._steps_taken)
+        spread = torch.sqrt(self._second_moment, out=gradient).add_(_EPSILON * spread_share)
+        size = self._objective.learning_rate * pace * spread_share / first_share
+        self._parameters.addcdiv_(self._first_moment, spread, value=-size)
 
     def _loss_on(self, rows: Array) -> float:
         """The weighted mean squared error on the rows, with no penalty."""

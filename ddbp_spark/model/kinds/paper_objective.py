@@ -52,7 +52,7 @@ class PaperObjective(Objective):
         into_layer = [inputs]
         for layer in self._later_layers:
             into_layer.append(value.relu_())
-            value = torch.addmm(weights[f"bias{layer}"], value, weights[f"kernel{layer}"])
+            value = _product(value, weights[f"kernel{layer}"]).add_(weights[f"bias{layer}"])
         miss = (torch.nn.functional.softplus(value) if self._is_softplus else value.relu()) - target
         weighted_miss = miss * importance
         if gradient_scale is not None:
@@ -64,9 +64,14 @@ class PaperObjective(Objective):
         """Add to the gradient. `d_value` is the derivative by the last layer's `(row, 1)` value."""
         gradients = self.gradients
         for layer in reversed(self._later_layers):
-            gradients[f"kernel{layer}"].addmm_(into_layer[layer].T, d_value)
+            gradients[f"kernel{layer}"].add_(_product(into_layer[layer].T, d_value))
             gradients[f"bias{layer}"].add_(d_value.sum(0))
             # A ReLU's slope is the sign of its output.
             d_value = (d_value @ self.weights[f"kernel{layer}"].T).mul_(into_layer[layer].sign_())
         gradients["kernel0"].addmm_(into_layer[0].T, d_value)
         gradients["embedding"].index_add_(0, series, d_value)
+
+
+def _product(left: Tensor, right: Tensor) -> Tensor:
+    """`left @ right`. Where that has few columns, its transpose takes under half the time."""
+    return torch.mm(right.T, left.T).T

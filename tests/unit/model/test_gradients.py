@@ -10,6 +10,7 @@ from ddbp_spark.model.kinds.monotone import Monotone
 from ddbp_spark.model.kinds.monotone_objective import MonotoneObjective
 from ddbp_spark.model.kinds.paper import Paper
 from ddbp_spark.model.kinds.paper_objective import PaperObjective, Rows
+from ddbp_spark.model.training import descending
 
 ROWS = np.array([5, 0, 3, 3, 8, 1, 7])  # one twice, and none of the last series
 SERIES = np.array([0, 0, 1, 1, 1, 1, 3, 2, 2])
@@ -105,3 +106,28 @@ def test_the_papers_gradient_is_autograds(activation):
     rows = Rows(SERIES, standardised, target, importance, np.zeros(len(SERIES), int))
     settings = ModelSettings(kind="paper", layers=[6, 5], output_activation=activation)
     assert_equal_to_autograd(PaperObjective(rows, settings, first), error, weights)
+
+
+def test_the_descent_takes_the_steps_of_torchs_adam_on_the_error_and_the_penalty():
+    rng = np.random.default_rng(0)
+    lead_time, share, target, importance = rng.random((4, len(SERIES)))
+    first = random_weights(rng, 0.7, embedding=(4, 6), kernel0=(2, 6), kernel1=(6, 1), bias1=1)
+    standardised = (np.column_stack((lead_time, share)) - 0.5) * 12**0.5
+    rows = Rows(SERIES, standardised, target, importance, np.zeros(len(SERIES), int))
+    settings = ModelSettings(kind="paper", layers=[6], regularization=500, learning_rate=0.01)
+    with descending(PaperObjective(rows, settings, first), rng) as descent:
+        descent.settle(epochs=1)  # 50 steps, each on all rows, at a falling pace
+        found = descent.weights()
+
+    weights = for_autograd(first)
+    network, optimizer = Paper.from_arrays(weights), torch.optim.Adam(weights.values())
+    for step in range(50):
+        optimizer.zero_grad()
+        optimizer.param_groups[0]["lr"] = 0.01 * (1 - step / 50)
+        prices = network.forward(torch, *map(torch.tensor, (SERIES, lead_time, share)), "softplus")
+        shares = torch.tensor(importance / importance.sum())
+        penalty = 500 / 100**2 * sum(each.square().sum() for each in network.kernels)
+        ((prices - torch.tensor(target)).square() @ shares + penalty).backward()
+        optimizer.step()
+    for name, each in weights.items():
+        assert found[name] == pytest.approx(each.detach().numpy(), abs=1e-4), name
