@@ -1,11 +1,8 @@
 """The look-up and one Monte Carlo scenario, which need no Spark."""
 
-import time
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import torch
 
 from ddbp_spark import BidPrices
 from ddbp_spark.config.main_job import ModelSettings
@@ -15,7 +12,7 @@ from ddbp_spark.simulation import single_leg
 from ddbp_spark.simulation.dp import optimal_bid_prices, policy_value
 from ddbp_spark.simulation.selling import sell
 from tests.perf.measure import show, timed
-from tests.perf.training import grid, padded, row_by_row
+from tests.perf.training import LARGE_BATCH, TABLE_1_BATCH, grid, in_plain_torch, padded, warm_up
 from tests.reference import algorithm_1, sell_one_by_one
 
 
@@ -55,8 +52,14 @@ def lookup(_, runs):
 
 
 def scenario(_, runs):
-    """One baseline scenario, and the training inside it."""
-    torch.set_num_threads(1)
+    """One scenario of the paper's baseline study, on one thread, and the training inside it.
+
+    Both ways sell 300 flights under the optimum, observe them at ten DCPs, train Table 1's network
+    with Table 1's settings, and sell 300 more under each policy. They share the dynamic program and
+    the drawing of customers. The plain way loops over customers, and gives `in_plain_torch` a row
+    for each observation. The last line tells what it would gain by leaving Table 1's batch size.
+    """
+    warm_up()
     case, lead_times = SingleLeg(), np.arange(-1, 300)
     demand, dcps = single_leg.demand_of(case, 3.0), single_leg.paper_dcps(case)
 
@@ -73,7 +76,7 @@ def scenario(_, runs):
         flights = zip(customers.time.T, customers.willingness.T, strict=True)
         return [sell_one_by_one(*flight, 100, price_of) for flight in flights]
 
-    def plain():
+    def plain(batch_size):
         rng, best = np.random.default_rng(0), optimal_bid_prices(demand, 100).values[::-1].T
         best = np.pad(best, ((0, 0), (1, 0)))
 
@@ -86,11 +89,14 @@ def scenario(_, runs):
         observed = np.array(
             [[(algorithm_1(each, 100, dcp) + [0] * 100)[:100] for dcp in dcps] for each in flights]
         )
-        start = time.perf_counter()
-        places = grid(len(dcps), 100)
-        predict = row_by_row(np.tile(places, (len(observed), 1)), observed.ravel())
-        estimate = predict(places).reshape(len(dcps), 100)
-        training.append(time.perf_counter() - start)
+        places = grid(dcps, 100)
+        splits = [  # the last fifth of the flights validate
+            (np.tile(places, (len(part), 1)), part.ravel() / 100)
+            for part in np.split(observed, [240])
+        ]
+        seconds, predict = timed(lambda: in_plain_torch(*splits, batch_size), 1)
+        training[batch_size].append(seconds)
+        estimate = 100 * predict(places).reshape(len(dcps), 100)
         customers, curves = demand.draw(300, rng), np.pad(estimate[::-1].T, ((0, 0), (1, 0)))
         plain_sales(customers, optimal)
         plain_sales(
@@ -99,15 +105,20 @@ def scenario(_, runs):
         )
         return estimate
 
-    training = []
-    ours()  # imports
-    (fast, (history, matrix)), (slow, estimate) = timed(ours, 3 * runs), timed(plain, runs)
-    revenues = [
-        policy_value(demand, each) for each in (matrix, BidPriceMatrix(np.array(dcps), estimate))
-    ]
-    show("A scenario, the plain way / ours", slow, fast, ">= 20")
-    print(f"  expected revenue: ours {revenues[0]:.0f}, plain {revenues[1]:.0f}")
+    def revenue(estimate):
+        return policy_value(demand, BidPriceMatrix(np.array(dcps), estimate))
 
+    training = {TABLE_1_BATCH: [], LARGE_BATCH: []}
+    ours()  # imports
+    fast, (history, matrix) = timed(ours, 3 * runs)
+    slow, estimate = timed(lambda: plain(TABLE_1_BATCH), runs)
+    show("A scenario, the plain way / ours", slow, fast, ">= 20")
+    own_revenue = policy_value(demand, matrix)
+    print(f"  expected revenue: ours {own_revenue:.0f}, plain {revenue(estimate):.0f}")
+
+    by_row = np.median(training[TABLE_1_BATCH])
+    seconds, _ = timed(lambda: history.learn(ModelSettings(kind="paper"), dcps), 3 * runs)
+    show("  its training, row by row / the same network pooled", by_row, seconds, ">= 30")
     seconds, model = timed(lambda: history.learn(ModelSettings(), dcps), 3 * runs)
     fresh = single_leg.sold_history(SingleLeg(flights=3000), 3.0, np.random.default_rng(1))
     targets = padded(fresh.observe(dcps)[0], 100)
@@ -115,5 +126,11 @@ def scenario(_, runs):
         np.sqrt(((each[:, None] - targets) ** 2).mean())
         for each in (history.matrices(model)[0].values, estimate)
     ]
-    show("  its training, row by row / the default model", np.median(training), seconds, ">= 30")
+    show("  its training, row by row / the default model", by_row, seconds, ">= 30")
     print(f"  error on 3,000 fresh flights: ours {errors[0]:.2f}, row by row {errors[1]:.2f}")
+
+    tuned, estimate = timed(lambda: plain(LARGE_BATCH), runs)
+    print(
+        f"  the plain way in batches of {LARGE_BATCH:,} / ours: {tuned / fast:.2f} "
+        f"({tuned:.3g} s), with expected revenue {revenue(estimate):.0f}"
+    )
