@@ -4,12 +4,11 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import distributed
-from torch.optim.adam import adam
 
 from ddbp_spark import progress
 from ddbp_spark.core.arrays import Array
@@ -20,21 +19,7 @@ from ddbp_spark.model.splits import HOLDOUT, TRAIN, VALIDATION
 T = TypeVar("T")
 _VALIDATION_BATCHES = 16
 _LEAST_IMPROVEMENT = 1e-3  # as a share of the best validation loss so far
-_ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
-
-
-class Torch:
-    """An objective's `Backend`: torch, on a GPU if there is one."""
-
-    xp: Any = torch
-
-    def __init__(self) -> None:
-        self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-
-    def tensor(self, values: Array) -> torch.Tensor:
-        """A copy of the values on the device, with floats in single precision."""
-        dtype = torch.float32 if values.dtype.kind == "f" else torch.int64
-        return torch.tensor(np.ascontiguousarray(values), dtype=dtype, device=self.device)
+_BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-8  # of Adam, as in torch
 
 
 @contextmanager
@@ -45,7 +30,8 @@ def descending(objective: Objective, rng: np.random.Generator) -> Iterator["Desc
     torch.set_num_threads(threads if objective.is_large else 1)
     torch.set_flush_denormal(True)  # decayed weights get there, and are a hundred times slower
     try:
-        yield Descent(objective, rng)
+        with torch.inference_mode():  # objectives need no autograd
+            yield Descent(objective, rng)
     finally:
         torch.set_num_threads(threads)
         torch.set_flush_denormal(False)
@@ -69,19 +55,19 @@ class Descent:
     def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
         self.losses: list[dict[str, float]] = []  # by epoch
         self._objective, self._rng = objective, rng
-        self._parameters = [each for each in objective.weights.values() if each.requires_grad]
-        self._device = self._parameters[0].device
-        self._first_moments = [torch.zeros_like(each) for each in self._parameters]
-        self._second_moments = [torch.zeros_like(each) for each in self._parameters]
-        self._steps_taken = [torch.zeros((), device=self._device) for _ in self._parameters]
+        self._parameters = objective.parameters
+        self._first_moment = torch.zeros_like(self._parameters)
+        self._second_moment = torch.zeros_like(self._parameters)
+        self._steps_taken = 0
         in_group = distributed.is_available() and distributed.is_initialized()
         self._rank = distributed.get_rank() if in_group else 0
         self._processes = distributed.get_world_size() if in_group else 1
+        self._penalty_slope = 2 * objective.penalty / self._processes  # each adds its share
 
     def weights(self) -> dict[str, Array]:
         """A copy of the weights as they are now, in double precision."""
         tensors = self._objective.weights
-        return {name: each.detach().cpu().double().numpy() for name, each in tensors.items()}
+        return {name: each.cpu().double().numpy() for name, each in tensors.items()}
 
     def until_validation_stalls(self, max_epochs: int, patience: int) -> int:
         """Train on the training dates, go back to the best epoch, and return its number."""
@@ -90,7 +76,7 @@ class Descent:
         validation = self._rng.permutation(np.flatnonzero(objective.split == VALIDATION))
         validation = validation[: _VALIDATION_BATCHES * objective.batch_size]
         full_pace = np.ones(objective.steps_per_epoch(len(rows)))
-        best_loss, best_epoch, best_weights = math.inf, 0, []
+        best_loss, best_epoch, best_weights = math.inf, 0, self._parameters.clone()
         for epoch in range(1, max_epochs + 1):
             train_loss = self._epoch(rows, full_pace)
             validation_loss = self._loss_on(validation) if len(validation) else train_loss
@@ -98,11 +84,10 @@ class Descent:
             progress.tick(f"epoch {epoch}, validation error {math.sqrt(validation_loss):.4f}")
             if validation_loss < best_loss * (1 - _LEAST_IMPROVEMENT):
                 best_loss, best_epoch = validation_loss, epoch
-                best_weights = [each.detach().clone() for each in self._parameters]
+                best_weights.copy_(self._parameters)
             elif epoch - best_epoch >= patience:
                 break
-        for parameter, best in zip(self._parameters, best_weights, strict=True):
-            parameter.data.copy_(best)
+        self._parameters.copy_(best_weights)
         return best_epoch
 
     def settle(self, epochs: int) -> None:
@@ -120,53 +105,43 @@ class Descent:
         batch_size = min(objective.batch_size, len(rows))
         passes = math.ceil(batch_size * len(paces) / len(rows))
         order = np.concatenate([self._rng.permutation(rows) for _ in range(passes)])
-        batch_importance = batch_size * objective.importance[rows].mean()
-        total = torch.zeros((), device=self._device)
-        for step, pace in enumerate(paces):
-            batch = order[step * batch_size : (step + 1) * batch_size]
+        batches = objective.tensor(order[: batch_size * len(paces)]).split(batch_size)
+        per_importance = float(1 / (batch_size * objective.importance[rows].mean()))
+        total = torch.zeros((), device=objective.device)
+        for batch, pace in zip(batches, paces.tolist(), strict=True):
+            torch.mul(self._penalty_slope, self._parameters, out=objective.gradient)
             own = batch[self._rank :: self._processes]
-            loss = objective.squared_error(own) / batch_importance if len(own) else total * 0
-            total += loss.detach()
-            self._step(loss + objective.penalty() / self._processes, pace)
+            if len(own):
+                total += objective.squared_error(own, gradient_scale=per_importance)
+            self._step(pace)
         if self._processes > 1:
             distributed.all_reduce(total)
-        return _finite(total.item() / len(paces))
+        return _finite(total.item() * per_importance / len(paces))
 
-    def _step(self, loss: torch.Tensor, pace: float) -> None:
-        gradients = list(torch.autograd.grad(loss, self._parameters, materialize_grads=True))
+    def _step(self, pace: float) -> None:
+        """Adam's step, on the objective's gradient summed over the processes.
+
+        It is written out: torch's optimizer takes seconds to import, and longer to call than this.
+        """
+        gradient = self._objective.gradient
         if self._processes > 1:
-            gradients = _summed_over_processes(gradients)
-        # Adam as a function: the optimizer class imports torch's compiler, which takes seconds.
-        with torch.no_grad():
-            adam(
-                self._parameters,
-                [each.contiguous() for each in gradients],
-                self._first_moments,
-                self._second_moments,
-                [],
-                self._steps_taken,
-                fused=True,
-                amsgrad=False,
-                maximize=False,
-                lr=float(self._objective.learning_rate * pace),
-                **_ADAM,
-            )
+            distributed.all_reduce(gradient)
+        self._steps_taken += 1
+        self._first_moment.lerp_(gradient, 1 - _BETA_1)
+        self._second_moment.lerp_(gradient.square_(), 1 - _BETA_2)
+        # The moments start at zero, and so far have reached these shares of their true size.
+        first_share = 1 - _BETA_1**self._steps_taken
+        spread_share = math.sqrt(1 - _BETA_2**self._steps_taken)
+        spread = torch.sqrt(self._second_moment, out=gradient).add_(_EPSILON * spread_share)
+        size = self._objective.learning_rate * pace * spread_share / first_share
+        self._parameters.addcdiv_(self._first_moment, spread, value=-size)
 
     def _loss_on(self, rows: Array) -> float:
         """The weighted mean squared error on the rows, with no penalty."""
         objective = self._objective
-        batches = np.array_split(rows, math.ceil(len(rows) / objective.batch_size))
-        with torch.no_grad():
-            squares = sum(objective.squared_error(batch).item() for batch in batches)
+        batches = objective.tensor(rows).split(objective.batch_size)
+        squares = sum(objective.squared_error(batch).item() for batch in batches)
         return _finite(squares / objective.importance[rows].sum())
-
-
-def _summed_over_processes(gradients: list[torch.Tensor]) -> list[torch.Tensor]:
-    """Each gradient's sum over the process group. They travel as one message."""
-    flat = torch.cat([each.ravel() for each in gradients])
-    distributed.all_reduce(flat)
-    parts = flat.split([each.numel() for each in gradients])
-    return [part.view_as(each) for part, each in zip(parts, gradients, strict=True)]
 
 
 def _finite(loss: float) -> float:

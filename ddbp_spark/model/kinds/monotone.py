@@ -20,17 +20,13 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.model import knots
 from ddbp_spark.model.features import TRENDS
 from ddbp_spark.model.kinds.base import Kind, Query, Trained, TrainingSet
-from ddbp_spark.model.kinds.network import Network
-from ddbp_spark.model.objective import Backend, Objective, Tensor
+from ddbp_spark.model.kinds.network import Network, Tensor
 from ddbp_spark.model.splits import TRAIN
 
 _LAYERS = 8
 _NEURONS = 16
-# The spread expected of a resource's own response to a feature, in log price or log volume.
-_OWN_EFFECT = 0.15
-_NOISE_SAMPLE = 512  # cells
-_CELLS_AT_ONCE = 128
-_LARGE_BATCH = 60_000  # values
+_CELLS_AT_ONCE = 64
+_LARGEST_EXPONENT = 600  # a double overflows at 709
 
 
 @dataclass(frozen=True)
@@ -58,10 +54,13 @@ class Monotone(Network):
     def fit(cls, data: TrainingSet, settings: ModelSettings, start: Kind | None) -> Trained:
         """Train until validation stalls, and then on the validation dates too: they are the most
         recent, and the most like the future. A warm start takes only the second step."""
-        from ddbp_spark.model import training  # torch takes seconds to import
+        # Only here, since torch takes seconds to import.
+        from ddbp_spark.model import training
+        from ddbp_spark.model.kinds.monotone_objective import MonotoneObjective
 
         rng = np.random.default_rng(settings.seed)
-        objective = _MonotoneObjective(training.Torch(), data, settings, start, rng)
+        first = (start or _first_weights(data, rng)).arrays() | {"units": _units(data)}
+        objective = MonotoneObjective(data, settings, first, start is not None, rng)
         with training.descending(objective, rng) as descent:
             if start is None:
                 best_epoch = descent.until_validation_stalls(settings.max_epochs, settings.patience)
@@ -81,7 +80,7 @@ class Monotone(Network):
         `series` is `(departure,)`, `features` is `(departure, feature)`, `calendar` is a query's
         `shifts`, and `shares` is `(departure, knot)`: remaining capacity as a share of the typical.
         """
-        layers, dcps = self.bookings.shape[1:]
+        layers = self.bookings.shape[1]
         # The trends act only through linear terms.
         trends, others = features[:, :TRENDS], features[:, TRENDS:]
         shifts = xp.tanh(others @ self.hidden + self.embedding[series]) @ self.output
@@ -98,71 +97,29 @@ class Monotone(Network):
         # Square roots make a Poisson count's spread the same at any mean. The logarithm takes even
         # the first unit's value to zero when no booking is to come.
         any_booking = -xp.expm1(-to_come * self.units[series][:, None, None] - 1e-12)
-        middle = sharpness * xp.sqrt(to_come) + xp.log(any_booking) / 2
-        position = sharpness * xp.sqrt(shares)[:, None]
-        steps = xp.tanh(middle[..., None] - position[:, :, None])  # (departure, layer, dcp, knot)
-
-        # A sigmoid is (tanh + 1) / 2, and the sum over the layers is one matrix product.
-        stacked = height[:, None] @ steps.reshape(len(series), layers, -1)
-        return (stacked + height.sum(1)[:, None, None]).reshape(len(series), dcps, -1) / 2
+        middle = 2 * sharpness * xp.sqrt(to_come) + xp.log(any_booking)
+        position = 2 * sharpness * xp.sqrt(shares)[:, None]
+        return _sum_of_steps(xp, height[:, None], middle.swapaxes(1, 2), position)
 
     def scaled_curves(self, query: Query, rows: slice, shares: Array) -> Array:
         inputs = query.series[rows], query.features[rows], query.shifts[rows], shares
         return self.forward(np, *inputs)[:, ::-1]
 
 
-class _MonotoneObjective(Objective):
-    """A row is a cell, with its whole surface."""
+def _sum_of_steps(xp: Any, height: Tensor, middle: Tensor, position: Tensor) -> Tensor:
+    """`(departure, dcp, knot)`: the sum over the layers of `height * sigmoid(middle - position)`.
 
-    def __init__(
-        self,
-        backend: Backend,
-        data: TrainingSet,
-        settings: ModelSettings,
-        start: Kind | None,
-        rng: np.random.Generator,
-    ) -> None:
-        first = _first_weights(data, rng) if start is None else start
-        super().__init__(backend, first.arrays() | {"units": _units(data)}, fixed=["units"])
-        self.network = Monotone.from_arrays(self.weights)
-        self.split, self.importance = data.split, data.importance
-        self.learning_rate = settings.learning_rate or (0.02 if start is None else 0.005)
-        self.batch_size = settings.batch_size or int(np.clip(len(data.fare_level), 64, 512))
-        cells_in_batch = min(self.batch_size, len(data.series))
-        self.is_large = cells_in_batch * data.targets[0].size > _LARGE_BATCH
-
-        self.series, self.targets = data.series, data.targets
-        self.fare_level = _fare_level_by_cell(data)
-        self.features, self.shifts = data.features.astype(np.float32), data.shifts
-        typical_capacity, own_capacity = data.typical_capacity[data.series], data.edges[:, -1]
-        self.shares = (knots.middles(data.edges) / typical_capacity[:, None]).astype(np.float32)
-        self.knot_weights = (knots.widths(data.edges) / own_capacity[:, None]).astype(np.float32)
-        self.shrinkage = self._shrinkage(data, rng)
-
-    def squared_error(self, rows: Array) -> Tensor:
-        tensor = self.backend.tensor
-        inputs = (tensor(x[rows]) for x in (self.series, self.features, self.shifts, self.shares))
-        target = tensor(self.targets[rows, ::-1] / self.fare_level[rows, None, None])
-        by_knot = (self.network.forward(self.backend.xp, *inputs) - target).square().mean(1)
-        return (by_knot * tensor(self.knot_weights[rows] * self.importance[rows, None])).sum()
-
-    def penalty(self) -> Tensor:
-        own_slopes, output = self.weights["own_slopes"], self.weights["output"]
-        return self.shrinkage * (own_slopes.square().sum() + output.square().sum())
-
-    def steps_per_epoch(self, rows: int) -> int:
-        return int(np.clip(rows // self.batch_size, 30, 100))
-
-    def _shrinkage(self, data: TrainingSet, rng: np.random.Generator) -> float:
-        """A normal prior's penalty: the noise in one departure, shared among all departures."""
-        sample = rng.permutation(np.flatnonzero(self.split == TRAIN))[:_NOISE_SAMPLE]
-        with self.backend.xp.no_grad():
-            error_per_cell = self.squared_error(sample).item() / len(sample)
-        total_importance = self.importance.sum()
-        noise = error_per_cell * len(self.series) / total_importance
-        if data.has_features:
-            noise *= data.count.mean() ** 2  # a cell's average is smoother than its departures
-        return noise / (total_importance * _OWN_EFFECT**2)
+    The arguments are `(departure, 1, layer)`, `(departure, dcp, layer)` and
+    `(departure, layer, knot)`.
+    """
+    if max(middle.max(), position.max()) > _LARGEST_EXPONENT:
+        steps = (xp.tanh((middle[..., None] - position[:, None]) / 2) + 1) / 2
+        return (height[:, :, None] @ steps)[:, :, 0]
+    # The sigmoid is e^middle / (e^middle + e^position), which takes no exponential for each price.
+    numerator = xp.exp(middle)
+    per_denominator = numerator[..., None] + xp.exp(position)[:, None]
+    per_denominator **= -1
+    return ((height * numerator)[:, :, None] @ per_denominator)[:, :, 0]
 
 
 def _fare_level_by_cell(data: TrainingSet) -> Array:
@@ -208,16 +165,16 @@ def _sliced_mean_curves(data: TrainingSet) -> tuple[Array, Array]:
     weight = weight / np.bincount(data.series, weight)[data.series]
     top_fare = np.bincount(data.series, weight * data.targets[:, 0, 0] / fare_level)
     bounds = np.maximum(top_fare, 1e-9)[:, None] * np.linspace(0, 1.1, _LAYERS + 1) ** 1.3
-    floor, height = bounds[:, :-1], np.diff(bounds)
+    height = np.diff(bounds)
 
-    to_come = np.zeros((*height.shape, len(data.dcps)))
+    area_below = np.zeros((*bounds.shape, len(data.dcps)))  # of the curves, cut off at each bound
     knot_share = knots.widths(data.edges) / data.typical_capacity[data.series, None]
     cells = np.flatnonzero(weight)
     for rows in np.array_split(cells, math.ceil(len(cells) / _CELLS_AT_ONCE)):
         series = data.series[rows]
-        curves = data.targets[rows, ::-1] / fare_level[rows, None, None]
-        above_floor = curves[:, None] - floor[series, :, None, None]  # (cell, layer, dcp, knot)
-        filled = (above_floor / height[series, :, None, None]).clip(0, 1)
-        area = (filled @ knot_share[rows, None, :, None])[..., 0]
-        np.add.at(to_come, series, area * weight[rows, None, None])
+        curves = (data.targets[rows, ::-1] / fare_level[rows, None, None]).astype(float)
+        cut_off = np.minimum(curves[:, None], bounds[series, :, None, None])
+        area = cut_off.reshape(len(rows), -1, curves.shape[2]) @ knot_share[rows, :, None]
+        np.add.at(area_below, series, area.reshape(cut_off.shape[:3]) * weight[rows, None, None])
+    to_come = np.diff(area_below, axis=1) / height[:, :, None]
     return height, to_come
