@@ -13,6 +13,7 @@ from ddbp_spark.simulation.airline import Airline
 
 DAYS, END = 730, 20_454  # two years, up to 2026-01-01
 PEAK = 20_289  # 2025-07-20, when the most departures sell out
+NETWORK = {"sellout_correction": True, "proration": "displacement"}
 _ON_SALE_DAYS, _DAYS_PER_FILE = 181, 15
 _LEGS_PER_RESOURCE = 25_000
 
@@ -69,8 +70,7 @@ class LiveAirline:
 
     @property
     def config(self):
-        network = {"sellout_correction": True, "proration": "displacement"}
-        return _config(self._line, self.source, self.today, self._folder) | network
+        return _config(self._line, self.source, self.today, self._folder) | NETWORK
 
     def next_day(self):
         """Append a day's bookings, for all dates on sale, and merge its cancellations in."""

@@ -17,7 +17,8 @@ from ddbp_spark.pipeline.stages.observe import observe
 from ddbp_spark.pipeline.steps.demand import past_demand
 from ddbp_spark.pipeline.steps.history import read_history
 from ddbp_spark.simulation.tasks import plan_tasks
-from tests.perf.measure import DCPS, airline, show, timed
+from tests.perf.airlines import airline
+from tests.perf.measure import DCPS, show, timed
 
 
 def study_cores(folder, runs):
@@ -35,7 +36,7 @@ def study_cores(folder, runs):
 
 
 def observations(folder, runs):
-    config = load_config(airline(folder, 5_000_000, 200) | {"dcps": DCPS})
+    config = load_config(airline(folder, 5_000_000) | {"dcps": DCPS})
     with spark_session(Spark(), None) as spark, Cache() as cache:
         demand = past_demand(
             read_history(spark, ChangePlan(config), None, cache), config, cache, Scope()
@@ -73,8 +74,8 @@ def observations(folder, runs):
         checksum = F.sum(
             F.shiftright(F.xxhash64("prices"), 24) * (F.size("prices") > 0).cast("int")
         )
-        # The slowest takes minutes, so its timed runs also serve to compare the results.
-        slowest, expected = timed(lambda: each.select(checksum).collect(), runs)
+        # The slowest takes minutes, so it runs once, which also serves to compare the results.
+        slowest, expected = timed(lambda: each.select(checksum).collect(), 1)
         assert ours.select(checksum).collect() == sql.select(checksum).collect() == expected
         seconds(floor, 1)
         own = seconds(ours, 2 * runs + 1)

@@ -1,33 +1,18 @@
-"""Benchmarks of whole commands, each in a new process."""
+"""Benchmarks of a first run, each in a new process, with the guards and the controls."""
 
 import shutil
 import statistics
 import sys
-import tempfile
-import time
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
-
-import psutil
 
 from tests.nightly import tonight
-from tests.perf.measure import END, airline, show
+from tests.perf.airlines import NETWORK, airline
+from tests.perf.measure import show
+from tests.perf.processes import run, watch
 from tests.support import saved
 
-_ONE_ROW = """
-import sys
-from delta import configure_spark_with_delta_pip
-from pyspark.sql import SparkSession
-builder = SparkSession.builder.config(map={
-    "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
-    "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
-    "spark.driver.host": "127.0.0.1",
-    "spark.ui.enabled": "false",
-})
-spark = configure_spark_with_delta_pip(builder).getOrCreate()
-spark.range(1).write.format("delta").save(sys.argv[1])
-"""
+LEGS = 5_000_000
+_FLOOR = (sys.executable, "-m", "tests.perf.floors")
 # The controls have no switch, so the baseline cuts out their tables and the count of the book.
 _WITHOUT_CONTROLS = """
 from ddbp_spark.cli import main
@@ -37,62 +22,29 @@ context.JOB_TABLES = tuple(name for name in context.JOB_TABLES if "controls" not
 publishing.publish_controls = book.has_later_events = lambda *_: None
 main()
 """
-_plain_runs = {}
 
 
-def watch(*command):
-    """Seconds, and the peak gigabytes of the Python driver, of the JVM, and of all processes."""
-    start, peaks = time.perf_counter(), [0, 0, 0]
-    with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log)
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                peaks = list(map(max, peaks, _memory(process)))
-            with suppress(psutil.TimeoutExpired):
-                process.wait(0.5)
-        log.seek(0)
-        assert process.returncode == 0, log.read()
-    seconds = time.perf_counter() - start
-    print(f"    one run: {seconds:.0f} s, {peaks[2]:.1f} GB", flush=True)
-    return seconds, *peaks
+def in_turns(folder, runs, *programs):
+    """Each one's median seconds, from an empty output. They take turns, as speeds drift."""
+    seconds = [[] for _ in programs]
+    for _ in range(runs):
+        for own, program in zip(seconds, programs, strict=True):
+            shutil.rmtree(folder / "out", ignore_errors=True)
+            own.append(program().seconds)
+    return map(statistics.median, seconds)
 
 
-def _memory(process):
-    children = {each: each.memory_info().rss / 1e9 for each in process.children(recursive=True)}
-    own = process.memory_info().rss / 1e9
-    java = sum(size for each, size in children.items() if each.name() == "java")
-    return own, java, own + sum(children.values())
-
-
-def medians(function, runs):
-    return [
-        statistics.median(each) for each in zip(*(function() for _ in range(runs)), strict=True)
-    ]
-
-
-def fresh(folder, *command):
-    shutil.rmtree(folder / "out", ignore_errors=True)
-    return watch(*command)
-
-
-def job(folder, config, runs, prefix=()):
-    command = (*prefix, sys.executable, "-m", "ddbp_spark", "run", saved(config, folder))
-    return medians(partial(fresh, folder, *command), runs)
-
-
-def plain(folder, runs):
-    """Five million legs, which several ratios compare with."""
-    if folder not in _plain_runs:
-        _plain_runs[folder] = job(folder, airline(folder, 5_000_000, 200), runs)
-    return _plain_runs[folder]
+def floor(folder, runs):
+    config = airline(folder, LEGS)
+    least = partial(watch, *_FLOOR, "pass_through", config["bookings"]["source"], folder / "out")
+    seconds = in_turns(folder, runs, partial(run, config, folder), least)
+    show("`ddbp run` on 5 million legs / Spark's floor", *seconds, "<= 2")
 
 
 def demo(folder, runs):
-    ours, floor = (
-        medians(partial(fresh, folder, sys.executable, *arguments, folder / "out"), runs)[0]
-        for arguments in (("-m", "ddbp_spark", "demo"), ("-c", _ONE_ROW))
-    )
-    show("The demo / starting Spark and writing one row", ours, floor, "<= 3")
+    ours = partial(watch, sys.executable, "-m", "ddbp_spark", "demo", folder / "out")
+    seconds = in_turns(folder, runs, ours, partial(watch, *_FLOOR, "one_row", folder / "out"))
+    show("The demo / starting Spark and writing one row", *seconds, "<= 2.2")
 
 
 def controls(folder, runs):
@@ -103,53 +55,24 @@ def controls(folder, runs):
         for name, program in programs.items():
             (folder / name).mkdir(exist_ok=True)
             config = saved(tonight(folder / name, number, model={}), folder / name)
-            seconds[name].append(watch(sys.executable, *program, "run", config)[0])
+            seconds[name].append(watch(sys.executable, *program, "run", config).seconds)
     nights = (statistics.median(each[1:]) for each in seconds.values())
     show("A night with the controls / without", *nights, "<= 1.2")
 
 
 def network(folder, runs):
-    base = plain(folder, runs)[0]
-    both = airline(folder, 5_000_000, 200) | {
-        "sellout_correction": True,
-        "proration": "displacement",
-    }
-    show("With correction and displacement / without", job(folder, both, runs)[0], base, "<= 3")
+    plain = airline(folder, LEGS)
+    both = (partial(run, config, folder) for config in (plain | NETWORK, plain))
+    show("With correction and displacement / without", *in_turns(folder, runs, *both), "<= 3")
 
 
 def skew(folder, runs):
-    skewed, even = (
-        job(folder, airline(folder, 5_000_000, 200, skew=0, largest_share=share), runs)[0]
-        for share in (0.3, 0)
-    )
-    show("One resource with 30% of the rows / even", skewed, even, "<= 1.3")
+    configs = (airline(folder, LEGS, skew=0, largest_share=share) for share in (0.3, 0))
+    both = (partial(run, config, folder) for config in configs)
+    show("One resource with 30% of the rows / even", *in_turns(folder, runs, *both), "<= 1.3")
 
 
 def one_core(folder, runs):
-    pinned = job(folder, airline(folder, 5_000_000, 200), runs, ("taskset", "-c", "0"))
-    show("The job pinned to one core / on two", pinned[0], plain(folder, runs)[0], ">= 1.6")
-
-
-def scale(folder, runs):
-    small, config = plain(folder, runs), airline(folder, 50_000_000, 2_000)
-    config["model"] = {"warm_start": True}
-    last_day = Path(config["bookings"]["source"]) / f"{END - 1}.parquet"
-
-    def full_then_nightly():
-        hidden = last_day.rename(folder / "last_day")
-        full = job(folder, config, 1)
-        hidden.rename(last_day)
-        return *full, watch(sys.executable, "-m", "ddbp_spark", "run", saved(config, folder))[0]
-
-    seconds, python, java, everything, nightly = medians(full_then_nightly, runs)
-    show("50 million legs / 5 million, time", seconds, small[0], "<= 11")
-    show("  the Python driver's peak memory", python, small[1], "<= 1.5", "GB")
-    show(
-        "  with the JVM, which is the executor too",
-        python + java,
-        small[1] + small[2],
-        "<= 1.5",
-        "GB",
-    )
-    show("  all processes' peak memory / 12 GB", everything, 12, "<= 1", "GB")
-    show("A full rebuild / a nightly run", seconds, nightly, ">= 5")
+    config = airline(folder, LEGS)
+    both = (partial(run, config, folder, prefix) for prefix in (("taskset", "-c", "0"), ()))
+    show("The job pinned to one core / on two", *in_turns(folder, runs, *both), ">= 1.6")

@@ -22,15 +22,16 @@ def write_report(
     observed: Observed | None = None,
     losses: Sequence[dict[str, float]] = (),
 ) -> None:
-    """The report of a publication, on the history that was `observed` or else the stored one."""
+    """The report of a publication, once any history that was `observed` is stored."""
     # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
     from ddbp_spark.pipeline.steps.report_data import gather_run_data
     from ddbp_spark.report.run import run_report
 
     with progress.stage("Writing the report"):
-        departures = observed.departures if observed else job.tables.read(DEPARTURES)
-        observations = observed.observations if observed else job.tables.read(OBSERVATIONS)
-        data = gather_run_data(departures, observations, *published, job.config)
+        # Tonight's departures are at hand, unless some are of the table as it was before.
+        at_hand = observed.departures if observed and observed.scope.sql is None else None
+        departures = at_hand or job.tables.read(DEPARTURES)
+        data = gather_run_data(departures, job.tables.read(OBSERVATIONS), *published, job.config)
         calibration = model.allowance.calibration if model.allowance else None
         html = run_report(job.result, data, list(losses), calibration)
         folder = job.tables.folder
