@@ -61,7 +61,8 @@ def booking_order(legs: Legs) -> tuple[Array, Array]:
 
     It is by itinerary and first date, and keeps each booking's legs together.
     """
-    order = np.lexsort((legs.price, legs.day, legs.resource, legs.booking, legs.itinerary))
+    within = (legs.quantity, legs.lead_time, legs.price, legs.day, legs.resource)
+    order = np.lexsort((*within, legs.booking, legs.itinerary))
     legs = legs.take(order)
     starts = run_starts(legs.itinerary, legs.booking)
     sizes = np.diff(starts, append=len(order))

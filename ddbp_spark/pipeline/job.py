@@ -13,13 +13,13 @@ from ddbp_spark.pipeline.steps.observing import Observed, observe_history, store
 from ddbp_spark.pipeline.steps.price_guard import guard_prices, guard_unpublished_model
 from ddbp_spark.pipeline.steps.pricing import Priced, price_future, price_stored_future, stored_book
 from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
-from ddbp_spark.pipeline.steps.reporting import write_report
+from ddbp_spark.pipeline.steps.reporting import reporting, write_report
 from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, train_challenger
 
 
 def run(job: Context) -> None:
-    job.warm_up()
     history = _guarded_history(job)
+    job.warm_up_commits()
     champion = champion_to_beat(job)
     stop_if_held(job)
     keeper = Keeper(job, champion)
@@ -33,11 +33,13 @@ def run(job: Context) -> None:
         # The history goes last: the others read from its tables, whose old versions Delta may hide.
         if challenger:
             challenger.pooled.store()
-        with publish_prices(job, version, priced) as published:
+        losses = challenger.fit.losses if challenger else []
+        with (
+            publish_prices(job, version, priced) as published,
+            reporting(job, priced.model, published, observed, losses),
+        ):
             store_history(job, observed)
             keeper.record_run(version)
-            losses = challenger.fit.losses if challenger else []
-            write_report(job, priced.model, published, observed, losses)
 
 
 def observe(job: Context) -> None:

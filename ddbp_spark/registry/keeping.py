@@ -18,7 +18,7 @@ _WITHOUT_EFFECT = (
     *("model.retrain_every_days", "bookings.max_reject_share"),
 )
 # These shape the model and not the observations, but for the seed, which also restores demand.
-_OF_THE_FIT = ("model", "feedback", "holidays", "overbooking")
+_OF_THE_FIT = ("model", "holidays", "overbooking")
 _SEED = "model.seed"
 
 

@@ -16,9 +16,9 @@ import pytest
 import ddbp_spark
 from ddbp_spark import ConfigError, GateError, SetupError
 from ddbp_spark.guards.holds import Holds
-from ddbp_spark.pipeline import job as steps
 from ddbp_spark.pipeline.runtime.lease import LAPSE_SECONDS, Lease
 from ddbp_spark.pipeline.runtime.tables import Tables
+from ddbp_spark.pipeline.steps import reporting
 from ddbp_spark.pipeline.steps.champion import champion_to_beat
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.publishing import as_champion
@@ -197,7 +197,7 @@ def test_a_retry_repeats_neither_a_warm_started_version_nor_its_publication(
     ddbp_spark.run(tonight(tmp_path, 0, **settings), spark)
     config = tonight(tmp_path, 1, **settings)
     with monkeypatch.context() as patch, pytest.raises(OSError, match="disk is full"):
-        patch.setattr(steps, "write_report", fail)
+        patch.setattr(reporting, "deliver", fail)
         ddbp_spark.run(config, spark)
     registry = Registry(ddbp_spark.load_config(config))
     assert (versions(config), registry.parameters_of("2")["warm"]) == ("2222", "True")

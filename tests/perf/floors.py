@@ -29,16 +29,13 @@ def one_row(target):
 
 def pass_through(source, target):
     """Read, split the fares by booking, pass the rows through a pandas UDF, and write them."""
+    bookings = session().read.parquet(source)
     weight = F.sqrt("distance")
     share = weight / F.sum(weight).over(Window.partitionBy("booking_id"))
-    legs = (
-        session()
-        .read.parquet(source)
-        .select(
-            *("flight", "flight_date", "days_before", "seats"),
-            (F.col("fare") * share).alias("price"),
-            F.pmod(F.xxhash64("flight", "flight_date"), F.lit(_BUCKETS)).alias("bucket"),
-        )
+    legs = bookings.select(
+        *("flight", "flight_date", "days_before", "seats"),
+        (F.col("fare") * share).alias("price"),
+        F.pmod(F.xxhash64("flight", "flight_date"), F.lit(_BUCKETS)).alias("bucket"),
     )
     same = legs.groupBy("bucket").applyInPandas(lambda rows: rows, legs.schema)
     same.write.format("delta").save(target)

@@ -125,7 +125,7 @@ def test_a_model_of_ddbp_train_is_as_old_as_the_stored_observations():
     assert "model.kind changed" in reason(config(day=5), record=record)
 
 
-@pytest.mark.parametrize("override", ["proration=distance", "model.seed=1"])
+@pytest.mark.parametrize("override", ["proration=distance", "model.seed=1", "feedback.alpha=50"])
 def test_ddbp_train_does_not_vouch_for_observations_of_other_settings(override):
     assert RECORD.after_train(config(override), had_holds=False) is None
 

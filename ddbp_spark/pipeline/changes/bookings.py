@@ -1,21 +1,31 @@
 """Which dates' bookings must be prorated and summarised again.
 
-The memo holds the last run's summary, whose `fates` have checksums of each date's rows.
+The memo holds the last run's summary, whose `fates` have checksums of each date's rows, and
+for a Delta table the digests of their places.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core import limits
 from ddbp_spark.pipeline.changes import fingerprints, links
-from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums, differing_days
+from ddbp_spark.pipeline.changes.digests import (
+    Digests,
+    as_frame,
+    digests_of,
+    digests_of_places,
+    hash_of_contents,
+    rows_on,
+    stored_digests,
+)
+from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, differing_days
 from ddbp_spark.pipeline.changes.memo import Memo, signature
 from ddbp_spark.pipeline.runtime import columns as shared_columns
 from ddbp_spark.pipeline.runtime.columns import day_in
@@ -23,20 +33,13 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import columns
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages import packs, prorate, summarise
+from ddbp_spark.pipeline.stages.prorate import ROW_HASH
 from ddbp_spark.pipeline.stages.summarise import Summary
 
 # With fewer rows, prorating them all again takes less time than finding those that changed.
 REMEMBERED_FROM_ROWS = 2_000_000
-ROW_HASH = "row_hash"
+_FEW_MOVED = 0.15  # of the rows: prorating so many costs about as much as hashing them all
 _SUMMARISED_ROWS_PER_FILE = 20_000_000
-
-
-class Digest(NamedTuple):
-    """One date's rows, in whatever order and files they come."""
-
-    rows: int
-    hash_sum: int
-    hash_xor: int
 
 
 class Selection(NamedTuple):
@@ -52,6 +55,7 @@ class AllDates:
 
     selected: Selection
     memo: Memo | None = None
+    places: Digests = field(default_factory=dict)
 
     def covers(self, days: Collection[int] | None) -> bool:
         """Whether the selected rows give the right legs on `days`. None is every date."""
@@ -70,7 +74,7 @@ class AllDates:
     def store(self, summary: Summary) -> None:
         """Remember the merged summary for the next run."""
         if self.memo:
-            _write_memo(self.memo, summary, self.selected.size)
+            _write_memo(self.memo, summary, self.places, self.selected.size)
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,9 @@ class StaleDates:
 
     selected: Selection
     memo: Memo
-    digests: dict[int, Digest]
+    digests: Digests  # of every date, by contents or by places
+    places: Digests
+    have_moved: bool  # whether the `places` are not the remembered ones
     stale: set[int]
     whole: set[int]  # the dates whose legs the selection gives right: the stale ones at least
     remembered: Summary
@@ -103,39 +109,47 @@ class StaleDates:
         return Summary(*(old.where(~is_stale).unionByName(new) for old, new in pairs))
 
     def store(self, summary: Summary) -> None:
-        if self.stale:
-            _write_memo(self.memo, summary, _rows_on(self.digests.keys(), self.digests))
+        if self.stale or self.have_moved:
+            _write_memo(self.memo, summary, self.places, rows_on(self.digests, self.digests))
 
 
 BookingChanges = AllDates | StaleDates
 
 
-def find_booking_changes(rows: DataFrame, config: Config, memo: Memo | None) -> BookingChanges:
-    """Compare each date's rows with the memo's digest of them."""
+def find_booking_changes(
+    rows: DataFrame, reading: str | None, config: Config, memo: Memo | None, cache: Cache
+) -> BookingChanges:
+    """Compare each date's rows with the memo's digest of them. `reading` is as in `Fields`."""
     if memo is None:
         return AllDates(Selection(rows, rows.count()))
-    stored, hashed = memo.read(), _with_row_hash(rows, config)
+    stored, recipe = memo.read(), _recipe(rows, config)
+    hashed = rows.withColumn(ROW_HASH, hash_of_contents(rows.drop(FILE), recipe))
     if stored is None or CHECKSUMS[0] not in _part(stored, "fates").columns:
         size = rows.count()
         if stored is None and size < REMEMBERED_FROM_ROWS:
             return AllDates(Selection(rows, size))
-        return AllDates(Selection(hashed, size), memo)
+        return AllDates(Selection(hashed, size), memo, digests_of_places(rows, reading, recipe))
 
     remembered = Summary(*(_part(stored, name) for name in Summary._fields))
-    earlier = _digests(remembered.fates, F.sum("rows"), F.sum("hash_sum"), F.bit_xor("hash_xor"))
-    digests = _digests(hashed, F.count("*"), *checksums(F.col(ROW_HASH)))
-    size = _rows_on(digests.keys(), digests)
-    changed = differing_days(earlier, digests)
-    changed_rows = _rows_on(changed, digests)
-    if 2 * changed_rows >= size:  # starting over is faster
-        return AllDates(Selection(hashed, size), memo)
+    digests = places = digests_of_places(rows, reading, recipe)
+    earlier_places = stored_digests(_part(stored, "places")) if "places" in stored.columns else {}
+    changed = moved = differing_days(earlier_places, places)
+    # Where a table was compacted or written anew, most of the rows that moved are as they were.
+    if not places or rows_on(moved, places) > _FEW_MOVED * rows_on(places, places):
+        digests = digests_of(hashed, F.col(ROW_HASH))
+        changed = differing_days(stored_digests(remembered.fates), digests)
+    size = rows_on(digests, digests)
+    if 2 * rows_on(changed, digests) >= size:  # starting over is faster
+        return AllDates(Selection(hashed, size), memo, places)
 
     spans = links.spans_of(remembered.fates)
-    stale = links.stale_days(rows, changed, changed_rows, spans) if changed else set()
+    stale = links.stale_days(rows, changed, spans, cache) if changed else set()
     progress.log.info("The bookings of %s dates changed, or link to one that did.", len(stale))
     whole = stale | _to_pack(stale, spans) if config.links_departures else stale
     selected = _select(hashed, whole, spans, digests)
-    return StaleDates(selected, memo, digests, stale, whole, remembered, hashed)
+    return StaleDates(
+        selected, memo, digests, places, bool(moved), stale, whole, remembered, hashed
+    )
 
 
 def _to_pack(stale: set[int], spans: links.Spans) -> set[int]:
@@ -146,35 +160,25 @@ def _to_pack(stale: set[int], spans: links.Spans) -> set[int]:
 
 
 def _select(
-    rows: DataFrame, days: Collection[int], spans: links.Spans, digests: dict[int, Digest]
+    rows: DataFrame, days: Collection[int], spans: links.Spans, digests: Digests
 ) -> Selection:
     needed = links.days_to_read(days, spans)
-    return Selection(rows.where(day_in(needed)), _rows_on(needed, digests))
+    return Selection(rows.where(day_in(needed)), rows_on(needed, digests))
 
 
-def _rows_on(days: Collection[int], digests: dict[int, Digest]) -> int:
-    return sum(digests[day].rows for day in days if day in digests)
-
-
-def _with_row_hash(rows: DataFrame, config: Config) -> DataFrame:
-    """The hash also covers the settings and the code that a summary depends on."""
-    contents = rows.drop(FILE)
+def _recipe(rows: DataFrame, config: Config) -> str:
+    """A hash of the settings and the code that a summary depends on."""
     settings = (config.proration, config.time_unit, config.resources, config.covariates)
-    reading = (config.bookings.price_per, bool(config.bookings.where), contents.dtypes)
+    reading = (config.bookings.price_per, bool(config.bookings.where), rows.drop(FILE).dtypes)
     code = (columns, fingerprints, limits, links, prorate, shared_columns, summarise)
-    salt = int(signature((settings, reading), *code)[:15], 16)
-    # Spark's hash passes over a NULL, and so would not see a value move to the next column.
-    nulls = (F.col(name).isNull() for name in contents.columns)
-    return rows.withColumn(ROW_HASH, F.xxhash64(F.lit(salt), *contents.columns, *nulls))
+    return signature((settings, reading), *code)
 
 
-def _digests(frame: DataFrame, *totals: Column) -> dict[int, Digest]:
-    return {day: Digest(*digest) for day, *digest in frame.groupBy("day").agg(*totals).collect()}
-
-
-def _write_memo(memo: Memo, summary: Summary, rows: int) -> None:
+def _write_memo(memo: Memo, summary: Summary, places: Digests, rows: int) -> None:
     """A row per part and record. Each part is a struct, which is NULL in the other parts' rows."""
     frames, files = summary._asdict(), rows // _SUMMARISED_ROWS_PER_FILE + 1
+    if places:
+        frames["places"] = as_frame(memo.tables.spark, places)
     nested = [
         frame.coalesce(files).select(F.struct("*").alias(name)) for name, frame in frames.items()
     ]

@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.runtime.columns import day_number, departure_key
 from ddbp_spark.pipeline.sources.columns import KEYS, demand_columns
 from ddbp_spark.pipeline.stages.observe import Recipe
+from ddbp_spark.pipeline.stages.packs import period_of
+from ddbp_spark.pipeline.stages.prorate import ROW_HASH
+from ddbp_spark.pipeline.stages.summarise import Summary, summarise
 
 # Raise this with any change to what Algorithm 1 makes of the same demand. Every fingerprint then
 # differs, and the next run rebuilds the stored observations. The stages before Algorithm 1 need
@@ -30,13 +34,23 @@ def differing_days(then: Mapping[int, object], now: Mapping[int, object]) -> set
     return {day for day in then.keys() | now.keys() if then.get(day) != now.get(day)}
 
 
-def leg_checksums(dimensions: list[str]) -> list[Column]:
+def summary_of(prorated: DataFrame, config: Config, dimensions: list[str]) -> Summary:
+    """With the checksums by which later steps tell what changed."""
+    also = {
+        "fates": checksums(F.col(ROW_HASH)) if ROW_HASH in prorated.columns else [],
+        "booked": _leg_checksums(dimensions),
+        "curve": _booking_checksums(),
+    }
+    return summarise(prorated, config, dimensions, also)
+
+
+def _leg_checksums(dimensions: list[str]) -> list[Column]:
     """Aggregates of one departure's prorated legs: the CHECKSUMS of those that stand."""
     leg = F.xxhash64(departure_key(), day_number(), *demand_columns(dimensions))
     return checksums(F.when(F.col("cancel_lead").isNull(), leg))
 
 
-def booking_checksums() -> list[Column]:
+def _booking_checksums() -> list[Column]:
     """Aggregates of prorated legs that also see the cancelled ones, and which legs go together."""
     leg = ("resource", "departure", "lead_time", "price", "quantity", "later")
     return checksums(F.xxhash64("booking", *leg, "cancel_lead"))
@@ -45,6 +59,12 @@ def booking_checksums() -> list[Column]:
 def checksums_by_key(demand: DataFrame) -> DataFrame:
     """Each departure's `key`, and the CHECKSUMS of its rows."""
     return demand.groupBy("key").agg(*checksums(F.xxhash64(*demand.columns)))
+
+
+def checksums_by_block(demand: DataFrame, days: int) -> DataFrame:
+    """`checksums_by_key`, with the first `day` of the departure's block of so many `days`."""
+    block = period_of(F.col("day"), days).alias("day")
+    return demand.groupBy(block, "key").agg(*checksums(F.xxhash64(*demand.columns)))
 
 
 def with_checksums(departures: DataFrame, by_key: DataFrame) -> DataFrame:

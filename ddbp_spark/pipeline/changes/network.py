@@ -49,9 +49,14 @@ def periods_of(summary: Summary, period: int) -> Periods:
 
 
 class Blocks:
-    """The blocks of displacement that have any of the `departures`, by their first days."""
+    """The blocks of displacement that have any of the `departures`, by their first days.
 
-    def __init__(self, packed: DataFrame, departures: DataFrame, days: int) -> None:
+    `columns` are those of the demand whose checksums are remembered.
+    """
+
+    def __init__(
+        self, packed: DataFrame, departures: DataFrame, days: int, columns: list[str]
+    ) -> None:
         slot = F.xxhash64(departure_key(), "capacity")
         slots = departures.groupBy(packs.period_of(day_number(), days)).agg(*checksums(slot))
         self._inputs = {row[0]: [row[1:]] for row in slots.collect()}
@@ -63,7 +68,7 @@ class Blocks:
             for block in touched:
                 self._inputs[block].append(row[:])
                 self._linked[block] |= touched
-        self._code = signature(days, arrays, displace, displacement, fingerprints, packs)
+        self._code = signature((days, columns), arrays, displace, displacement, fingerprints, packs)
 
     def reaching(self, blocks: Collection[int]) -> set[int]:
         """Those blocks, and all that can move their values."""

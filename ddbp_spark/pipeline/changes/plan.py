@@ -33,12 +33,12 @@ class ChangePlan:
     config: Config
     tables: Tables | None = None
 
-    def bookings(self, rows: DataFrame) -> BookingChanges:
-        """The rows to prorate and summarise."""
+    def bookings(self, rows: DataFrame, reading: str | None, cache: Cache) -> BookingChanges:
+        """The rows to prorate and summarise. `reading` is as in `Fields`."""
         config, is_cargo = self.config, bool({"weight", "volume"} & set(rows.columns))
         needs_all_legs = config.allows_for_cancellations or (is_cargo and config.sellout_correction)
         memo = None if needs_all_legs else self._memo(BOOKINGS_MEMO)
-        return find_booking_changes(rows, config, memo)
+        return find_booking_changes(rows, reading, config, memo, cache)
 
     def observations(
         self,

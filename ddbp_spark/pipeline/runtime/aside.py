@@ -1,13 +1,19 @@
 """Work for Python to do while it would only wait for the JVM."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from pyspark.sql import SparkSession
+
+from ddbp_spark.pipeline.runtime.session import runs_in_one_process
+
+_has_rehearsed = threading.Event()  # the JVM outlives its sessions
 
 
 @contextmanager
@@ -33,11 +39,18 @@ def start_worker(spark: SparkSession, module: str) -> None:
     spark.range(1, numPartitions=1).mapInArrow(load, "id long").collect()
 
 
+def rehearse_commit(spark: SparkSession) -> None:
+    """Write and discard a table of one row. A JVM's first takes seconds, to load Delta's code."""
+    if runs_in_one_process(spark) and not _has_rehearsed.is_set():
+        _has_rehearsed.set()
+        with TemporaryDirectory() as folder:
+            spark.range(1).write.format("delta").save(f"file:{folder}")
+
+
 @contextmanager
-def meanwhile(thread: Executor, work: Callable[[], None]) -> Iterator[None]:
-    """Do the work beside the block. However the block ends, the work is waited for."""
-    done = thread.submit(work)
-    try:
+def meanwhile(work: Callable[[], None]) -> Iterator[None]:
+    """Do the work in a thread beside the block. However the block ends, the work is waited for."""
+    with ThreadPoolExecutor(1) as thread:
+        done = thread.submit(work)
         yield
-    finally:
         done.result()

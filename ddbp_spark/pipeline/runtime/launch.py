@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import shutil
 import sys
 import tempfile
@@ -21,20 +20,8 @@ from ddbp_spark.config.main_job import Spark
 from ddbp_spark.errors import SetupError
 from ddbp_spark.pipeline.runtime.delta_jars import EXTENSION, announce_download, load_delta
 from ddbp_spark.pipeline.runtime.failures import start_failure
+from ddbp_spark.pipeline.runtime.tuning import ON_ONE_MACHINE, SPEED, jvm_options
 
-# A batch job wants throughput, and no collections just to grow the heap or the class space.
-_COLLECTOR = " -XX:+UseParallelGC"
-_JVM_OPTIONS = "-XX:MetaspaceSize=512m -XX:InitialRAMPercentage=8" + (
-    " -XX:+UseTransparentHugePages" if sys.platform == "linux" else ""
-)
-# Most of Spark's planning code runs too seldom to repay the optimising compiler, which would
-# take a third of a run's processor time. The loops over rows pass these thresholds at once.
-_THRIFTY_COMPILER = (
-    " -XX:Tier4InvocationThreshold=60000 -XX:Tier4MinInvocationThreshold=10000"
-    " -XX:Tier4CompileThreshold=150000 -XX:Tier4BackEdgeThreshold=200000"
-)
-_QUICK_COMPILER = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
-_JAVA_VARIABLES = ("JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS")
 _JARS, _EXTENSIONS = "spark.jars", "spark.sql.extensions"
 _LISTS = (_JARS, "spark.jars.packages", _EXTENSIONS)  # these add up
 _METASTORE_KEYS = ("hive.metastore.uris", "javax.jdo.option.ConnectionURL")
@@ -46,24 +33,12 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
     for jar in settings.jars:
         if not is_uri(jar) and not Path(jar).is_file():
             raise SetupError(f"The JAR {jar} does not exist. Correct spark.jars in the config.")
-    conf = {
+    conf = SPEED | {
         "spark.app.name": "ddbp",
         "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
         "spark.sql.session.timeZone": "UTC",
         # A user's expression that fails on one row then rejects that row, and not the run.
         "spark.sql.ansi.enabled": "false",
-        "spark.sql.icu.caseMappings.enabled": "false",  # ICU takes seconds to load
-        "spark.databricks.delta.snapshotPartitions": "1",
-        # It would compare each published row with every resource's name in turn.
-        "spark.databricks.delta.replaceWhere.constraintCheck.enabled": "false",
-        # Finding that prices are too varied for a dictionary takes as long as writing them.
-        "spark.hadoop.parquet.enable.dictionary#prices.list.element": "false",
-        "spark.hadoop.parquet.enable.dictionary#bid_prices.list.element": "false",
-        # Choosing an encoding for each cached column takes a fifth of proration's time.
-        "spark.sql.inMemoryColumnarStorage.compressed": "false",
-        # A partition has more departures than this table's default 65,536 places.
-        "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
-        "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": settings.log_level,
     }
@@ -81,8 +56,10 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
                 given = _start_jvm(_merged(conf, {_JARS: ",".join(settings.jars)}, chosen))
                 # The command line of spark-submit overrides our defaults, and the config both.
                 conf = _merged(*((conf, given) if submitted else (given, conf)), chosen)
-                delta = {_EXTENSIONS: EXTENSION, _JARS: ",".join(load_delta(settings))}
-                spark = _new_session(_merged(delta, conf))
+                jars = load_delta(settings)
+                if is_one_process(conf.get("spark.master", "")):  # which has just loaded them
+                    jars = settings.jars
+                spark = _new_session(_merged({_EXTENSIONS: EXTENSION, _JARS: ",".join(jars)}, conf))
         except (PySparkException, Py4JError) as error:
             noise.seek(0)
             raise start_failure(noise.read().decode(errors="replace"), error) from None
@@ -98,6 +75,11 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
     return spark
 
 
+def is_one_process(master: str) -> bool:
+    """Whether the driver's JVM is the only executor."""
+    return master == "local" or master.startswith("local[")
+
+
 def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
     home = os.environ.get("JAVA_HOME")
     if not shutil.which(f"{home}/bin/java" if home else "java"):
@@ -107,19 +89,12 @@ def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
     conf = {"spark.master": settings.master or "local[*]", "spark.driver.memory": "4g"}
     if conf["spark.master"].startswith("local"):
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-        conf |= {
+        conf |= ON_ONE_MACHINE | {
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
-            "spark.driver.extraJavaOptions": _jvm_options(brief),
+            "spark.driver.extraJavaOptions": jvm_options(brief),
         }
     return conf
-
-
-def _jvm_options(brief: bool) -> str:
-    users = " ".join(os.environ.get(name, "") for name in _JAVA_VARIABLES)
-    has_collector = re.search(r"-XX:\+Use\w+GC\b", users)  # Java refuses to start with two
-    compiler = _QUICK_COMPILER if brief else _THRIFTY_COMPILER
-    return _JVM_OPTIONS + ("" if has_collector else _COLLECTOR) + compiler
 
 
 def _as_text(value: str | bool) -> str:

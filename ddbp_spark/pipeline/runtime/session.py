@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import copy as shallow_copy
 
@@ -14,7 +14,7 @@ from ddbp_spark.config.locations import is_on_databricks, local_path
 from ddbp_spark.config.main_job import Spark
 from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.runtime.failures import translate
-from ddbp_spark.pipeline.runtime.launch import start
+from ddbp_spark.pipeline.runtime.launch import is_one_process, start
 
 _BRIEF_BYTES = 3_000_000
 
@@ -24,6 +24,13 @@ def cores(spark: SparkSession) -> int:
         return spark.sparkContext.defaultParallelism
     except (PySparkException, AttributeError):  # Spark Connect does not say
         return 8
+
+
+def runs_in_one_process(spark: SparkSession) -> bool:
+    try:
+        return is_one_process(str(spark.sparkContext.master))
+    except (PySparkException, AttributeError):  # Spark Connect does not say
+        return False
 
 
 def with_settings(spark: SparkSession, settings: Mapping[str, int]) -> SparkSession:
@@ -42,7 +49,7 @@ class Cache:
     """The DataFrames that a job persists, to be released when it ends."""
 
     def __init__(self) -> None:
-        self._frames: list[DataFrame] = []
+        self._releases: list[Callable[[], object]] = []
 
     def __enter__(self) -> "Cache":
         return self
@@ -52,7 +59,7 @@ class Cache:
 
     def keep(self, frame: DataFrame) -> DataFrame:
         with suppress(PySparkException):  # serverless compute has no cache, and recomputes
-            self._frames.append(frame.persist())
+            self._releases.append(frame.persist().unpersist)
         return frame
 
     def keep_flat(self, frame: DataFrame) -> DataFrame:
@@ -61,6 +68,11 @@ class Cache:
         Spark analyses a cached frame's whole plan again at each later step. For a few joins that
         takes longer than the work, and each use of the frame repeats the plan in the next one.
         """
+        if runs_in_one_process(frame.sparkSession):
+            # No executor can be lost, and a checkpoint is read many times faster than a cache.
+            flat = frame.localCheckpoint(eager=False)
+            self._releases.append(lambda: flat._jdf.logicalPlan().rdd().unpersist(False))
+            return flat
         try:
             session = frame.sparkSession._jsparkSession
         except (PySparkException, AttributeError):  # Spark Connect hides the JVM
@@ -75,9 +87,9 @@ class Cache:
         return frame
 
     def release(self) -> None:
-        while self._frames:
+        while self._releases:
             with suppress(PySparkException, Py4JError):
-                self._frames.pop().unpersist()
+                self._releases.pop()()
 
 
 def _checkpointed(frame: DataFrame) -> DataFrame:

@@ -38,6 +38,7 @@ class Rows:
     entries: dict[str, str]  # each field that was found, and its column or expression
     may_overlap: bool  # there are several exports, and each copy of a booking counts
     notes: list[str]
+    reading: str | None  # as in `Fields`
 
     @property
     def contents(self) -> DataFrame:
@@ -74,7 +75,9 @@ def read_rows(
         frame = frame.drop("nights")
     entries = {name: wanted[name].entry for name in sorted(found)}
     may_overlap = has_several and settings.overlaps == "warn"
-    return Rows(frame, sizes or ["units"], fields.version, entries, may_overlap, notes)
+    return Rows(
+        frame, sizes or ["units"], fields.version, entries, may_overlap, notes, fields.reading
+    )
 
 
 def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:

@@ -18,7 +18,7 @@ from ddbp_spark.pipeline.sources import expressions
 from ddbp_spark.pipeline.sources.formats.files import open_source
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW, Opened
-from ddbp_spark.pipeline.sources.parsing import Field, parse_fields
+from ddbp_spark.pipeline.sources.parsing import Field, is_spelled, parse_fields
 
 __all__ = ["KEPT", "SET_ASIDE", "Field", "Fields", "read_fields", "set_aside"]
 
@@ -35,6 +35,9 @@ class Fields:
     version: str
     files: list[str]  # none for a table
     passed_over: frozenset[str]  # fields that have a column, but were misleading
+    # All that the fields' values depend on, besides each row's place in the source's files. None
+    # if that does not settle them: files may change, or a value depend on other rows or the clock.
+    reading: str | None
 
 
 def read_fields(
@@ -63,7 +66,10 @@ def read_fields(
     mapped = _map_fields(opened, fields, source, key)
     parsed = parse_fields(mapped, fields, F.col(KEPT), source, key)
     found = frozenset(fields)
-    return Fields(parsed, found, opened.version, opened.files, frozenset(present) - found)
+    dtypes = dict(mapped.dtypes)
+    is_plain = all(n in present and not is_spelled(fields[n], dtypes[n]) for n in fields)
+    reading = repr((source, fields, dtypes)) if is_plain and opened.has_fixed_files else None
+    return Fields(parsed, found, opened.version, opened.files, frozenset(present) - found, reading)
 
 
 def set_aside(rows: DataFrame, chosen: Column, why: str) -> DataFrame:

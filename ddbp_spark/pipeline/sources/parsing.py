@@ -65,7 +65,7 @@ def parse_fields(
     frame = with_columns(frame, {n: F.when(~F.col(_closed(n)), F.col(n)) for n in limits})
 
     dtypes = dict(frame.dtypes)
-    spelled = {name: field for name, field in fields.items() if _is_spelled(field, dtypes[name])}
+    spelled = {name: field for name, field in fields.items() if is_spelled(field, dtypes[name])}
     spellings = _spellings(frame.where(kept), spelled, source, key)
     frame = with_columns(frame, {name: values.unless_missing(_as_text(name)) for name in spelled})
 
@@ -91,7 +91,7 @@ def _closed(name: str) -> str:
     return f"__closed_{name}"
 
 
-def _is_spelled(field: Field, dtype: str) -> bool:
+def is_spelled(field: Field, dtype: str) -> bool:
     """Whether a number or a time must be read from text. So must a date stored as 20261231."""
     if field.kind == "time":
         return dtype not in _TIME_TYPES
@@ -124,7 +124,7 @@ def _spellings(
 def _parse(
     name: str, field: Field, dtype: str, spelling: _Spelling | None, source: Source
 ) -> dict[str, Column]:
-    """The columns that one field becomes. `spelling` is None unless `_is_spelled`."""
+    """The columns that one field becomes. `spelling` is None unless `is_spelled`."""
     column = F.col(name)
     if field.is_label:
         return {name: _label(column, dtype, field.kind)}

@@ -78,7 +78,7 @@ def pack(legs: DataFrame, sizes: Mapping[int, float], period: int) -> DataFrame:
 
 
 def as_packs(legs: Legs, cancel_lead: Array, period: int, completed: bool) -> pa.Table:
-    """Rows of PACKS. Their bytes depend neither on the order nor on the numbers of the bookings."""
+    """Rows of PACKS. Their legs are in `booking_order`."""
     order, booking = booking_order(legs)
     legs, cancel_lead, bookings = legs.take(order), cancel_lead[order], run_starts(booking)
     first_day = np.minimum.reduceat(legs.day, bookings)

@@ -13,6 +13,7 @@ from ddbp_spark.pipeline.sources.overlaps import SAMPLE
 
 _ROWS_PER_PARTITION = 2_500_000
 ITINERARY_PROBLEM = "__itinerary_problem"
+ROW_HASH = "row_hash"  # a column that rows may bring along, for the summary
 
 
 def is_cancelled() -> Column:
@@ -188,5 +189,5 @@ def to_legs(rows: DataFrame, config: Config) -> DataFrame:
             **{name: F.when(night == 0, F.col(name)) for name in covariates},
         }
     )
-    spent = ("night", "nights", "day", "first_day", "last_day", "row_hash", "currency")
+    spent = ("night", "nights", "day", "first_day", "last_day", ROW_HASH, "currency")
     return legs.drop(*spent, "cut_by_where", KEPT, SET_ASIDE, SAMPLE, PROBLEM, ITINERARY_PROBLEM)

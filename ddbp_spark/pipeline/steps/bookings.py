@@ -4,11 +4,10 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.changes.bookings import ROW_HASH, BookingChanges, Selection
-from ddbp_spark.pipeline.changes.fingerprints import booking_checksums, checksums, leg_checksums
+from ddbp_spark.pipeline.changes.bookings import BookingChanges, Selection
+from ddbp_spark.pipeline.changes.fingerprints import summary_of
 from ddbp_spark.pipeline.changes.memo import Memo
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
@@ -16,7 +15,7 @@ from ddbp_spark.pipeline.sources.bookings import read_rows
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.sources.overlaps import overlap_notes, with_sample
 from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
-from ddbp_spark.pipeline.stages.summarise import Summary, summarise
+from ddbp_spark.pipeline.stages.summarise import Summary
 from ddbp_spark.pipeline.steps.accounts import count_rows
 from ddbp_spark.pipeline.steps.rejects import advice_on, check_rejects, list_rejects
 from ddbp_spark.results import RowCounts
@@ -55,7 +54,7 @@ def read_bookings(
     """`scheduled` names the fields that the schedule gives, so that the bookings need not."""
     config = plan.config
     source = read_rows(spark, config, cache, scheduled)
-    changes = plan.bookings(source.contents)
+    changes = plan.bookings(source.contents, source.reading, cache)
     prorated = _prorated(changes.selected, config, cache)
     fresh = summary_of(prorated, config, source.dimensions)
     summary = changes.merge(fresh, cache)
@@ -82,16 +81,6 @@ def read_bookings(
         notes=notes,
         legs_on=legs_on,
     )
-
-
-def summary_of(prorated: DataFrame, config: Config, dimensions: list[str]) -> Summary:
-    """With the checksums by which later steps tell what changed."""
-    also = {
-        "fates": checksums(F.col(ROW_HASH)) if ROW_HASH in prorated.columns else [],
-        "booked": leg_checksums(dimensions),
-        "curve": booking_checksums(),
-    }
-    return summarise(prorated, config, dimensions, also)
 
 
 def _prorated(selection: Selection, config: Config, cache: Cache) -> DataFrame:

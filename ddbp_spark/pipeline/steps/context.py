@@ -16,11 +16,11 @@ from ddbp_spark.errors import redact
 from ddbp_spark.guards.holds import Holds
 from ddbp_spark.model.fitting import needs_torch
 from ddbp_spark.pipeline.changes.plan import ChangePlan
-from ddbp_spark.pipeline.runtime.aside import side_thread, start_worker
+from ddbp_spark.pipeline.runtime.aside import rehearse_commit, side_thread, start_worker
 from ddbp_spark.pipeline.runtime.exclusive import exclusive
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, is_brief, spark_session
-from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, BOOK, JOB_TABLES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.schedule import read_schedule
 from ddbp_spark.pipeline.steps.publications import latest_live_model, live_labels
 from ddbp_spark.pipeline.steps.restoring import logged_prices
@@ -90,16 +90,13 @@ class Context:
     def logged_prices(self) -> DataFrame | None:
         return logged_prices(self.tables, self.config, self.cache)
 
-    def warm_up(self) -> None:
-        """Import what later steps need. Each takes seconds, for which reading leaves a core."""
-        self.aside.submit(start_worker, self.spark, "ddbp_spark.pipeline.stages.observe")
-        self.aside.submit(import_module, "ddbp_spark.report.run")
-        if self.config.model.retrain_every_days == 1:  # or else the run may not train
-            self.warm_up_training()
+    def warm_up_commits(self) -> None:
+        """Once it has read its bookings, a small first run leaves a core idle."""
+        if is_brief(self.config.bookings) and not (self.dry_run or self.tables.exists(BID_PRICES)):
+            self.aside.submit(rehearse_commit, self.spark)
 
     def warm_up_training(self) -> None:
-        if needs_torch(self.config.model.kind):
-            self.aside.submit(import_module, "ddbp_spark.model.training")
+        _import_training(self.aside, self.config)
 
     def check_stores(self) -> None:
         """Refuse a table of a newer format, or an unreachable MLflow, before any write."""
@@ -142,8 +139,13 @@ def open_context(
     """Start Spark and, if `tracked`, MLflow, and take the output for this command alone."""
     with ExitStack() as stack:
         aside = stack.enter_context(side_thread())
-        if tracked:  # MLflow takes seconds to import, which the JVM's start can hide
+        # These imports take seconds each, which the JVM's start can hide.
+        if tracked:
             aside.submit(import_module, "ddbp_spark.registry.models")
+        if command == "run":
+            aside.submit(import_module, "ddbp_spark.report.run")
+            if config.model.retrain_every_days == 1:  # or else the run may not train
+                _import_training(aside, config)
         session = stack.enter_context(spark_session(config.spark, spark, is_brief(config.bookings)))
         tables = Tables(session, config.output)
         is_local, registry = tables.folder is not None, None
@@ -156,6 +158,8 @@ def open_context(
         if tracked or (command == "backtest" and not is_local):
             registry = aside.submit(_open_registry, config, dry_run, is_local, needs_champion)
             stack.callback(wait, [registry])  # the lock covers the creation of an embedded store
+        if command == "run":
+            aside.submit(start_worker, session, "ddbp_spark.pipeline.stages.observe")
         yield Context(
             command=command,
             spark=session,
@@ -169,6 +173,11 @@ def open_context(
             until_done=stack,
             result=RunResult(dry_run=dry_run),
         )
+
+
+def _import_training(aside: Executor, config: Config) -> None:
+    if needs_torch(config.model.kind):
+        aside.submit(import_module, "ddbp_spark.model.training")
 
 
 def _check_remote_outputs_stores(config: Config) -> None:

@@ -113,7 +113,7 @@ def past_demand(
         )
         notes.append(displacement.note())
     hashed = with_checksums(departures, displacement.checksums)
-    memos = (store_packs, displacement.store)
+    memos = (displacement.store, store_packs)  # the first may still read the memo of the second
     return replace(demand, departures=hashed, on=displacement.on, memos=memos)
 
 

@@ -10,14 +10,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums
+from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums_by_block
 from ddbp_spark.pipeline.changes.memo import Memo
 from ddbp_spark.pipeline.changes.network import Blocks
 from ddbp_spark.pipeline.changes.periods import find_period_changes
 from ddbp_spark.pipeline.runtime.columns import day_in
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.stages.displace import Displaced, Progress, displace_fares
-from ddbp_spark.pipeline.stages.packs import period_of
 
 
 class Displacement:
@@ -37,7 +36,7 @@ class Displacement:
     ) -> None:
         self._packs, self._departures, self._days = packs, departures, days
         self._columns, self._cache = columns, cache
-        self._blocks = Blocks(packs, departures, days)
+        self._blocks = Blocks(packs, departures, days, columns)
         self._changes = find_period_changes(self._blocks.states, memo)
         self._displaced, self._fresh = None, None
         if stale := self._changes.stale:
@@ -77,8 +76,7 @@ class Displacement:
 
     def _to_remember(self, displaced: Displaced, blocks: set[int]) -> DataFrame:
         """For those blocks, a row per departure with its checksums, and one with their progress."""
-        block = period_of(F.col("day"), self._days).alias("day")
-        sums = displaced.legs.groupBy(block, "key").agg(*checksums(F.xxhash64(*self._columns)))
+        sums = checksums_by_block(displaced.legs.select(self._columns), self._days)
         rows = [{"day": each, **displaced.progress[each]._asdict()} for each in blocks]
         schema = pa.schema({"day": pa.int32()} | dict.fromkeys(Progress._fields, pa.int64()))
         progress = sums.sparkSession.createDataFrame(pa.Table.from_pylist(rows, schema))

@@ -46,7 +46,7 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[P
         tables.write(BID_PRICES, rows, scope.sql, note=note)
     job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
     live = rows if scope.sql is None else tables.snapshot(BID_PRICES)
-    with meanwhile(job.aside, lambda: publish_controls(job, live)):
+    with meanwhile(lambda: publish_controls(job, live)):
         add_long_view(tables)
         yield Published(live, earlier)
 

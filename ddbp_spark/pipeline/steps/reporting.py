@@ -1,6 +1,8 @@
 """Writes a report beside the tables, and logs it to MLflow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,27 +17,36 @@ if TYPE_CHECKING:
     from ddbp_spark.registry.tracking import Tracker
 
 
-def write_report(
+@contextmanager
+def reporting(
     job: Context,
     model: Estimator,
     published: Published,
     observed: Observed | None = None,
     losses: Sequence[dict[str, float]] = (),
-) -> None:
-    """The report of a publication, once any history that was `observed` is stored."""
+) -> Iterator[None]:
+    """Write the report of a publication. It is drawn beside the block, which may store the history
+    that was `observed`: by then it has read all that it needs."""
     # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
     from ddbp_spark.pipeline.steps.report_data import gather_run_data
     from ddbp_spark.report.run import run_report
 
+    departures = observed.departures if observed else job.tables.read(DEPARTURES)
+    observations = observed.observations if observed else job.tables.read(OBSERVATIONS)
     with progress.stage("Writing the report"):
-        # Tonight's departures are at hand, unless some are of the table as it was before.
-        at_hand = observed.departures if observed and observed.scope.sql is None else None
-        departures = at_hand or job.tables.read(DEPARTURES)
-        data = gather_run_data(departures, job.tables.read(OBSERVATIONS), *published, job.config)
-        calibration = model.allowance.calibration if model.allowance else None
-        html = run_report(job.result, data, list(losses), calibration)
-        folder = job.tables.folder
-        job.result.report = deliver(html, "report.html", folder, job.registry, job.run_id)
+        data = gather_run_data(departures, observations, *published, job.config)
+    calibration = model.allowance.calibration if model.allowance else None
+    with ThreadPoolExecutor(1) as thread:
+        html = thread.submit(run_report, job.result, data, list(losses), calibration)
+        yield
+    folder = job.tables.folder
+    job.result.report = deliver(html.result(), "report.html", folder, job.registry, job.run_id)
+
+
+def write_report(job: Context, model: Estimator, published: Published) -> None:
+    """Of a publication from the stored history."""
+    with reporting(job, model, published):
+        pass
 
 
 def deliver(

@@ -1,6 +1,6 @@
 """The bookings and the log of prices, as they stood on an earlier night."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -8,13 +8,14 @@ from pyspark.sql import functions as F
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.changes.bookings import BookingChanges
+from ddbp_spark.pipeline.changes.fingerprints import summary_of
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages.book import tonights_lead_time
 from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
-from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings, summary_of
+from ddbp_spark.pipeline.steps.bookings import Bookings, read_bookings
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.restoring import logged_prices
 
@@ -23,17 +24,15 @@ from ddbp_spark.pipeline.steps.restoring import logged_prices
 class _KeepingRows(ChangePlan):
     """Selects every row, and caches them, since each training starts from them again."""
 
-    cache: Cache = field(kw_only=True)
-
-    def bookings(self, rows: DataFrame) -> BookingChanges:
-        return super().bookings(self.cache.keep_flat(rows))
+    def bookings(self, rows: DataFrame, reading: str | None, cache: Cache) -> BookingChanges:
+        return super().bookings(cache.keep_flat(rows), reading, cache)
 
 
 def read_once(job: Context, config: Config) -> Bookings:
     """The whole export, which `known_at` can wind back without going to the source."""
     scheduled = job.schedule.columns if job.schedule else ()
     with progress.stage("Reading the bookings"):
-        plan = _KeepingRows(config, cache=job.cache)
+        plan = _KeepingRows(config)
         bookings = read_bookings(job.spark, plan, job.cache, scheduled)
         bookings.check_rejects(config)
     progress.log.info("%s", bookings.counts)

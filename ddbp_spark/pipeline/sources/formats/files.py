@@ -59,9 +59,9 @@ def _is_delta(spark: SparkSession, folder: str) -> bool:
 
 
 def _from_table(spark: SparkSession, name: str, in_catalog: bool, cache: Cache) -> Opened:
-    frame, version = read_pinned(spark, name, in_catalog, cache)
-    opened = _from_typed(frame)
-    opened.version = version
+    pinned = read_pinned(spark, name, in_catalog, cache)
+    opened = _from_typed(pinned.frame)
+    opened.version, opened.has_fixed_files = pinned.version, pinned.has_fixed_files
     return opened
 
 

@@ -4,6 +4,8 @@ Spark looks for a table's latest version at every pass over it. A load that land
 passes would give prices from one history, and accounts and fingerprints from another.
 """
 
+from typing import NamedTuple
+
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
@@ -14,11 +16,13 @@ from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.pipeline.sources.opened import FILE, LINE
 
 
-def read_pinned(
-    spark: SparkSession, name: str, in_catalog: bool, cache: Cache
-) -> tuple[DataFrame, str]:
-    """The rows with FILE and LINE, and which version they are."""
+class Pinned(NamedTuple):
+    frame: DataFrame  # with FILE and LINE
+    version: str
+    has_fixed_files: bool = False  # as in `Opened`
 
+
+def read_pinned(spark: SparkSession, name: str, in_catalog: bool, cache: Cache) -> Pinned:
     def rows(reader: DataFrameReader) -> DataFrame:
         frame = reader.table(name) if in_catalog else reader.format("delta").load(name)
         return frame.withColumns({FILE: F.lit(redact(name)), LINE: F.lit(None).cast("long")})
@@ -28,7 +32,11 @@ def read_pinned(
     table = name if in_catalog else f"delta.{quoted(name)}"
     try:
         version = spark.sql(f"DESCRIBE HISTORY {table} LIMIT 1").collect()[0].version
-        return rows(spark.read.option("versionAsOf", version)), f"Delta version {version}"
+        frame = rows(spark.read.option("versionAsOf", version))
     except AnalysisException:
         # The cache reads each row once. If it must read one again, it is from the same files.
-        return cache.keep(rows(spark.read)), "a table or view that has no versions"
+        return Pinned(cache.keep(rows(spark.read)), "a table or view that has no versions")
+    # With a mapping, a column can be renamed or dropped while all the files stay.
+    properties = {row.key: row.value for row in spark.sql(f"SHOW TBLPROPERTIES {table}").collect()}
+    is_mapped = properties.get("delta.columnMapping.mode", "none") != "none"
+    return Pinned(frame, f"Delta version {version}", has_fixed_files=not is_mapped)
