@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from ddbp_spark.pipeline.runtime.aside import meanwhile
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
 from ddbp_spark.pipeline.steps.champion import champion_to_beat, guard_registry
 from ddbp_spark.pipeline.steps.context import Context
@@ -18,7 +19,8 @@ from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, 
 
 
 def run(job: Context) -> None:
-    history = _guarded_history(job)
+    with meanwhile(job.warm_up_tables):
+        history = _guarded_history(job)
     job.warm_up_commits()
     champion = champion_to_beat(job)
     stop_if_held(job)

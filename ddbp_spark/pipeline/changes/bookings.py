@@ -31,6 +31,7 @@ from ddbp_spark.pipeline.runtime import columns as shared_columns
 from ddbp_spark.pipeline.runtime.columns import day_in
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources import columns
+from ddbp_spark.pipeline.sources.fields import Reading
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages import packs, prorate, summarise
 from ddbp_spark.pipeline.stages.prorate import ROW_HASH
@@ -117,9 +118,9 @@ BookingChanges = AllDates | StaleDates
 
 
 def find_booking_changes(
-    rows: DataFrame, reading: str | None, config: Config, memo: Memo | None, cache: Cache
+    rows: DataFrame, reading: Reading | None, config: Config, memo: Memo | None, cache: Cache
 ) -> BookingChanges:
-    """Compare each date's rows with the memo's digest of them. `reading` is as in `Fields`."""
+    """Compare each date's rows with the memo's digest of them."""
     if memo is None:
         return AllDates(Selection(rows, rows.count()))
     stored, recipe = memo.read(), _recipe(rows, config)

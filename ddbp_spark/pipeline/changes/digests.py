@@ -17,9 +17,8 @@ from pyspark.sql import functions as F
 from ddbp_spark.pipeline import sources
 from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums
 from ddbp_spark.pipeline.changes.memo import signature
-from ddbp_spark.pipeline.sources.fields import KEPT
+from ddbp_spark.pipeline.sources.fields import KEPT, Reading
 
-_PLACE = ("file_path", "file_size", "file_modification_time", "row_index")
 _SCHEMA = pa.schema({"day": pa.int32()} | dict.fromkeys(("rows", *CHECKSUMS), pa.int64()))
 
 
@@ -45,15 +44,15 @@ def digests_of(rows: DataFrame, row_hash: Column) -> Digests:
     return _by_day(rows, F.count("*"), *checksums(row_hash))
 
 
-def digests_of_places(rows: DataFrame, reading: str | None, recipe: str) -> Digests:
-    """Empty where the places cannot tell. `reading` is as in `Fields`."""
+def digests_of_places(rows: DataFrame, reading: Reading | None, recipe: str) -> Digests:
+    """Empty where the places cannot tell."""
     if reading is None:
         return {}
     readers = pkgutil.walk_packages(sources.__path__, f"{sources.__name__}.")
     code = (import_module(each.name) for each in readers if not each.ispkg)
     salt = _salt(signature((reading, recipe), *code))
     try:  # KEPT is among them, since `where` may be any expression
-        return digests_of(rows, F.xxhash64(salt, KEPT, *(f"_metadata.{n}" for n in _PLACE)))
+        return digests_of(rows, F.xxhash64(salt, KEPT, *reading.place))
     except AnalysisException:  # this Spark or this table does not show them
         return {}
 

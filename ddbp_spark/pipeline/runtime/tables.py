@@ -86,6 +86,11 @@ class Tables:
     def snapshot_if_any(self, name: str) -> DataFrame | None:
         return self.snapshot(name) if self.exists(name) else None
 
+    def open(self, name: str) -> None:
+        """Load the table's list of files, if it exists. Delta keeps that for later reads."""
+        if (table := self.snapshot_if_any(name)) is not None:
+            table.inputFiles()
+
     def write(
         self,
         name: str,

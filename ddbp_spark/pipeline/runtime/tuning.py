@@ -19,10 +19,17 @@ SPEED = {
     "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
     # With any lower limit, Spark measures the whole batch at each row. Our groups are bounded.
     "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
+    # A run generates far more than the default 100 classes, and many of them again and again.
+    "spark.sql.codegen.cache.maxEntries": "5000",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
 }
 ON_ONE_MACHINE = {
     "spark.shuffle.compress": "false",  # no shuffle crosses a network
+    # These notice a task that gives other rows when it is repeated. None is.
+    "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
+    "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
+    # Each copy of the session, as for a cache, would compile its generated classes anew.
+    "spark.sql.artifact.isolation.enabled": "false",
     # Spark would describe each query's plan at length, for a UI that is off.
     "spark.sql.ui.explainMode": "simple",
     "spark.sql.maxPlanStringLength": "100",

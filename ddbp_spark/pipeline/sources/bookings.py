@@ -11,7 +11,7 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import departure_fields, field
-from ddbp_spark.pipeline.sources.fields import Field, Fields, read_fields
+from ddbp_spark.pipeline.sources.fields import Field, Fields, Reading, read_fields
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, ROW
 from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file, note_on_order
@@ -38,7 +38,7 @@ class Rows:
     entries: dict[str, str]  # each field that was found, and its column or expression
     may_overlap: bool  # there are several exports, and each copy of a booking counts
     notes: list[str]
-    reading: str | None  # as in `Fields`
+    reading: Reading | None
 
     @property
     def contents(self) -> DataFrame:

@@ -7,6 +7,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -20,12 +21,19 @@ from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW, Opened
 from ddbp_spark.pipeline.sources.parsing import Field, is_spelled, parse_fields
 
-__all__ = ["KEPT", "SET_ASIDE", "Field", "Fields", "read_fields", "set_aside"]
+__all__ = ["KEPT", "SET_ASIDE", "Field", "Fields", "Reading", "read_fields", "set_aside"]
 
 KEPT = "__kept"
 SET_ASIDE = "__set_aside"  # why a row that passed `where` is not KEPT after all
 # From the keys of a source's unused columns and the fields found: those to pass over.
 Misleading = Callable[[Collection[str], Collection[str]], Collection[str]]
+
+
+class Reading(NamedTuple):
+    """All that the values of a row's fields depend on."""
+
+    place: tuple[str, ...]  # as in `Opened`
+    settings: str
 
 
 @dataclass(frozen=True)
@@ -35,9 +43,8 @@ class Fields:
     version: str
     files: list[str]  # none for a table
     passed_over: frozenset[str]  # fields that have a column, but were misleading
-    # All that the fields' values depend on, besides each row's place in the source's files. None
-    # if that does not settle them: files may change, or a value depend on other rows or the clock.
-    reading: str | None
+    # None if files may change, or if a value may depend on other rows or on the clock.
+    reading: Reading | None
 
 
 def read_fields(
@@ -68,7 +75,8 @@ def read_fields(
     found = frozenset(fields)
     dtypes = dict(mapped.dtypes)
     is_plain = all(n in present and not is_spelled(fields[n], dtypes[n]) for n in fields)
-    reading = repr((source, fields, dtypes)) if is_plain and opened.has_fixed_files else None
+    settings = repr((source, fields, dtypes))
+    reading = Reading(opened.place, settings) if is_plain and opened.place else None
     return Fields(parsed, found, opened.version, opened.files, frozenset(present) - found, reading)
 
 

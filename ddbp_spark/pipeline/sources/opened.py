@@ -24,7 +24,8 @@ class Opened:
     unusable: dict[str, str] = field(default_factory=dict)  # keys, and what is wrong with each
     version: str = ""  # a Delta version, or the files' count, size and age
     files: list[str] = field(default_factory=list)  # none for a table
-    has_fixed_files: bool = False  # whether a row at the same place in a file is always the same
+    # Hidden columns that say where a row is stored, if what is stored there never changes.
+    place: tuple[str, ...] = ()
 
 
 def keys_of(header: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -15,6 +15,7 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import redact
 from ddbp_spark.guards.holds import Holds
 from ddbp_spark.model.fitting import needs_torch
+from ddbp_spark.pipeline.changes.memo import MEMOS
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.aside import rehearse_commit, side_thread, start_worker
 from ddbp_spark.pipeline.runtime.exclusive import exclusive
@@ -89,6 +90,12 @@ class Context:
     @cached_property
     def logged_prices(self) -> DataFrame | None:
         return logged_prices(self.tables, self.config, self.cache)
+
+    def warm_up_tables(self) -> None:
+        """Have Delta read the log of each stored table, which takes one core a second or so."""
+        for name in (*MEMOS, *self.table_names):
+            with suppress(Exception):  # the step that needs the table reports its fault
+                self.tables.open(name)
 
     def warm_up_commits(self) -> None:
         """Once it has read its bookings, a small first run leaves a core idle."""

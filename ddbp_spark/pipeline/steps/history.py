@@ -1,5 +1,6 @@
 """From the sources to the history: every booking accounted for, and every departure listed."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame, Row, SparkSession
@@ -43,11 +44,12 @@ def read_history(
 ) -> History:
     """Read the bookings and list the departures. Raises DataError if they cannot be used."""
     config = plan.config
-    with progress.stage("Reading the bookings"):
+    with progress.stage("Reading the bookings"), ThreadPoolExecutor(1) as thread:
+        tables = plan.tables
+        accepted = thread.submit(lambda: read_accepted(tables, config, cache) if tables else None)
         bookings = read_bookings(spark, plan, cache, schedule.columns if schedule else ())
         bookings.check_rejects(config)
-        accepted = read_accepted(plan.tables, config, cache) if plan.tables else None
-        history = history_of(bookings, schedule, config, cache, accepted)
+        history = history_of(bookings, schedule, config, cache, accepted.result())
     progress.log.info("%s", bookings.counts)
     return history
 

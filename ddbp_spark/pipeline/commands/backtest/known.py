@@ -12,6 +12,7 @@ from ddbp_spark.pipeline.changes.fingerprints import summary_of
 from ddbp_spark.pipeline.changes.plan import ChangePlan
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import is_past
+from ddbp_spark.pipeline.sources.fields import Reading
 from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages.book import tonights_lead_time
 from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
@@ -24,7 +25,7 @@ from ddbp_spark.pipeline.steps.restoring import logged_prices
 class _KeepingRows(ChangePlan):
     """Selects every row, and caches them, since each training starts from them again."""
 
-    def bookings(self, rows: DataFrame, reading: str | None, cache: Cache) -> BookingChanges:
+    def bookings(self, rows: DataFrame, reading: Reading | None, cache: Cache) -> BookingChanges:
         return super().bookings(cache.keep_flat(rows), reading, cache)
 
 

@@ -61,7 +61,7 @@ def _is_delta(spark: SparkSession, folder: str) -> bool:
 def _from_table(spark: SparkSession, name: str, in_catalog: bool, cache: Cache) -> Opened:
     pinned = read_pinned(spark, name, in_catalog, cache)
     opened = _from_typed(pinned.frame)
-    opened.version, opened.has_fixed_files = pinned.version, pinned.has_fixed_files
+    opened.version, opened.place = pinned.version, pinned.place
     return opened
 
 

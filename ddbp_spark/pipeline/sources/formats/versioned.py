@@ -15,11 +15,13 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.pipeline.sources.opened import FILE, LINE
 
+_OF_THE_FILE = ("file_name", "file_size", "file_modification_time")
+
 
 class Pinned(NamedTuple):
     frame: DataFrame  # with FILE and LINE
     version: str
-    has_fixed_files: bool = False  # as in `Opened`
+    place: tuple[str, ...] = ()  # as in `Opened`
 
 
 def read_pinned(spark: SparkSession, name: str, in_catalog: bool, cache: Cache) -> Pinned:
@@ -36,7 +38,15 @@ def read_pinned(spark: SparkSession, name: str, in_catalog: bool, cache: Cache) 
     except AnalysisException:
         # The cache reads each row once. If it must read one again, it is from the same files.
         return Pinned(cache.keep(rows(spark.read)), "a table or view that has no versions")
-    # With a mapping, a column can be renamed or dropped while all the files stay.
     properties = {row.key: row.value for row in spark.sql(f"SHOW TBLPROPERTIES {table}").collect()}
-    is_mapped = properties.get("delta.columnMapping.mode", "none") != "none"
-    return Pinned(frame, f"Delta version {version}", has_fixed_files=not is_mapped)
+    return Pinned(frame, f"Delta version {version}", _place(properties))
+
+
+def _place(properties: dict[str, str]) -> tuple[str, ...]:
+    if properties.get("delta.columnMapping.mode", "none") != "none":
+        return ()  # a column can then be renamed or dropped, while all the files stay
+    # Deletion vectors hide some of a file's rows, and a RESTORE can change which.
+    hides_rows = any(
+        "deletionvectors" in key.lower() and properties[key] != "false" for key in properties
+    )
+    return tuple(f"_metadata.{name}" for name in _OF_THE_FILE + ("row_index",) * hides_rows)
