@@ -15,7 +15,7 @@ from ddbp_spark.core.resales import Resales, find_resales
 from ddbp_spark.core.sellouts import closed_stretches
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
 from ddbp_spark.pipeline.sources.columns import KEYS
-from ddbp_spark.pipeline.stages.packs import unpack
+from ddbp_spark.pipeline.stages.packs import slot_of, unpack
 
 
 def calendars_of(
@@ -84,7 +84,8 @@ def _stretches(packs: pa.Table, full: pa.Table) -> pa.Table:
     full = full.sort_by([("of", "ascending"), ("day", "ascending")])
     resource, days, keys, capacity = (full[n].to_numpy() for n in ("of", "day", "key", "capacity"))
     legs, cancel_lead, _ = unpack(packs, with_cancelled=True)
-    departure = pd.Index(resource ^ days).get_indexer(pd.Index(legs.resource ^ legs.day))
+    slots = pd.Index(slot_of(resource, days))
+    departure = slots.get_indexer(pd.Index(slot_of(legs.resource, legs.day)))
     on_full = np.flatnonzero(departure >= 0)
     on_full = on_full[stable_order(departure[on_full])]
     departure = departure[on_full]

@@ -16,12 +16,14 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.displacement import displace
+from ddbp_spark.core.itinerary import Legs
 from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number, departure_key
 from ddbp_spark.pipeline.runtime.parts import part_labels, partition_count
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.stages.packs import period_of, unpack
+from ddbp_spark.pipeline.stages.packs import period_of, slot_column, slot_of, unpack
 
 LEGS_PER_BLOCK = 1_000_000
 MAX_ROUNDS = 6
@@ -31,7 +33,7 @@ _LEG = {"key": "long", "day": "int", "lead_time": "int", "quantity": "int", "com
 # A row is a leg, a departure's bid price, or a block's status.
 _RESULT = (
     f"{', '.join(map(' '.join, _LEG.items()))}, price double, "
-    "of_part int, place long, bid double, shared boolean, moved boolean, "
+    "of_part int, slot long, bid double, shared boolean, moved boolean, "
     "block long, iterations long, unsettled long, moving long"
 )
 
@@ -83,7 +85,7 @@ def displace_fares(
     slots = departures.withColumn("block", period_of(day_number(), days)).select(
         part.alias("of_part"),
         departure_key().alias("key"),
-        F.xxhash64("resource").bitwiseXOR(day_number().cast("long")).alias("place"),
+        slot_column().alias("slot"),
         *("block", "capacity"),
     )
     slots = slots.dropna(subset="of_part")
@@ -113,10 +115,10 @@ def _bids(result: DataFrame, labels: list[int]) -> DataFrame:
     They go through the driver, so that the plan does not nest a round deeper each time. There is a
     row per full departure, and none per booking.
     """
-    found = result.select("of_part", "place", "bid", "shared", "moved").dropna()
-    bids = result.sparkSession.createDataFrame(collect_arrow(found, "place"))
+    found = result.select("of_part", "slot", "bid", "shared", "moved").dropna()
+    bids = result.sparkSession.createDataFrame(collect_arrow(found, "slot"))
     receivers = F.when(F.col("shared"), F.lit(labels)).otherwise(F.array("of_part"))
-    return bids.select(F.explode(receivers).alias("of_part"), "place", "bid", "moved")
+    return bids.select(F.explode(receivers).alias("of_part"), "slot", "bid", "moved")
 
 
 def _round(
@@ -131,38 +133,63 @@ def _displace_block(
     """The block's own legs with their values, then a row per bid price, then one of status."""
     if not len(packs) or not (block := slots["block"].drop_null()):
         return pa.table({})
+    first_day = block[0].as_py()
     legs, _, completed = unpack(packs)
-    departure, places = pd.factorize(legs.resource ^ legs.day)
-    given = slots.select(["place", "capacity", "bid", "moved"]).to_pandas()
-    about = given.astype({"moved": float}).groupby("place").max().reindex(places)
-    start, is_own = about["bid"].fillna(0).to_numpy(), about["capacity"].notna().to_numpy()
+    departure, slot = pd.factorize(slot_of(legs.resource, legs.day))
+    known = _known_of(slot, slots)
     # With no news a block rests, so that it is of no account how many rounds the others take.
-    has_news = is_first or about["moved"][~is_own].any()
+    has_news = is_first or known.moved[~known.is_own].any()
 
-    resource = np.zeros(len(places), np.int64)
+    resource = np.zeros(len(slot), np.int64)
     resource[departure] = pd.factorize(legs.resource)[0]
-    capacity = about["capacity"].fillna(0).to_numpy(np.int64)
     booked = (legs.booking, departure, legs.price, legs.quantity)
-    found = displace(*booked, resource, capacity, start, fixed=~(is_own & has_news))
+    found = displace(*booked, resource, known.capacity, known.bid, fixed=~(known.is_own & has_news))
 
-    own = is_own[departure]
-    listed = slots.select(["place", "key"]).drop_null()
-    key = listed["key"].to_numpy()[pd.Index(listed["place"].to_numpy()).get_indexer(places)]
-    values = (key[departure], legs.day, legs.lead_time, legs.quantity, completed, found.value)
-    valued = pa.table([each[own] for each in values], [*_LEG, "price"])
+    values = (known.key[departure], legs.day, legs.lead_time, legs.quantity, completed, found.value)
+    valued = pa.table(list(values), [*_LEG, "price"]).filter(known.is_own[departure])
 
-    its_block, first_day = legs.day - legs.day % days, block[0].as_py()
-    crosses = np.bincount(legs.booking, (its_block != first_day) & np.isin(its_block, blocks)) > 0
-    shared = np.bincount(departure, crosses[legs.booking], len(places)) > 0
-    bid = found.bid_price
-    priced, moved = is_own & ((bid > 0) | (start > 0)), is_own & shared & (bid != start)
-    bids = {"place": places, "bid": bid, "shared": shared, "moved": moved}
-    bids["of_part"] = np.full(len(places), packs["part"][0].as_py(), np.int32)
+    bid, shared = found.bid_price, _is_shared(legs, departure, first_day, blocks, days)
+    moved = known.is_own & shared & (bid != known.bid)
+    of_part = np.full(len(slot), packs["part"][0].as_py(), np.int32)
+    bids = pa.table(
+        {"of_part": of_part, "slot": slot, "bid": bid, "shared": shared, "moved": moved}
+    ).filter(known.is_own & ((bid > 0) | (known.bid > 0)))
+
     status = {
         "block": [first_day],
         "iterations": [found.iterations],
         "unsettled": [found.unsettled],
         "moving": [int(moved.sum())],
     }
-    tables = [valued, pa.table(bids).filter(priced), pa.table(status)]
-    return pa.concat_tables(tables, promote_options="default")
+    return pa.concat_tables([valued, bids, pa.table(status)], promote_options="default")
+
+
+class _Known(NamedTuple):
+    """What a round is told of each departure that the block's legs use."""
+
+    is_own: Array  # whether it is the block's. Only then has it a key and a capacity.
+    key: Array
+    capacity: Array
+    bid: Array  # from the last round
+    moved: Array  # whether the last round changed that
+
+
+def _known_of(slot: Array, slots: pa.Table) -> _Known:
+    """`slots` has a row for each of the block's departures, and one for each bid price."""
+    given = slots.select(["slot", "capacity", "bid", "moved"]).to_pandas()
+    about = given.astype({"moved": float}).groupby("slot").max().reindex(slot)
+    listed = slots.select(["slot", "key"]).drop_null()  # pandas would round a key beside a NULL
+    return _Known(
+        is_own=about["capacity"].notna().to_numpy(),
+        key=listed["key"].to_numpy()[pd.Index(listed["slot"].to_numpy()).get_indexer(slot)],
+        capacity=about["capacity"].fillna(0).to_numpy(np.int64),
+        bid=about["bid"].fillna(0).to_numpy(),
+        moved=about["moved"].fillna(0).to_numpy(bool),
+    )
+
+
+def _is_shared(legs: Legs, departure: Array, first_day: int, blocks: list[int], days: int) -> Array:
+    """By departure: whether one of its bookings has a leg in another of the `blocks`."""
+    its_block = legs.day - legs.day % days
+    crosses = np.bincount(legs.booking, (its_block != first_day) & np.isin(its_block, blocks)) > 0
+    return np.bincount(departure, crosses[legs.booking]) > 0

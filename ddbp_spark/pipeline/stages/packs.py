@@ -48,6 +48,16 @@ def period_of(day: Column, days: int) -> Column:
     return (day - F.pmod(day, F.lit(days))).cast("int")
 
 
+def slot_of(resource: Array, day: Array) -> Array:
+    """A number for each departure. A pack has no names, from which to make a departure's key."""
+    return resource ^ day
+
+
+def slot_column() -> Column:
+    """`slot_of`, for rows with a resource's name and a departure date."""
+    return F.xxhash64("resource").bitwiseXOR(day_number().cast("long"))
+
+
 def pack(legs: DataFrame, sizes: Mapping[int, float], period: int) -> DataFrame:
     """The packs of the periods in `sizes`, which has about how many legs each has.
 
@@ -63,6 +73,7 @@ def pack(legs: DataFrame, sizes: Mapping[int, float], period: int) -> DataFrame:
     ).withColumn("first_day", F.min("leg_day").over(booking))
     # Hashes of the legs, added up, name the itinerary in whatever order its legs come.
     leg = F.shiftright(F.xxhash64("resource", F.col("leg_day") - F.col("first_day")), 17)
+    # `in_buckets` groups by `day` and `key`. Here those are a booking's period and itinerary.
     placed = {"key": F.sum(leg).over(booking), "day": period_of(F.col("first_day"), period)}
     ranges = DateRanges(
         spark, sizes, partition_count(spark, sum(sizes.values()), _LEGS_PER_PARTITION)

@@ -77,22 +77,12 @@ def past_demand(
     def as_booked(days: Collection[int]) -> DataFrame:
         return _keyed(bookings.legs_on(days).where(_STANDS), config).select(columns)
 
-    def completed_by(demand: PastDemand, added: DataFrame) -> PastDemand:
-        added = added.select(columns)
-
-        def on(days: Collection[int]) -> DataFrame:
-            real = as_booked(days).withColumn("completed", F.lit(False))
-            return real.unionByName(added.withColumn("completed", F.lit(True)))
-
-        hashed = with_added_checksums(departures, checksums_by_key(added))
-        return replace(demand, departures=hashed, on=on)
-
     demand = PastDemand(departures, as_booked, work, recipe, notes)
     if dimensions != ["units"]:  # cargo runs short of room without ever being full
         if not config.sellout_correction:
             return demand
         shipments = restored_cargo(network, int(sum(work.values())), config, cache, notes.append)
-        return completed_by(demand, _keyed(shipments, config))
+        return _completed(demand, _keyed(shipments, config).select(columns))
     displaces = config.proration == "displacement"
     if not (displaces or restores_sellouts(network, config) or log is not None):
         return demand
@@ -101,7 +91,9 @@ def past_demand(
     demand = replace(demand, memos=(store_packs,))
     added = restored_packs(packs, network, log, config, cache, notes.append)
     if not displaces:
-        return demand if added is None else completed_by(demand, _legs_of(added, own, cache))
+        if added is None:
+            return demand
+        return _completed(demand, _legs_of(added, own, cache).select(columns))
     with progress.stage("Prorating by displacement"):
         displacement = Displacement(
             packs=packs.rows if added is None else packs.rows.unionByName(added),
@@ -112,8 +104,24 @@ def past_demand(
             cache=cache,
         )
         notes.append(displacement.note())
-    hashed = with_checksums(departures, displacement.checksums)
-    memos = (displacement.store, store_packs)  # the first may still read the memo of the second
+    return _displaced(demand, displacement)
+
+
+def _completed(demand: PastDemand, added: DataFrame) -> PastDemand:
+    """With legs that were restored, and never sold."""
+
+    def on(days: Collection[int]) -> DataFrame:
+        real = demand.on(days).withColumn("completed", F.lit(False))
+        return real.unionByName(added.withColumn("completed", F.lit(True)))
+
+    hashed = with_added_checksums(demand.departures, checksums_by_key(added))
+    return replace(demand, departures=hashed, on=on)
+
+
+def _displaced(demand: PastDemand, displacement: Displacement) -> PastDemand:
+    """With the legs' values in place of their shares of the fare."""
+    hashed = with_checksums(demand.departures, displacement.checksums)
+    memos = (displacement.store, *demand.memos)  # it may still read the packs' memo
     return replace(demand, departures=hashed, on=displacement.on, memos=memos)
 
 
