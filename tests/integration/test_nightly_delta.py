@@ -94,3 +94,17 @@ def test_columns_that_swap_their_names_change_no_file(spark, tmp_path, monkeypat
     )
     rebuilt, hashed = business.night()
     assert rebuilt > 200 and hashed
+
+
+@pytest.mark.long
+def test_a_filter_that_swaps_two_rows_of_one_file(spark, tmp_path, monkeypatch):
+    business = Business(spark, tmp_path, monkeypatch)
+    business.change(
+        "INSERT INTO {} SELECT /*+ COALESCE(1) */ * FROM VALUES "
+        f"('one', 'C', DATE '{ago(12)}', 11, 70.0, 1, 0.0), "
+        f"('other', 'C', DATE '{ago(12)}', 11, 90.0, 1, 0.0)"
+    )
+    for fraud in ("one", "other"):
+        spark.sql(f"CREATE OR REPLACE TEMP VIEW fraud AS SELECT '{fraud}' AS id")
+        rebuilt, hashed = business.night(where="booking_id NOT IN (SELECT id FROM fraud)")
+    assert (rebuilt, hashed) == (1, True)

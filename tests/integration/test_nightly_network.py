@@ -108,3 +108,17 @@ def test_nights_on_which_more_than_the_bookings_change(
         assert assert_equals_a_rebuild(spark, config, worked_out)["pack"] == 0
     later = frame[frame["departure"] > AS_OF - dt.timedelta(DAYS - 20)]
     assert_equals_a_rebuild(spark, config_for(tmp_path, later, **settings), worked_out)
+
+
+@pytest.mark.long
+def test_a_session_with_large_arrow_types_gives_the_same(spark, tmp_path):
+    settings = {"capacity": CAPACITY, "sellout_correction": True, "proration": "displacement"}
+    usual = config_for(tmp_path, network(), **settings)
+    large = usual | {"output": str(tmp_path / "large")}
+    ddbp_spark.observe(usual, spark)
+    spark.conf.set("spark.sql.execution.arrow.useLargeVarTypes", "true")
+    try:
+        ddbp_spark.run(large, spark)
+    finally:
+        spark.conf.unset("spark.sql.execution.arrow.useLargeVarTypes")
+    pd.testing.assert_frame_equal(stored(usual, "observations"), stored(large, "observations"))

@@ -8,6 +8,7 @@ import pytest
 import ddbp_spark
 from ddbp_spark import BidPrices, DataError, GateError, Leg
 from ddbp_spark.pipeline.commands import vacuum
+from ddbp_spark.pipeline.steps import report_data
 from tests import nightly
 from tests.nightly import champion, export, let_time_pass, night, schedule, tonight
 from tests.support import stored
@@ -106,3 +107,13 @@ def test_catalog_tables_take_a_held_night_and_a_rollback(spark, tmp_path):
     for expected in ("2122", "1111"):
         ddbp_spark.rollback(config, spark)
         assert live() == expected
+
+
+@pytest.mark.long
+def test_a_report_that_fails_leaves_the_history_stored(spark, config, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_data, "gather_run_data", lambda *_: 1 / 0)
+    later = tonight(tmp_path, 19)
+    with pytest.raises(ZeroDivisionError):
+        ddbp_spark.run(later, spark)
+    assert set(stored(later, "bid_prices")["as_of"]) == {later["as_of"]}
+    assert ddbp_spark.observe(later, spark).rebuilt == 0

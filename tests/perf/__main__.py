@@ -10,10 +10,10 @@ from tests.perf import counts, in_memory, in_spark, measure, nights, training, w
 
 DEFAULT = (
     *(in_memory.lookup, in_memory.scenario, training.training, in_spark.observations),
-    *(whole_job.demo, whole_job.floor, nights.night, nights.scale),
+    *(whole_job.demo, whole_job.floor, nights.night),
 )
 ON_REQUEST = (
-    *(in_spark.study_cores, counts.counts),
+    *(nights.scale, in_spark.study_cores, counts.counts),
     *(whole_job.controls, whole_job.network, whole_job.skew, whole_job.one_core),
 )
 BENCHES = {each.__name__: each for each in DEFAULT + ON_REQUEST}

@@ -132,11 +132,12 @@ def find_booking_changes(
         return AllDates(Selection(hashed, size), memo, digests_of_places(rows, reading, recipe))
 
     remembered = Summary(*(_part(stored, name) for name in Summary._fields))
-    digests = places = digests_of_places(rows, reading, recipe)
+    places = digests_of_places(rows, reading, recipe)
     earlier_places = stored_digests(_part(stored, "places")) if "places" in stored.columns else {}
-    changed = moved = differing_days(earlier_places, places)
-    # Where a table was compacted or written anew, most of the rows that moved are as they were.
-    if not places or rows_on(moved, places) > _FEW_MOVED * rows_on(places, places):
+    moved = differing_days(earlier_places, places)
+    if places and rows_on(moved, places) <= _FEW_MOVED * rows_on(places, places):
+        digests, changed = places, moved
+    else:  # the places cannot tell, or the table was compacted: the contents decide
         digests = digests_of(hashed, F.col(ROW_HASH))
         changed = differing_days(stored_digests(remembered.fates), digests)
     size = rows_on(digests, digests)
@@ -170,9 +171,9 @@ def _select(
 def _recipe(rows: DataFrame, config: Config) -> str:
     """A hash of the settings and the code that a summary depends on."""
     settings = (config.proration, config.time_unit, config.resources, config.covariates)
-    reading = (config.bookings.price_per, bool(config.bookings.where), rows.drop(FILE).dtypes)
+    source = (config.bookings.price_per, bool(config.bookings.where), rows.drop(FILE).dtypes)
     code = (columns, fingerprints, limits, links, prorate, shared_columns, summarise)
-    return signature((settings, reading), *code)
+    return signature((settings, source), *code)
 
 
 def _write_memo(memo: Memo, summary: Summary, places: Digests, rows: int) -> None:

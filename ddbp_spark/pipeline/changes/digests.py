@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.pipeline import sources
 from ddbp_spark.pipeline.changes.fingerprints import CHECKSUMS, checksums
 from ddbp_spark.pipeline.changes.memo import signature
-from ddbp_spark.pipeline.sources.fields import KEPT, Reading
+from ddbp_spark.pipeline.sources.fields import Reading
 
 _SCHEMA = pa.schema({"day": pa.int32()} | dict.fromkeys(("rows", *CHECKSUMS), pa.int64()))
 
@@ -51,8 +51,8 @@ def digests_of_places(rows: DataFrame, reading: Reading | None, recipe: str) -> 
     readers = pkgutil.walk_packages(sources.__path__, f"{sources.__name__}.")
     code = (import_module(each.name) for each in readers if not each.ispkg)
     salt = _salt(signature((reading, recipe), *code))
-    try:  # KEPT is among them, since `where` may be any expression
-        return digests_of(rows, F.xxhash64(salt, KEPT, *reading.place))
+    try:
+        return digests_of(rows, F.xxhash64(salt, *reading.place))
     except AnalysisException:  # this Spark or this table does not show them
         return {}
 

@@ -52,5 +52,7 @@ def meanwhile(work: Callable[[], None]) -> Iterator[None]:
     """Do the work in a thread beside the block. However the block ends, the work is waited for."""
     with ThreadPoolExecutor(1) as thread:
         done = thread.submit(work)
-        yield
-        done.result()
+        try:
+            yield
+        finally:
+            done.result()

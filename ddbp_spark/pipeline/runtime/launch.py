@@ -20,7 +20,7 @@ from ddbp_spark.config.main_job import Spark
 from ddbp_spark.errors import SetupError
 from ddbp_spark.pipeline.runtime.delta_jars import EXTENSION, announce_download, load_delta
 from ddbp_spark.pipeline.runtime.failures import start_failure
-from ddbp_spark.pipeline.runtime.tuning import ON_ONE_MACHINE, SPEED, jvm_options
+from ddbp_spark.pipeline.runtime.tuning import IN_ONE_PROCESS, SPEED, jvm_options
 
 _JARS, _EXTENSIONS = "spark.jars", "spark.sql.extensions"
 _LISTS = (_JARS, "spark.jars.packages", _EXTENSIONS)  # these add up
@@ -89,11 +89,13 @@ def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
     conf = {"spark.master": settings.master or "local[*]", "spark.driver.memory": "4g"}
     if conf["spark.master"].startswith("local"):
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-        conf |= ON_ONE_MACHINE | {
+        conf |= {
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
             "spark.driver.extraJavaOptions": jvm_options(brief),
         }
+    if is_one_process(conf["spark.master"]):
+        conf |= IN_ONE_PROCESS
     return conf
 
 

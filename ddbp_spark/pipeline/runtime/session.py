@@ -67,6 +67,7 @@ class Cache:
 
         Spark analyses a cached frame's whole plan again at each later step. For a few joins that
         takes longer than the work, and each use of the frame repeats the plan in the next one.
+        Do not use the result after `release`: it may have no plan left to be worked out from.
         """
         if runs_in_one_process(frame.sparkSession):
             # No executor can be lost, and a checkpoint is read many times faster than a cache.

@@ -23,9 +23,9 @@ SPEED = {
     "spark.sql.codegen.cache.maxEntries": "5000",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
 }
-ON_ONE_MACHINE = {
+IN_ONE_PROCESS = {
     "spark.shuffle.compress": "false",  # no shuffle crosses a network
-    # These notice a task that gives other rows when it is repeated. None is.
+    # These guard a stage that is run again after an executor is lost, which cannot happen here.
     "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
     "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
     # Each copy of the session, as for a cache, would compile its generated classes anew.
@@ -47,7 +47,8 @@ _THRIFTY_COMPILER = [
     *("-XX:Tier4CompileThreshold=150000", "-XX:Tier4BackEdgeThreshold=200000"),
     "-XX:CompileCommand=quiet",
 ]
-# These pass them too. With so low a limit that compiler gives up at once, and the quick one stays.
+# Planning code that is busy enough to pass those thresholds. It gets a size limit so low that the
+# optimising compiler gives up at once, and the quick compiler's code stays.
 _PLANNING_CLASSES = (
     *("org/codehaus/", "org/apache/xbean/", "java/io/Object", "scala/reflect/internal/"),
     *(f"org/apache/spark/sql/catalyst/{name}/" for name in ("trees", "analysis", "optimizer")),

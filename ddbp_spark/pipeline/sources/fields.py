@@ -30,7 +30,7 @@ Misleading = Callable[[Collection[str], Collection[str]], Collection[str]]
 
 
 class Reading(NamedTuple):
-    """All that the values of a row's fields depend on."""
+    """Where a row is stored, and how it is read. While both stay the same, so do its fields."""
 
     place: tuple[str, ...]  # as in `Opened`
     settings: str
@@ -74,9 +74,12 @@ def read_fields(
     parsed = parse_fields(mapped, fields, F.col(KEPT), source, key)
     found = frozenset(fields)
     dtypes = dict(mapped.dtypes)
+    # An expression may look at anything, and how text is read depends on the whole column.
     is_plain = all(n in present and not is_spelled(fields[n], dtypes[n]) for n in fields)
-    settings = repr((source, fields, dtypes))
-    reading = Reading(opened.place, settings) if is_plain and opened.place else None
+    reading = None
+    if opened.place and is_plain and not source.where:
+        session = (spark.version, spark.conf.get("spark.sql.session.timeZone"))
+        reading = Reading(opened.place, repr((source, fields, dtypes, session)))
     return Fields(parsed, found, opened.version, opened.files, frozenset(present) - found, reading)
 
 

@@ -1,8 +1,10 @@
 """Writes a report beside the tables, and logs it to MLflow."""
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,7 +28,28 @@ def reporting(
     losses: Sequence[dict[str, float]] = (),
 ) -> Iterator[None]:
     """Write the report of a publication. It is drawn beside the block, which may store the history
-    that was `observed`: by then it has read all that it needs."""
+    that was `observed`: by then it has read all that it needs. The block runs even if it fails."""
+    try:
+        draw = _gather(job, model, published, observed, losses)
+    except Exception:
+        yield
+        raise
+    # Drawing changes the process's warning filters. This restores them, whichever thread is last.
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
+        html = thread.submit(draw)
+        yield
+    folder = job.tables.folder
+    job.result.report = deliver(html.result(), "report.html", folder, job.registry, job.run_id)
+
+
+def _gather(
+    job: Context,
+    model: Estimator,
+    published: Published,
+    observed: Observed | None,
+    losses: Sequence[dict[str, float]],
+) -> Callable[[], str]:
+    """Read what the report shows. Returns what draws it, with no more use of Spark."""
     # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
     from ddbp_spark.pipeline.steps.report_data import gather_run_data
     from ddbp_spark.report.run import run_report
@@ -36,11 +59,7 @@ def reporting(
     with progress.stage("Writing the report"):
         data = gather_run_data(departures, observations, *published, job.config)
     calibration = model.allowance.calibration if model.allowance else None
-    with ThreadPoolExecutor(1) as thread:
-        html = thread.submit(run_report, job.result, data, list(losses), calibration)
-        yield
-    folder = job.tables.folder
-    job.result.report = deliver(html.result(), "report.html", folder, job.registry, job.run_id)
+    return partial(run_report, job.result, data, list(losses), calibration)
 
 
 def write_report(job: Context, model: Estimator, published: Published) -> None:
@@ -58,7 +77,7 @@ def deliver(
         tracker.log_text(run_id, html, name)
         where = f"runs:/{run_id}/{name}"
     if folder:
-        partial = folder / f".{name}"
-        partial.write_text(html, encoding="utf-8")
-        where = str(partial.replace(Path(folder, name)))
+        draft = folder / f".{name}"
+        draft.write_text(html, encoding="utf-8")
+        where = str(draft.replace(Path(folder, name)))
     return where

@@ -15,7 +15,8 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.pipeline.sources.opened import FILE, LINE
 
-_OF_THE_FILE = ("file_name", "file_size", "file_modification_time")
+# The whole path, since the values of partition columns are not in the file.
+_OF_THE_FILE = ("file_path", "file_size", "file_modification_time")
 
 
 class Pinned(NamedTuple):
