@@ -14,7 +14,8 @@ import sys, yaml
 from ddbp_spark.config.main_job import Spark
 from ddbp_spark.pipeline.runtime.launch import start
 
-spark = start(Spark(master="local[1]", conf=yaml.safe_load(sys.argv[1])), brief=True)
+settings = Spark(master="local-cluster[1,1,1024]", conf=yaml.safe_load(sys.argv[1]))
+spark = start(settings, brief=True)
 spark._jvm.Thread.currentThread().getContextClassLoader().loadClass("{ITS_CLASS}")
 spark._jsparkSession.sessionState().sqlParser().parsePlan("DESCRIBE HISTORY t")
 print(spark.conf.get("spark.sql.extensions"), spark.conf.get("spark.sql.catalogImplementation"))
