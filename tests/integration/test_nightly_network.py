@@ -105,7 +105,8 @@ def test_nights_on_which_more_than_the_bookings_change(
     for change in ({"dcps": [20, 9, 0]}, {"exclude": [excluded]}, {"capacity": CAPACITY + 1}):
         settings |= change
         config = config_for(tmp_path, frame, **settings)
-        assert assert_equals_a_rebuild(spark, config, worked_out)["pack"] == 0
+        # With more room nothing may sell out, and then not even a rebuild packs.
+        assert assert_equals_a_rebuild(spark, config, worked_out).get("pack", 0) == 0
     later = frame[frame["departure"] > AS_OF - dt.timedelta(DAYS - 20)]
     assert_equals_a_rebuild(spark, config_for(tmp_path, later, **settings), worked_out)
 
