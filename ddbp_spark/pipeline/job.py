@@ -4,6 +4,7 @@ from functools import partial
 
 from ddbp_spark.pipeline.runtime.aside import meanwhile
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
+from ddbp_spark.pipeline.steps import warm_up
 from ddbp_spark.pipeline.steps.champion import champion_to_beat, guard_registry
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.feed_guard import guard_feed
@@ -19,9 +20,11 @@ from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, 
 
 
 def run(job: Context) -> None:
-    with meanwhile(job.warm_up_tables):
+    warm_up.worker(job.aside, job.spark)
+    with meanwhile(lambda: warm_up.stored_tables(job.tables, job.table_names)):
         history = _guarded_history(job)
-    job.warm_up_commits()
+    if not job.dry_run:
+        warm_up.commits(job.aside, job.tables, job.config)
     champion = champion_to_beat(job)
     stop_if_held(job)
     keeper = Keeper(job, champion)

@@ -3,16 +3,17 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
 from pyspark.sql import SparkSession
 
 from ddbp_spark.pipeline.runtime.session import runs_in_one_process
 
+T = TypeVar("T")
 _has_rehearsed = threading.Event()  # the JVM outlives its sessions
 
 
@@ -48,11 +49,12 @@ def rehearse_commit(spark: SparkSession) -> None:
 
 
 @contextmanager
-def meanwhile(work: Callable[[], None]) -> Iterator[None]:
-    """Do the work in a thread beside the block. However the block ends, the work is waited for."""
+def meanwhile(work: Callable[[], T]) -> Iterator[Future[T]]:
+    """Do the work in a thread beside the block. However the block ends, the work is waited for.
+
+    If both fail, the block's error is the one that is raised.
+    """
     with ThreadPoolExecutor(1) as thread:
         done = thread.submit(work)
-        try:
-            yield
-        finally:
-            done.result()
+        yield done
+    done.result()

@@ -63,7 +63,7 @@ def start(settings: Spark, brief: bool = False) -> SparkSession:
         except (PySparkException, Py4JError) as error:
             noise.seek(0)
             raise start_failure(noise.read().decode(errors="replace"), error) from None
-    if str(spark.sparkContext.master).startswith("local"):
+    if _is_one_machine(str(spark.sparkContext.master)):
         # Shuffles of bookings are sized from the data, and the rest are small. On one machine,
         # adaptive execution then only costs: it plans nested caches again at every stage.
         local = {
@@ -80,6 +80,11 @@ def is_one_process(master: str) -> bool:
     return master == "local" or master.startswith("local[")
 
 
+def _is_one_machine(master: str) -> bool:
+    """One process, or `local-cluster`, whose executors are processes beside the driver."""
+    return master.startswith("local")
+
+
 def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
     home = os.environ.get("JAVA_HOME")
     if not shutil.which(f"{home}/bin/java" if home else "java"):
@@ -87,7 +92,7 @@ def _launch_settings(settings: Spark, brief: bool) -> dict[str, str]:
         raise SetupError(f"There is no Java {where}. Install Java 17 or 21, and set JAVA_HOME.")
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     conf = {"spark.master": settings.master or "local[*]", "spark.driver.memory": "4g"}
-    if conf["spark.master"].startswith("local"):
+    if _is_one_machine(conf["spark.master"]):
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         conf |= {
             "spark.driver.host": "127.0.0.1",

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -14,15 +13,14 @@ from pyspark.sql import DataFrame, SparkSession
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import redact
 from ddbp_spark.guards.holds import Holds
-from ddbp_spark.model.fitting import needs_torch
-from ddbp_spark.pipeline.changes.memo import MEMOS
 from ddbp_spark.pipeline.changes.plan import ChangePlan
-from ddbp_spark.pipeline.runtime.aside import rehearse_commit, side_thread, start_worker
+from ddbp_spark.pipeline.runtime.aside import side_thread
 from ddbp_spark.pipeline.runtime.exclusive import exclusive
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache, is_brief, spark_session
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES, BOOK, JOB_TABLES, OBSERVATIONS, Tables
+from ddbp_spark.pipeline.runtime.tables import BOOK, JOB_TABLES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.schedule import read_schedule
+from ddbp_spark.pipeline.steps import warm_up
 from ddbp_spark.pipeline.steps.publications import latest_live_model, live_labels
 from ddbp_spark.pipeline.steps.restoring import logged_prices
 from ddbp_spark.registry.version import Label, Version
@@ -91,20 +89,6 @@ class Context:
     def logged_prices(self) -> DataFrame | None:
         return logged_prices(self.tables, self.config, self.cache)
 
-    def warm_up_tables(self) -> None:
-        """Have Delta read the log of each stored table, which takes one core a second or so."""
-        for name in (*MEMOS, *self.table_names):
-            with suppress(Exception):  # the step that needs the table reports its fault
-                self.tables.open(name)
-
-    def warm_up_commits(self) -> None:
-        """Once it has read its bookings, a small first run leaves a core idle."""
-        if is_brief(self.config.bookings) and not (self.dry_run or self.tables.exists(BID_PRICES)):
-            self.aside.submit(rehearse_commit, self.spark)
-
-    def warm_up_training(self) -> None:
-        _import_training(self.aside, self.config)
-
     def check_stores(self) -> None:
         """Refuse a table of a newer format, or an unreachable MLflow, before any write."""
         for name in self.table_names:
@@ -146,13 +130,7 @@ def open_context(
     """Start Spark and, if `tracked`, MLflow, and take the output for this command alone."""
     with ExitStack() as stack:
         aside = stack.enter_context(side_thread())
-        # These imports take seconds each, which the JVM's start can hide.
-        if tracked:
-            aside.submit(import_module, "ddbp_spark.registry.models")
-        if command == "run":
-            aside.submit(import_module, "ddbp_spark.report.run")
-            if config.model.retrain_every_days == 1:  # or else the run may not train
-                _import_training(aside, config)
+        warm_up.imports(aside, command, config, tracked)
         session = stack.enter_context(spark_session(config.spark, spark, is_brief(config.bookings)))
         tables = Tables(session, config.output)
         is_local, registry = tables.folder is not None, None
@@ -165,8 +143,6 @@ def open_context(
         if tracked or (command == "backtest" and not is_local):
             registry = aside.submit(_open_registry, config, dry_run, is_local, needs_champion)
             stack.callback(wait, [registry])  # the lock covers the creation of an embedded store
-        if command == "run":
-            aside.submit(start_worker, session, "ddbp_spark.pipeline.stages.observe")
         yield Context(
             command=command,
             spark=session,
@@ -180,11 +156,6 @@ def open_context(
             until_done=stack,
             result=RunResult(dry_run=dry_run),
         )
-
-
-def _import_training(aside: Executor, config: Config) -> None:
-    if needs_torch(config.model.kind):
-        aside.submit(import_module, "ddbp_spark.model.training")
 
 
 def _check_remote_outputs_stores(config: Config) -> None:

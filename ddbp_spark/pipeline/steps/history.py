@@ -1,6 +1,5 @@
 """From the sources to the history: every booking accounted for, and every departure listed."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame, Row, SparkSession
@@ -8,6 +7,7 @@ from pyspark.sql import DataFrame, Row, SparkSession
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.pipeline.changes.plan import ChangePlan
+from ddbp_spark.pipeline.runtime.aside import meanwhile
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import is_past
 from ddbp_spark.pipeline.stages.departures import list_departures
@@ -43,10 +43,11 @@ def read_history(
     spark: SparkSession, plan: ChangePlan, schedule: DataFrame | None, cache: Cache
 ) -> History:
     """Read the bookings and list the departures. Raises DataError if they cannot be used."""
-    config = plan.config
-    with progress.stage("Reading the bookings"), ThreadPoolExecutor(1) as thread:
-        tables = plan.tables
-        accepted = thread.submit(lambda: read_accepted(tables, config, cache) if tables else None)
+    config, tables = plan.config, plan.tables
+    with (
+        progress.stage("Reading the bookings"),
+        meanwhile(lambda: read_accepted(tables, config, cache) if tables else None) as accepted,
+    ):
         bookings = read_bookings(spark, plan, cache, schedule.columns if schedule else ())
         bookings.check_rejects(config)
         history = history_of(bookings, schedule, config, cache, accepted.result())

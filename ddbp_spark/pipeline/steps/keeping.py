@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS
+from ddbp_spark.pipeline.steps import warm_up
 from ddbp_spark.pipeline.steps.allowing import with_tonights_book
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.observing import Observed
@@ -90,7 +91,7 @@ class Keeper:
         self._reason = reason_to_train(known, job.config, tonight, job.holds.accept)
         self._is_decided, self._kept = True, None if self._reason else record
         if self._reason:
-            job.warm_up_training()
+            warm_up.training(job.aside, job.config)
 
 
 def record_train(job: Context, version: Version, earlier: Version | None) -> None:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ddbp_spark import progress
 from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.pipeline.runtime.aside import meanwhile
 from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.observing import Observed
@@ -35,8 +35,7 @@ def reporting(
         yield
         raise
     # Drawing changes the process's warning filters. This restores them, whichever thread is last.
-    with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
-        html = thread.submit(draw)
+    with warnings.catch_warnings(), meanwhile(draw) as html:
         yield
     folder = job.tables.folder
     job.result.report = deliver(html.result(), "report.html", folder, job.registry, job.run_id)
