@@ -7,6 +7,7 @@ reconfigured. With none, the active session is used, or one is started and stopp
 The imports inside the functions let a config mistake fail before Spark, torch or MLflow load.
 """
 
+import datetime as dt
 import importlib.util
 import os
 from collections.abc import Iterator, Sequence
@@ -16,9 +17,10 @@ from typing import TYPE_CHECKING
 
 from ddbp_spark import progress
 from ddbp_spark.config.loading import ConfigSource, load, load_config, load_despite_mistakes
+from ddbp_spark.config.locations import is_catalog_schema
 from ddbp_spark.config.study import StudyConfig
 from ddbp_spark.errors import ConfigError, SetupError, all_problems
-from ddbp_spark.results import BacktestResult, RunResult, StudyResult, TuneResult
+from ddbp_spark.results import BacktestResult, Explanation, RunResult, StudyResult, TuneResult
 
 if TYPE_CHECKING:
     from ddbp_spark.pipeline.runtime.session import DataFrame, SparkSession
@@ -373,14 +375,16 @@ def demo(
     spark: "SparkSession | None" = None,
     *,
     overrides: Sequence[str] = (),
+    hotel: bool = False,
 ) -> RunResult:
-    """Generate a hub-and-spoke airline's bookings, and run the main job on them.
+    """Generate a hub-and-spoke airline's bookings, or a hotel's, and run the main job on them.
 
     Args:
-        folder: Where bookings.parquet, config.yaml and all results go.
+        folder: Where the bookings, config.yaml and all results go. Each demo needs its own.
         spark: A session with Delta, which is never stopped or reconfigured. By default the active
             one, or else one that is started and stopped here.
         overrides: Changes to the demo's config. Each is `key.path=value`, as for `--set`.
+        hotel: Generate a hotel's reservations, with cancellations, and overbook.
 
     Returns:
         What `run` returns.
@@ -388,15 +392,64 @@ def demo(
     Raises:
         ConfigError: An override is wrong.
         GateError: The folder holds an earlier demo's champion, and the new model is not promoted.
-        SetupError: The folder cannot be written or holds other files by those two names, or Spark
+        SetupError: The folder cannot be written or holds other files by the same names, or Spark
             or MLflow failed.
 
     Example:
         >>> print(ddbp_spark.demo("out/demo", overrides=["model.kind=mean"]).report)
+        >>> print(ddbp_spark.demo("out/demo_hotel", hotel=True).report)
     """
-    from ddbp_spark.starter.demo import write_demo
+    from ddbp_spark.starter.demo import write_demo, write_hotel_demo
 
-    return run(load_config(write_demo(Path(folder)), overrides), spark)
+    write = write_hotel_demo if hotel else write_demo
+    return run(load_config(write(Path(folder)), overrides), spark)
+
+
+def explain(
+    config: ConfigSource,
+    resource: str,
+    departure: dt.date | str,
+    spark: "SparkSession | None" = None,
+    *,
+    dimension: str | None = None,
+) -> Explanation:
+    """Say why a departure's live bid price is what it is. Nothing is written.
+
+    Args:
+        config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
+        resource: The resource's name.
+        departure: A date, or text such as "2026-03-01".
+        spark: A session to read the tables with. Only an `output` in a catalog needs one, and by
+            default takes the active one or starts its own. Any other is read with no JVM.
+        dimension: For cargo, "weight" or "volume". By default weight.
+
+    Returns:
+        Tonight's price, the steps that make it, the past departures that support it, and what
+        changed since the publication before.
+
+    Raises:
+        ConfigError: The config is wrong, or the prices have no such `dimension`.
+        DataError: The departure has no live prices, or only those of release 1.0.0.
+        SetupError: The storage or MLflow failed.
+
+    Example:
+        >>> explained = ddbp_spark.explain("conf/demo.yaml", "S1-HUB", "2026-01-20")
+        >>> print(explained.bid_price, [(step.name, step.change) for step in explained.steps])
+    """
+    settings = load_config(config)
+    from ddbp_spark.explanation.command import explain
+    from ddbp_spark.explanation.stored import WithoutSpark
+    from ddbp_spark.prices.reader import as_date
+
+    asked = settings, resource, as_date(departure), dimension
+    if spark is None and not is_catalog_schema(settings.output):
+        return explain(WithoutSpark(settings.output), *asked)
+    _need_spark()
+    from ddbp_spark.pipeline.commands.stored_rows import ThroughSpark
+    from ddbp_spark.pipeline.runtime.session import spark_session
+
+    with spark_session(settings.spark, spark) as session:
+        return explain(ThroughSpark(session, settings.output), *asked)
 
 
 def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "DataFrame":

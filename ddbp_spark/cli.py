@@ -24,6 +24,7 @@ _WITH_CONFIG = {
     "tune": "search the paper's hyperparameters on the stored observations",
     "simulate": "the Monte Carlo benchmark job",
     "quote": "the total bid price of a request, with no JVM",
+    "explain": "why a departure's bid price is what it is, with no JVM",
     "export": "write the bid prices, or a reservation system's controls, with no JVM",
 }
 
@@ -62,7 +63,8 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     demo = command("demo", "generate an airline's bookings and run the main job on them")
-    demo.add_argument("folder", nargs="?", default="out/demo", help="default: out/demo")
+    demo.add_argument("folder", nargs="?", help="default: out/demo, or out/demo_hotel")
+    demo.add_argument("--hotel", action="store_true", help="a hotel's, with cancellations")
     init = command("init", "write a starting config from a source's values")
     init.add_argument("file", help="a file, a folder, a pattern, a URI or a table")
     init.add_argument("--sheet", help="of a workbook")
@@ -82,6 +84,7 @@ def _parser() -> argparse.ArgumentParser:
     sub["publish"].add_argument("--version", type=int, help="make this version the champion")
     sub["tune"].add_argument("--trials", type=int, default=20, help="default: 20")
     _add_quote_flags(sub["quote"])
+    _add_explain_flags(sub["explain"])
     add_export_flags(sub["export"])
     return parser
 
@@ -103,9 +106,18 @@ def _add_quote_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument("--volume", type=float, help="of a shipment")
     command.add_argument("--fare", type=float, help="for the whole request: say accept or reject")
     command.add_argument(
-        "--alpha", type=float, help="mean willingness to pay: give equation 6's price"
+        "--alpha", type=float, help="mean willingness to pay above --p0: also give the price to ask"
     )
-    command.add_argument("--p0", type=float, default=0.0, help="equation 6's lowest price")
+    command.add_argument(
+        "--p0", type=float, default=0.0, help="the lowest price to ask; default: 0"
+    )
+    command.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _add_explain_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument("resource", metavar="RESOURCE")
+    command.add_argument("date", metavar="DATE", help="such as 2026-03-01")
+    command.add_argument("--dimension", choices=["weight", "volume"], help="default: weight")
     command.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -116,7 +128,8 @@ def _execute(options: argparse.Namespace) -> object:
 
     match options.command:
         case "demo":
-            return ddbp_spark.demo(options.folder, overrides=options.set)
+            folder = options.folder or ("out/demo_hotel" if options.hotel else "out/demo")
+            return ddbp_spark.demo(folder, overrides=options.set, hotel=options.hotel)
         case "init":
             return _init(options)
         case "check":
@@ -135,6 +148,12 @@ def _execute(options: argparse.Namespace) -> object:
             return ddbp_spark.tune(config, trials=options.trials)
         case "quote":
             return _quote(config.output, config.as_of, options)
+        case "explain":
+            from ddbp_spark.explanation.command import as_json
+
+            asked = config, options.resource, options.date
+            explanation = ddbp_spark.explain(*asked, dimension=options.dimension)
+            return as_json(explanation) if options.json else explanation
         case "export":
             return run_export(config, options)
     # The other commands have no flags of their own, and a function of the same name.

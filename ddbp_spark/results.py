@@ -6,6 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ddbp_spark.explained import Change as Change
+from ddbp_spark.explained import Explanation as Explanation
+from ddbp_spark.explained import Step as Step
+from ddbp_spark.explained import Support as Support
 from ddbp_spark.understood import Sales as Sales
 from ddbp_spark.understood import Understood as Understood
 

@@ -49,6 +49,7 @@ class Estimator:
     buckets: dict[str, list[float] | None] = field(default_factory=dict)
     feedback: FeedbackSettings | None = None
     allowance: Allowance | None = None  # for cancellations, with the book that it last saw
+    muted: frozenset[str] = frozenset()  # `features.EFFECTS` to leave out, in an explanation
 
     @property
     def kind(self) -> str:
@@ -174,6 +175,8 @@ class Estimator:
         if self.weights.uses_features:
             encoded = self.features.encode(departures, typical_capacity)
             encoded = self.fade.applied(encoded, series, departures["day"].to_numpy())
+            if self.muted:
+                encoded = self.features.without(self.muted, encoded)
         query = Query(
             dcps=self.dcps,
             series=series,

@@ -1,6 +1,7 @@
 """What a network is told about a departure: its calendar, capacity and covariates."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ YEAR = 365.25
 TRENDS = 2  # an encoding's first columns: the trend in fares, and the trend in volume
 MAX_HARMONICS = 8  # of the season
 _TIME_OF_DAY_HARMONICS = 2
+EFFECTS = ("trend", "season", "weekday", "capacity", "covariates")  # in the order of their columns
 
 Summary = list[float]  # of a number in the history: [mean, spread, lowest, highest]
 
@@ -88,6 +90,17 @@ class Features:
             log_ratio = np.log(departures["capacity"].to_numpy(float) / typical_capacity)
             columns.append(_standardise(log_ratio, self.capacity))
         return np.hstack([*columns, self.encode_covariates(departures)])
+
+    def without(self, effects: Collection[str], encoded: Array) -> Array:
+        """The encoding with some of the EFFECTS at their average: for the trends, mid-history."""
+        widths = [TRENDS, 2 * self.harmonics, 7 * self.weekday, bool(self.capacity)]
+        if self.bend:
+            widths[:2] = TRENDS + widths[1], 0
+        effect = np.repeat(EFFECTS, [*widths, encoded.shape[1] - sum(widths)])
+        average = np.zeros(encoded.shape[1])
+        average[:TRENDS] = (self.last_day - self.first_day) / YEAR / 2
+        average[:TRENDS] *= [self.trend, self.volume_trend]
+        return np.where(np.isin(effect, [*effects]), average, encoded)
 
     def encode_covariates(self, departures: pd.DataFrame) -> Array:
         """`(departure, column)`: the user's covariates alone.

@@ -15,7 +15,8 @@ from ddbp_spark.pipeline.steps.observing import Observed, observe_history, store
 from ddbp_spark.pipeline.steps.price_guard import guard_prices, guard_unpublished_model
 from ddbp_spark.pipeline.steps.pricing import Priced, price_future, price_stored_future, stored_book
 from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
-from ddbp_spark.pipeline.steps.reporting import reporting, write_report
+from ddbp_spark.pipeline.steps.reporting import write_report
+from ddbp_spark.pipeline.steps.scoring import scoring
 from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, train_challenger
 
 
@@ -38,13 +39,10 @@ def run(job: Context) -> None:
         # The history goes last: the others read from its tables, whose old versions Delta may hide.
         if challenger:
             challenger.pooled.store()
-        losses = challenger.fit.losses if challenger else []
-        with (
-            publish_prices(job, version, priced) as published,
-            reporting(job, priced.model, published, observed, losses),
-        ):
+        with publish_prices(job, version, priced) as published, scoring(job, observed):
             store_history(job, observed)
             keeper.record_run(version)
+        write_report(job, priced, published, challenger.fit.losses if challenger else [])
 
 
 def observe(job: Context) -> None:
@@ -52,7 +50,8 @@ def observe(job: Context) -> None:
     stop_if_held(job)
     observed = observe_history(job, history)
     conclude(job)
-    store_history(job, observed)
+    with scoring(job, observed):
+        store_history(job, observed)
 
 
 def train(job: Context) -> None:
@@ -77,7 +76,7 @@ def publish(job: Context, number: str | None) -> None:
     guard_prices(job, priced, version)
     conclude(job, priced)
     with publish_prices(job, version, priced) as published:
-        write_report(job, priced.model, published)
+        write_report(job, priced, published)
 
 
 def _guarded_history(job: Context) -> History:

@@ -44,18 +44,24 @@ class _NoTable(Exception):
 
 
 class LivePrices:
-    """One version of the `bid_prices` table: the latest when it was opened."""
+    """One version of the `bid_prices` table: by default the latest when it was opened."""
 
-    def __init__(self, location: str, storage_options: dict[str, str] | None = None) -> None:
-        self.location = location
+    def __init__(
+        self,
+        location: str,
+        storage_options: dict[str, str] | None = None,
+        version: int | None = None,
+    ) -> None:
+        self.location, self._storage_options = location, storage_options
         path = local_path(location)
+        self.is_local = path is not None
         if path and not path.is_dir():
             raise _NoTable
         # delta-rs knows S3 by its own scheme, and not by Hadoop's.
         uri = path.absolute().as_uri() if path else re.sub(r"^s3[an]:", "s3:", location)
         with self._explained():
             try:
-                self._table = deltalake.DeltaTable(uri, storage_options=storage_options)
+                self._table = deltalake.DeltaTable(uri, version, storage_options)
             except TableNotFoundError:
                 raise _NoTable from None
             check_table_format(location, self._table.metadata().configuration)
@@ -67,6 +73,13 @@ class LivePrices:
                 f"{location} has deletion vectors, which deltalake {deltalake.__version__} cannot "
                 "read reliably. Run `pip install --upgrade deltalake`."
             )
+
+    def beside(self, name: str, version: int | None = None) -> "LivePrices | None":
+        """A table of the same output, read in the same way. None if there is no such table."""
+        with suppress(_NoTable):
+            output = self.location.rpartition("/")[0]
+            return LivePrices(f"{output}/{name}", self._storage_options, version)
+        return None
 
     def stored(self, *columns: str) -> list[str]:
         """Those of the columns that the table has. One of an earlier release lacks some."""

@@ -1,6 +1,6 @@
 """The report of a backtest."""
 
-from ddbp_spark.report.page import Page
+from ddbp_spark.report.figures import PageWithFigures
 from ddbp_spark.results import RECORDED_DEMAND_ONLY, BacktestResult
 
 _LISTED = 25
@@ -17,7 +17,7 @@ _FORMATS = {
 
 
 def backtest_report(result: BacktestResult) -> str:
-    page, scores = Page("Backtest"), result.scores
+    page, scores = PageWithFigures("Backtest"), result.scores
     cutoff, scale = scores.iloc[0][["cutoff", "capacity_scale"]]
     page.text(
         f"First trained on departures before {cutoff}. Bookings made before then are on hand under "

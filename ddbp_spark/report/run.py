@@ -1,210 +1,144 @@
-"""The report of one run of the main job. It details the largest resources and sums up the rest."""
+"""The morning's report, of one publication. `docs/report.md` describes what it shows."""
 
 from dataclasses import dataclass
-from typing import Any
+from html import escape
 
 import numpy as np
 import pandas as pd
 
 from ddbp_spark.core.arrays import Array
-from ddbp_spark.core.matrix import interpolate
-from ddbp_spark.report.page import COLOURS, Page
+from ddbp_spark.errors import a_few, redact
+from ddbp_spark.report import checks, scorecard
+from ddbp_spark.report.interactive import InteractivePage, as_text
+from ddbp_spark.report.page import asset
 from ddbp_spark.results import RunResult
+from ddbp_spark.review.attention import AHEAD, BEHIND, HELD, KINDS, MOVE, SELL_OUT, Item
+from ddbp_spark.review.pace import CURVE_DAYS
+from ddbp_spark.review.scorecard import Scorecard
 
-_LISTED = 10
-_HELD_LISTED = 500
+_MOST_OF_A_KIND = {HELD: 500, SELL_OUT: 50, AHEAD: 50, BEHIND: 50, MOVE: 50}
+_LABELS = {
+    HELD: "Held",
+    SELL_OUT: "Likely sell-out",
+    AHEAD: "Far ahead",
+    BEHIND: "Far behind",
+    MOVE: "Large move",
+}
 
 
 @dataclass(frozen=True)
-class RunData:
-    resources: pd.DataFrame  # by falling revenue: departures, load_factor, sold_out, closed_at
-    calendar: pd.DataFrame  # resource, dimension, departure, mean_bid_price
-    moves: pd.DataFrame | None  # None on the first run
-    matrices: pd.DataFrame  # rows of bid_prices, for one date of each of a few resources
-    observations: pd.DataFrame  # a sample, for the same resources
+class Morning:
+    today: int
+    series: pd.DataFrame  # rows of `series.SCHEMA`
+    scorecard: Scorecard | None
+    losses: list[dict[str, float]]  # of tonight's training, if there was one
+    calibration: Array | None  # of the chance to show, if the prices allow for cancellations
 
 
-def run_report(
-    result: RunResult,
-    data: RunData,
-    losses: list[dict[str, float]],
-    calibration: Array | None = None,
-) -> str:
-    """`calibration` is that of the chance to show, if the prices allow for cancellations."""
-    page = Page("Bid prices")
-    page.tiles(
-        {
-            "resources": f"{len(data.resources):,}",
-            "past departures": f"{data.resources['departures'].sum():,}",
-            "departures priced": f"{result.published:,}",
-            "model version": str(result.model_version),
-        }
+def run_report(result: RunResult, morning: Morning) -> str:
+    series = morning.series.sort_values(
+        ["revenue", "resource", "dimension"], ascending=[False, True, False], ignore_index=True
     )
-    _held(page, result.held)
-    _curves(page, data)
-    _calendar(page, data)
-    _moves(page, data.moves)
-    _validation(page, result, losses)
-    if calibration is not None:
-        _survival(page, calibration)
-    _quality(page, result)
-    _sellouts(page, data.resources)
-    return page.html()
-
-
-def _held(page: Page, held: dict[str, str]) -> None:
-    if not held:
-        return
-    page.heading("Held")
+    page = InteractivePage(f"Bid prices on {np.datetime64(morning.today, 'D')}")
     page.text(
-        f"{len(held):,} resources keep their last good history and prices. Mend their feed or "
-        "settings, or if the change is real, run once with --accept.",
-        note=True,
+        f"{result.published:,} departures priced, of {series['resource'].nunique():,} resources, "
+        f"by model version {result.model_version}."
     )
-    page.table(pd.DataFrame(held.items(), columns=["resource", "why"]).head(_HELD_LISTED))
+    _attention(page, result, series)
+    page.heading("Find a departure")
+    page.markup(asset("finder.html"))
+    _left_out(page, series)
+    scorecard.add(page, morning.scorecard, morning.today)
+    checks.add_validation(page, result, morning.losses)
+    if morning.calibration is not None:
+        checks.add_calibration(page, morning.calibration)
+    checks.add_quality(page, result)
+    checks.add_sellouts(page, series)
 
-
-def _positions(row: Any, count: int) -> Array:
-    return np.arange(1, count + 1) if row.bucket_edges is None else row.bucket_edges[:count]
-
-
-def _label(resource: object, dimension: object) -> str:
-    return str(resource)[:40] + ("" if dimension == "units" else f" ({dimension})")
-
-
-def _curves(page: Page, data: RunData) -> None:
-    groups = list(data.matrices.groupby(["resource", "dimension"]))
-    if not groups:
-        return
-    page.heading(
-        "Curves and heat maps",
-        "The resources with the most revenue, on their last priced date. Dots are a sample of past "
-        "departures' observations, of any season, and lines are the published bid prices.",
-    )
-    with page.figure(
-        "Bid prices over observations, and by capacity and time", len(groups), 2, 2.6
-    ) as axes:
-        for (left, right), ((resource, dimension), rows) in zip(axes, groups, strict=True):
-            rows = rows.sort_values("lead_time", ascending=False)
-            lead_times, values = rows["lead_time"].to_numpy(), np.stack(rows["bid_prices"].tolist())
-            units = _positions(rows.iloc[0], values.shape[1])
-            past = data.observations
-            past = past[(past["resource"] == resource) & (past["dimension"] == dimension)]
-            dcps = np.unique(past["lead_time"][past["lead_time"] <= lead_times[0]])[::-1]
-            for colour, dcp in zip(
-                COLOURS, np.unique(dcps[:: max(-(-len(dcps) // 3), 1)])[::-1], strict=False
-            ):
-                seen = list(past[past["lead_time"] == dcp].itertuples())
-                x = np.concatenate([_positions(row, len(row.prices)) for row in seen])
-                y = np.concatenate([row.prices for row in seen])
-                step = len(x) // 8000 + 1
-                left.plot(x[::step], y[::step], ".", color=colour, alpha=0.12, markersize=2)
-                curve = interpolate(values, lead_times, np.array([dcp]))[0]
-                left.plot(units, curve, color=colour, linewidth=2, label=f"lead time {dcp}")
-            title = f"{_label(resource, dimension)}, {rows['departure'].iloc[0]}"
-            left.set(title=title, xlabel="remaining capacity", ylabel="bid price")
-            left.set_ylim(0, 1.5 * values.max() or 1)
-            if len(dcps):
-                left.legend()
-            times = np.linspace(0, max(lead_times[0], 1), 120)
-            image = right.imshow(
-                interpolate(values, lead_times, times).T[
-                    np.searchsorted(units, np.linspace(0, units[-1], 200))
-                ],
-                origin="lower",
-                aspect="auto",
-                extent=(0, times[-1], 0, units[-1]),
-            )
-            right.set(xlabel="lead time", ylabel="remaining capacity", xlim=(times[-1], 0))
-            right.figure.colorbar(image, label="bid price")
-
-
-def _calendar(page: Page, data: RunData) -> None:
-    if data.calendar.empty:
-        return
-    table = data.calendar.pivot_table("mean_bid_price", ["resource", "dimension"], "departure")
-    dates = pd.date_range(table.columns.min(), table.columns.max())
-    table = table.reindex(columns=dates.date)
-    page.heading(
-        "Calendar",
-        "The mean bid price of each departure's capacity, at today's lead time, as a share of "
-        f"the resource's highest. Shown for {table.index.get_level_values(0).nunique()} of "
-        f"{len(data.resources):,} resources.",
-    )
-    with page.figure("Bid prices by resource and date", height=1 + 0.22 * len(table)) as axes:
-        axis = axes[0, 0]
-        shares = table.div(table.max(axis=1).replace(0, 1), axis=0)
-        image = axis.imshow(shares, aspect="auto", interpolation="nearest", vmin=0, vmax=1)
-        axis.set_yticks(range(len(table)), [_label(*each) for each in table.index])
-        ticks = np.unique(np.linspace(0, len(dates) - 1, 8).astype(int))
-        axis.set_xticks(ticks, dates[ticks].strftime("%Y-%m-%d"))
-        axis.figure.colorbar(image)
-
-
-def _moves(page: Page, moves: pd.DataFrame | None) -> None:
-    page.heading("Largest moves since the last run")
-    if moves is None or moves.empty:
-        page.text("This is the first publication." if moves is None else "No bid price moved.")
-        return
-    page.text("Each resource's largest change in a departure's mean bid price, at equal lead time.")
-    page.table(moves.drop(columns="size").assign(change=moves["now"] - moves["before"]))
-
-
-def _validation(page: Page, result: RunResult, losses: list[dict[str, float]]) -> None:
-    page.heading("Validation")
-    if result.validation_error is None:
-        page.text("This run has no validation of its own: it did not train, or had only one date.")
-        return
-    page.tiles(
+    scores = scorecard.by_series(morning.scorecard)
+    listed = [
         {
-            f"error of {result.model_kind}": f"{result.validation_error:.4f}",
-            "error of the mean baseline": f"{result.baseline_error:.4f}",
+            "name": _name(row.resource, row.dimension),
+            "held": redact(result.held.get(str(row.resource), "")),
+            "score": scores.get((row.resource, row.dimension)),
+            "sheet": as_text(row.sheet),
         }
-    )
-    page.text(
-        "The root mean squared error on the latest departures, as a share of the fare level. "
-        f"Features: {', '.join(result.features or ['none'])}. The model is {result.gate}."
-    )
-    if losses:
-        with page.figure("Loss by epoch", height=2.4) as axes:
-            for name, curve in pd.DataFrame(losses, range(1, len(losses) + 1)).items():
-                axes[0, 0].plot(curve, label=str(name).replace("_", " "))
-            axes[0, 0].set(xlabel="epoch", ylabel="mean squared error")
-            axes[0, 0].legend()
+        for row in series.itertuples()
+    ]
+    kinds = [{"kind": kind, "label": _LABELS[kind]} for kind in KINDS]
+    return page.html_with({"series": listed, "kinds": kinds, "curveDays": CURVE_DAYS})
 
 
-def _survival(page: Page, calibration: Array) -> None:
-    page.heading(
-        "Cancellations: calibration",
-        "The chance to show was learnt again without the latest dates, and is set against what "
-        "their bookings did. A booking counts once for each lead time at which it was checked. "
-        "Points above the line showed more often than expected, which risks denied service.",
-    )
-    if not len(calibration):
-        page.text("The history has too few dates to hold any out.")
-        return
-    table = pd.DataFrame(calibration, columns=["units", "expected to show", "showed"])
-    with page.figure("The share that showed, against the share expected", height=2.8) as axes:
-        axes[0, 0].plot([0, 1], [0, 1], color="grey", linewidth=1)
-        sizes = 10 + 200 * table["units"] / table["units"].max()
-        axes[0, 0].scatter(table["expected to show"], table["showed"], sizes, color=COLOURS[0])
-        axes[0, 0].set(xlabel="expected to show", ylabel="showed")
-    page.table(table, {"units": ",.0f", "expected to show": ".1%", "showed": ".1%"})
+def _name(resource: object, dimension: object) -> str:
+    return str(resource) + ("" if dimension == "units" else f" ({dimension})")
 
 
-def _quality(page: Page, result: RunResult) -> None:
-    page.heading("Data quality", f"{result.rows or 'This run read no bookings'}.")
-    if result.rows and result.rows.reasons:
-        page.table(pd.DataFrame(result.rows.reasons.items(), columns=["reason", "rows"]))
-    for note in result.notes:
+def _attention(page: InteractivePage, result: RunResult, series: pd.DataFrame) -> None:
+    page.heading("Needs attention")
+    if result.held:
+        page.text(
+            f"{len(result.held):,} resources keep their last good history and prices. Mend their "
+            "feed or settings, or if the change is real, run once with --accept.",
+            note=True,
+        )
+    items = _ranked_items(result.held, series)
+    if len(items):
+        page.markup('<div id="kinds" class="choices"></div><ol id="attention">')
+        for item in items.itertuples():
+            page.markup(_as_line(item))
+        page.markup('</ol><button id="more" hidden></button>')
+    else:
+        page.text("No resource is held, and no departure stands out.")
+    booked = series.groupby("resource")["held"].sum()
+    notes = list(result.notes)
+    if unbooked := sorted(booked.index[booked == 0]):
+        notes.append(
+            f"{a_few(unbooked)}: no booking is on hand for any date, so the pace is not judged. "
+            "If there are some, put the departures on sale in the export."
+        )
+    for note in notes:
         page.text(note, note=True)
 
 
-def _sellouts(page: Page, resources: pd.DataFrame) -> None:
-    full = resources[resources["sold_out"] > 0].sort_values("sold_out", ascending=False)
-    count = (full["sold_out"] * full["departures"]).sum()
-    page.heading("Sell-outs", f"{count:,.0f} past departures of {len(full):,} resources sold out.")
-    if len(full):
-        names = {"closed_at": "mean lead time when full"}
-        shown = full.head(_LISTED).drop(columns="revenue").rename(columns=names)
-        page.table(shown, {"load_factor": ".0%", "sold_out": ".0%"})
+def _ranked_items(held: dict[str, str], series: pd.DataFrame) -> pd.DataFrame:
+    """Items by falling stake, each with a `name`, and its series' `place` if it has a sheet."""
+    rows = [
+        (place, _name(row.resource, row.dimension), *Item(**item))
+        for place, row in enumerate(series.itertuples())
+        if row.resource not in held  # its state is of an earlier night
+        for item in row.items
+    ]
+    to_come = series.groupby("resource")["revenue_to_come"].sum()
+    first_place = series.reset_index().groupby("resource")["index"].min()
+    rows += [
+        (first_place.get(name), name, *Item(HELD, None, to_come.get(name, 0.0), redact(why)))
+        for name, why in held.items()
+    ]
+    items = pd.DataFrame(rows, columns=["place", "name", *Item._fields])
+    items = items.sort_values("stake", ascending=False, kind="stable")
+    return items[items.groupby("kind").cumcount() < items["kind"].map(_MOST_OF_A_KIND)]
+
+
+def _as_line(item: "pd.Series") -> str:
+    where, link = escape(item.name), ""
+    if pd.notna(item.day):
+        date = pd.Timestamp(int(item.day), unit="D")
+        where += f" <time>{date:%a %Y-%m-%d}</time>"
+        link = f' data-day="{item.day:.0f}"'
+    link += " disabled" if pd.isna(item.place) else f' data-series="{item.place:.0f}"'
+    return (
+        f'<li data-kind="{item.kind}"><span class="kind {item.kind}">{_LABELS[item.kind]}</span>'
+        f'<button class="where"{link}>{where}</button>'
+        f'<span class="why">{escape(item.text)}</span>'
+        f'<span class="stake"><b>{item.stake:,.0f}</b> at stake</span></li>'
+    )
+
+
+def _left_out(page: InteractivePage, series: pd.DataFrame) -> None:
+    everything, listed, charted = (series[n].sum() for n in ("departures", "listed", "charted"))
+    if charted < everything:
+        calendars = f", and the nearest {listed:,} are in the calendars" * int(listed < everything)
+        page.text(
+            f"To keep this file small, only each resource's nearest dates have charts: {charted:,} "
+            f"of {everything:,} departures{calendars}. `ddbp explain` covers every one."
+        )

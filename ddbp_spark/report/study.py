@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.report.page import COLOURS, Page
+from ddbp_spark.report.figures import PageWithFigures
+from ddbp_spark.report.page import COLOURS
 from ddbp_spark.results import TuneResult
 
 _COLOUR = dict(zip(("paper", "misspecified_dp", "feedback", "monotone"), COLOURS, strict=False))
@@ -24,7 +25,7 @@ _PUBLISHED = (
 def study_report(
     results: pd.DataFrame, summary: pd.DataFrame, appendix: pd.DataFrame, tuned: TuneResult | None
 ) -> str:
-    page = Page("Benchmarks")
+    page = PageWithFigures("Benchmarks")
     page.heading(
         "Summary",
         "In per cent. Gaps are in revenue: to the optimum, to hindsight for cargo, and for "
@@ -51,7 +52,7 @@ def study_report(
     return page.html()
 
 
-def _beside_the_paper(page: Page, summary: pd.DataFrame) -> None:
+def _beside_the_paper(page: PageWithFigures, summary: pd.DataFrame) -> None:
     ours = summary.set_index(["study", "policy"])
     rows = [
         (study, policy, figure, ours.loc[(study, policy), figure], published)
@@ -73,7 +74,7 @@ def _scatter(axis: Any, x: Any, y: Any, policy: str, degree: int, error: Any = N
         axis.plot(*np.polynomial.Polynomial.fit(x, y, degree).linspace(), color=colour)
 
 
-def _baseline(page: Page, results: pd.DataFrame) -> None:
+def _baseline(page: PageWithFigures, results: pd.DataFrame) -> None:
     rows = results[results["study"] == "baseline"]
     load = "optimal load factor, %"
     with page.figure("Figures 3, 5 and 6", 1, 3) as axes:
@@ -111,7 +112,7 @@ def _baseline(page: Page, results: pd.DataFrame) -> None:
         axes[0, -1].legend()
 
 
-def _robustness(page: Page, rows: pd.DataFrame) -> None:
+def _robustness(page: PageWithFigures, rows: pd.DataFrame) -> None:
     rows = rows.assign(ratio=rows["lambda_test"] / rows["lambda_train"]).set_index("scenario")
     benchmark = rows[rows["policy"] == "misspecified_dp"]
     with page.figure("Figures 7 to 10", 2, 3) as axes:
@@ -145,7 +146,7 @@ def _robustness(page: Page, rows: pd.DataFrame) -> None:
         unused.set_axis_off()
 
 
-def _network(page: Page, rows: pd.DataFrame) -> None:
+def _network(page: PageWithFigures, rows: pd.DataFrame) -> None:
     page.heading(
         "Networks",
         "Revenue in per cent of the reference. The problems, and rev_LR, are from Topaloglu "
@@ -162,7 +163,7 @@ def _network(page: Page, rows: pd.DataFrame) -> None:
         page.table(again.reset_index())
 
 
-def _overbooking(page: Page, rows: pd.DataFrame) -> None:
+def _overbooking(page: PageWithFigures, rows: pd.DataFrame) -> None:
     page.heading(
         "Overbooking",
         "Means over the scenarios. Revenue is net of the cost of denials, and gaps are to the DP "

@@ -79,7 +79,7 @@ def test_gate_forced_publication_and_rollback(spark, tmp_path, tracking, kind, t
 
     forced = ddbp_spark.publish(config, spark, version=2)
     assert state(config) == ("2", "2", {"2"})
-    assert "largest change" in Path(forced.report).read_text()
+    assert "from model version 2 after 1" in Path(forced.report).read_text()
     ddbp_spark.rollback(config, spark)
     assert state(config) == ("2", "1", {"1"})
     assert stored(config, "bid_prices").equals(live)

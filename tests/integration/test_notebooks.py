@@ -21,7 +21,7 @@ def execute(spark, name, **widgets):
 
 def test_quick_start(spark, compiled, tmp_path):
     report, prices, quoted = execute(spark, "quick_start.py", folder=str(tmp_path))
-    assert "Curves and heat maps" in report
+    assert "Needs attention" in report
     assert prices.count() > 0
     assert [row.accept for row in quoted.collect()] == [True, True]
 

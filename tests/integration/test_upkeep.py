@@ -8,7 +8,7 @@ import pytest
 import ddbp_spark
 from ddbp_spark import BidPrices, DataError, GateError, Leg
 from ddbp_spark.pipeline.commands import vacuum
-from ddbp_spark.pipeline.steps import report_data
+from ddbp_spark.pipeline.steps import reporting, scoring
 from tests import nightly
 from tests.nightly import champion, export, let_time_pass, night, schedule, tonight
 from tests.support import stored
@@ -110,8 +110,9 @@ def test_catalog_tables_take_a_held_night_and_a_rollback(spark, tmp_path):
 
 
 @pytest.mark.long
-def test_a_report_that_fails_leaves_the_history_stored(spark, config, tmp_path, monkeypatch):
-    monkeypatch.setattr(report_data, "gather_run_data", lambda *_: 1 / 0)
+@pytest.mark.parametrize("stage", [(reporting, "review"), (scoring, "score_departures")])
+def test_a_report_that_fails_leaves_the_history_stored(spark, config, tmp_path, monkeypatch, stage):
+    monkeypatch.setattr(*stage, lambda *_: 1 / 0)
     later = tonight(tmp_path, 19)
     with pytest.raises(ZeroDivisionError):
         ddbp_spark.run(later, spark)

@@ -6,14 +6,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.perf import counts, in_memory, in_spark, measure, nights, training, whole_job
+from tests.perf import counts, in_memory, in_spark, measure, nights, report, training, whole_job
 
 DEFAULT = (
     *(in_memory.lookup, in_memory.scenario, training.training, in_spark.observations),
     *(whole_job.demo, whole_job.floor, nights.night),
 )
 ON_REQUEST = (
-    *(nights.scale, in_spark.study_cores, counts.counts),
+    *(nights.scale, report.report, in_spark.study_cores, counts.counts),
     *(whole_job.controls, whole_job.network, whole_job.skew, whole_job.one_core),
 )
 BENCHES = {each.__name__: each for each in DEFAULT + ON_REQUEST}

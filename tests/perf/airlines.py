@@ -18,10 +18,10 @@ _ON_SALE_DAYS, _DAYS_PER_FILE = 181, 15
 _LEGS_PER_RESOURCE = 25_000
 
 
-def _line(legs, **changes):
-    resources = legs // _LEGS_PER_RESOURCE
+def _line(legs, resources=None, **changes):
+    resources = resources or legs // _LEGS_PER_RESOURCE
     # Some bookings are turned away, so a few more are asked for.
-    return Airline(resources // 2, 1.05 * _LEGS_PER_RESOURCE / DAYS, **{"skew": 0.6} | changes)
+    return Airline(resources // 2, 1.05 * (legs / resources) / DAYS, **{"skew": 0.6} | changes)
 
 
 def _config(line, source, as_of, folder):
@@ -62,8 +62,8 @@ class LiveAirline:
     It has the settings that we recommend for a network.
     """
 
-    def __init__(self, folder, legs, cancelled_share=0.0):
-        self._line, self._cancelled_share = _line(legs), cancelled_share
+    def __init__(self, folder, legs, cancelled_share=0.0, resources=None):
+        self._line, self._cancelled_share = _line(legs, resources), cancelled_share
         self._folder, self.source, self.today = folder, folder / f"live-{legs}", PEAK
         for days in _periods(PEAK - DAYS, PEAK + _ON_SALE_DAYS):
             deltalake.write_deltalake(self.source, self._known(days), mode="append")

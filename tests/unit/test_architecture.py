@@ -30,6 +30,8 @@ LAYERS = [
     ["pipeline.sources"],
     ["pipeline.runtime"],
     ["report"],
+    ["explanation"],
+    ["review"],
     ["simulation"],
     ["backtest"],
     ["guards"],
@@ -38,7 +40,7 @@ LAYERS = [
     ["model"],
     ["config"],
     ["core"],
-    ["errors", "results", "understood", "progress"],
+    ["errors", "results", "explained", "understood", "progress"],
 ]
 
 

@@ -39,7 +39,7 @@ def config_with(**override):
 
 def priced(dimensions, held=0.0, **override):
     """The one row of each dimension."""
-    departure = {"resource": "A", "day": 5, "capacity": 8.0, "held": held}
+    departure = {"resource": "A", "day": 5, "capacity": 8.0, "held": held, "covariates": "{}"}
     future = [departure | {"dimension": each} for each in dimensions]
     grid = _Grid(TwoBuckets(dimensions), 0, config_with(**override))
     table = pa.Table.from_batches(grid.price_batches([pa.RecordBatch.from_pylist(future)]))

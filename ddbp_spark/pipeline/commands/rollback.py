@@ -17,14 +17,12 @@ from ddbp_spark.pipeline.runtime.tables import BID_PRICES, CONTROLS, CONTROLS_HI
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.controls import roll_controls_back
 from ddbp_spark.pipeline.steps.publications import (
-    OTHERS,
-    Publication,
-    Stacks,
     model_of,
     rollback_note,
     standing_publications,
 )
 from ddbp_spark.pipeline.steps.publishing import as_champion
+from ddbp_spark.prices.publications import OTHERS, Publication, Stacks
 from ddbp_spark.registry.version import Version
 
 _NOTHING_EARLIER = "There is no earlier publication to go back to."

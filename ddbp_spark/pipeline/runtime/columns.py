@@ -51,8 +51,11 @@ def day_in_sql(days: Collection[int]) -> str:
 
 def departure_in(days: Collection[int]) -> Column:
     """Whether the column `departure` is one of `days`, in a form by which Delta skips files."""
-    dates = ", ".join(map(sql_date, sorted(days)))
-    return F.expr(f"departure IN ({dates})" if days else "false")
+    return F.expr(departure_in_sql(days))
+
+
+def departure_in_sql(days: Collection[int]) -> str:
+    return f"departure IN ({', '.join(map(sql_date, sorted(days)))})" if days else "false"
 
 
 def sql_date(day: int) -> str:

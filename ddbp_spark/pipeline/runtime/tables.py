@@ -17,9 +17,9 @@ from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.prices.formats import FORMAT_PROPERTY, TABLE_FORMAT, check_table_format
 
 OBSERVATIONS, DEPARTURES = "observations", "departures"
-REJECTS, BID_PRICES = "rejects", "bid_prices"
+REJECTS, BID_PRICES, SCORECARD = "rejects", "bid_prices", "scorecard"
 BOOK, CONTROLS, CONTROLS_HISTORY = "book", "controls", "controls_history"
-JOB_TABLES = (REJECTS, OBSERVATIONS, DEPARTURES, BID_PRICES, CONTROLS, CONTROLS_HISTORY)
+JOB_TABLES = (REJECTS, OBSERVATIONS, DEPARTURES, BID_PRICES, CONTROLS, CONTROLS_HISTORY, SCORECARD)
 # Delta refuses to read a version older than the first of these, and in time forgets the commits
 # older than the second. A rollback must work after any pause, so for bid_prices they are endless.
 _FILE_RETENTION = "delta.deletedFileRetentionDuration"

@@ -20,11 +20,12 @@ from ddbp_spark.pipeline.sources.columns import (
 )
 from ddbp_spark.pipeline.stages.book import HELD
 from ddbp_spark.pipeline.stages.inherit import with_unlisted_heirs
+from ddbp_spark.review.pace import CURVE_DAYS
 
 _TOTALS = ("sold", "revenue", "bookings", "cancelled")
 _STORED = (
     *("covariates", "sold", "revenue", "sold_out", "last_booking_lead_time"),
-    *("bookings", "cancelled", "doubled", "left_out"),
+    *("bookings", "cancelled", "doubled", "left_out", "booking_curve"),
 )
 
 
@@ -75,7 +76,8 @@ def as_stored(departures: DataFrame, config: Config) -> DataFrame:
     counted = [name for name in (*HELD, "held_on") if name in departures.columns]
     described = with_covariates_as_json(departures, config)
     stored = described.select(*KEYS, *CAPACITIES, *_STORED, *counted)
-    return stored.withColumn("proration", F.lit(config.proration))
+    curve = F.coalesce("booking_curve", F.array_repeat(F.lit(0).cast("float"), len(CURVE_DAYS)))
+    return stored.withColumns({"booking_curve": curve, "proration": F.lit(config.proration)})
 
 
 def scaled(departures: DataFrame, scale: float, dimensions: list[str]) -> DataFrame:

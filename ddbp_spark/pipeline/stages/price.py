@@ -24,7 +24,8 @@ _RESULT = (
     "resource string, departure date, lead_time int, bid_prices array<double>, dimension string, "
     "capacity double, bucket_edges array<double>, mean_bid_price double, new_resource boolean, "
     "override string, base_bid_price double, overbooking_prices array<double>, held double, "
-    "expected_shows double, authorised double, next_bid_price double"
+    "expected_shows double, authorised double, next_bid_price double, "
+    "shows_variance double, covariates string"
 )
 
 
@@ -93,6 +94,7 @@ class _Grid:
         past_capacity, values = np.split(surface[wanted], [beyond], axis=1)
         stored_edges = pa.array([None if dimension == UNITS else edges], pa.list_(pa.float64()))
         next_price = self._next_price(departures, surface, edges)
+        expected_shows, shows_variance = self._shows(departures)
         columns = {
             "resource": pa.array(departures["resource"].to_numpy()).take(owner),
             "departure": pa.array(departures["day"].to_numpy(np.int32)[owner], pa.date32()),
@@ -107,9 +109,11 @@ class _Grid:
             "base_bid_price": base_mean[wanted],
             "overbooking_prices": _as_lists(past_capacity[:, ::-1]),
             "held": departures["held"].to_numpy()[owner],
-            "expected_shows": self._expected_shows(departures)[owner],
+            "expected_shows": expected_shows[owner],
             "authorised": np.full(len(owner), capacity + beyond),
             "next_bid_price": pa.array(next_price[owner], mask=np.isinf(next_price[owner])),
+            "shows_variance": shows_variance[owner],
+            "covariates": pa.array(departures["covariates"].to_numpy(), pa.string()).take(owner),
         }
         return pa.RecordBatch.from_pydict(columns)
 
@@ -154,17 +158,18 @@ class _Grid:
         price = by_lead_time[each, below] * below_weight + by_lead_time[each, above] * above_weight
         return np.where(fits(capacity + beyond, held), np.inf, price)
 
-    def _expected_shows(self, departures: pd.DataFrame) -> Array:
+    def _shows(self, departures: pd.DataFrame) -> tuple[Array, Array]:
+        """The mean and the variance of the units held that will show."""
         held = departures["held"].to_numpy()
         if self.model.allowance is None:
-            return held
-        in_book, expected, _ = self.model.allowance.book.figures_of(departures).T
+            return held, np.zeros(len(held))
+        in_book, expected, variance = self.model.allowance.book.figures_of(departures).T
         if (in_book != held).any():
             raise DataError(
                 "The `book` and `departures` tables are of different runs, so nothing was "
                 "published. Run `ddbp observe` with this config, or `ddbp run`."
             )
-        return expected
+        return expected, variance
 
 
 def _as_lists(rows: Array) -> pa.ListArray:

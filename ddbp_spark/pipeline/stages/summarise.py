@@ -12,6 +12,7 @@ from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_colu
 from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, to_legs
+from ddbp_spark.review.pace import CURVE_DAYS
 
 
 class Summary(NamedTuple):
@@ -84,6 +85,7 @@ def _booked(
         F.sum(F.when(stands | (F.col("cancel_lead") == 0), amount)).alias("at_departure"),
         # Equal hashes cancel out in pairs.
         (F.bit_xor(F.when(stands, F.xxhash64(*demand_columns(dimensions)))) == 0).alias("doubled"),
+        _booking_curve(config, dimensions),
         F.sum(amount).alias("ever_booked"),  # the cancelled ones too
         F.round(F.sum(F.when(stands, revenue)), 2).alias("revenue"),
         F.min(lead_time).alias("last_booking_lead_time"),
@@ -97,6 +99,18 @@ def _booked(
         *also,
     )
     return totals.withColumn("day", day_number())
+
+
+def _booking_curve(config: Config, dimensions: list[str]) -> Column:
+    """The amount held at the start of each of the CURVE_DAYS before departure."""
+    amount = "quantity" if dimensions == ["units"] else dimensions[0]
+    # In hours, the time of day of a departure is not known here. It may be the last hour.
+    starts = ((days + 1) * config.units_per_day - 1 for days in CURVE_DAYS)
+    held = (
+        f"sum(if(lead_time > {start} AND coalesce(cancel_lead, 0) <= {start}, {amount}, 0))"
+        for start in starts
+    )
+    return F.expr(f"CAST(array({', '.join(held)}) AS array<float>) AS booking_curve")
 
 
 def _of_latest_booking(capacity: str) -> Column:

@@ -1,70 +1,55 @@
 """Writes a report beside the tables, and logs it to MLflow."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ddbp_spark import progress
-from ddbp_spark.model.estimator import Estimator
+from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.aside import meanwhile
-from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS
+from ddbp_spark.pipeline.runtime.collecting import collect_arrow
+from ddbp_spark.pipeline.runtime.tables import DEPARTURES, SCORECARD
+from ddbp_spark.pipeline.sources.columns import in_scope
+from ddbp_spark.pipeline.stages.review import review
+from ddbp_spark.pipeline.stages.score import sum_scores
 from ddbp_spark.pipeline.steps.context import Context
-from ddbp_spark.pipeline.steps.observing import Observed
+from ddbp_spark.pipeline.steps.pricing import Priced
 from ddbp_spark.pipeline.steps.publishing import Published
+from ddbp_spark.report.run import Morning, run_report
+from ddbp_spark.report.sheets import Budget
+from ddbp_spark.review.scorecard import Scorecard
 
 if TYPE_CHECKING:
     from ddbp_spark.registry.tracking import Tracker
 
 
-@contextmanager
-def reporting(
-    job: Context,
-    model: Estimator,
-    published: Published,
-    observed: Observed | None = None,
-    losses: Sequence[dict[str, float]] = (),
-) -> Iterator[None]:
-    """Write the report of a publication. It is drawn beside the block, which may store the history
-    that was `observed`: by then it has read all that it needs. The block runs even if it fails."""
-    try:
-        draw = _gather(job, model, published, observed, losses)
-    except Exception:
-        yield
-        raise
-    # Drawing changes the process's warning filters. This restores them, whichever thread is last.
-    with warnings.catch_warnings(), meanwhile(draw) as html:
-        yield
-    folder = job.tables.folder
-    job.result.report = deliver(html.result(), "report.html", folder, job.registry, job.run_id)
-
-
-def _gather(
-    job: Context,
-    model: Estimator,
-    published: Published,
-    observed: Observed | None,
-    losses: Sequence[dict[str, float]],
-) -> Callable[[], str]:
-    """Read what the report shows. Returns what draws it, with no more use of Spark."""
-    # These import matplotlib, which takes seconds that `observe` and `train` need not spend.
-    from ddbp_spark.pipeline.steps.report_data import gather_run_data
-    from ddbp_spark.report.run import run_report
-
-    departures = observed.departures if observed else job.tables.read(DEPARTURES)
-    observations = observed.observations if observed else job.tables.read(OBSERVATIONS)
+def write_report(
+    job: Context, priced: Priced, published: Published, losses: Sequence[dict[str, float]] = ()
+) -> None:
+    """Of a publication, once the history is stored. The scorecard's metrics are logged too."""
+    config, model = job.config, priced.model
+    today = int(day_numbers([config.as_of])[0])
+    dimensions = len({dimension for _, dimension in model.scaling.series})
+    resources = len(priced.departures.keys() | job.holds.resources)
+    size = dimensions * sum(priced.departures.values())
+    budget = Budget.of(dimensions * resources, size)
     with progress.stage("Writing the report"):
-        data = gather_run_data(departures, observations, *published, job.config)
-    calibration = model.allowance.calibration if model.allowance else None
-    return partial(run_report, job.result, data, list(losses), calibration)
+        with meanwhile(lambda: _scorecard(job)) as summed:
+            rows = review(*published, job.tables.read(DEPARTURES), size, budget, config)
+            series = collect_arrow(rows, "resource").to_pandas()
+        if scorecard := summed.result():
+            job.registry.log(job.run_id, metrics=scorecard.metrics(today))
+        calibration = model.allowance.calibration if model.allowance else None
+        html = run_report(job.result, Morning(today, series, scorecard, list(losses), calibration))
+        folder = job.tables.folder
+        job.result.report = deliver(html, "report.html", folder, job.registry, job.run_id)
 
 
-def write_report(job: Context, model: Estimator, published: Published) -> None:
-    """Of a publication from the stored history."""
-    with reporting(job, model, published):
-        pass
+def _scorecard(job: Context) -> Scorecard | None:
+    if not job.tables.exists(SCORECARD):
+        return None
+    summed = sum_scores(in_scope(job.tables.read(SCORECARD), job.config))
+    return summed if len(summed.by_day) else None
 
 
 def deliver(

@@ -19,10 +19,8 @@ def imports(aside: Executor, command: str, config: Config, tracked: bool) -> Non
     """MLflow and torch take seconds each, which the JVM's start can hide."""
     if tracked:
         aside.submit(import_module, "ddbp_spark.registry.models")
-    if command == "run":
-        aside.submit(import_module, "ddbp_spark.report.run")
-        if config.model.retrain_every_days == 1:  # or else the run may not train
-            training(aside, config)
+    if command == "run" and config.model.retrain_every_days == 1:  # or else it may not train
+        training(aside, config)
 
 
 def training(aside: Executor, config: Config) -> None:
