@@ -24,6 +24,10 @@ _LABELS = {
     BEHIND: "Far behind",
     MOVE: "Large move",
 }
+_LEGEND = (
+    "A departure's likes are its resource's past departures on the same weekday, nearest in time "
+    "of year. At stake are the units in question times their fare, or times the move in price."
+)
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,7 @@ def _attention(page: InteractivePage, result: RunResult, series: pd.DataFrame) -
         for item in items.itertuples():
             page.markup(_as_line(item))
         page.markup('</ol><button id="more" hidden></button>')
+        page.markup(f'<p class="aside">{_LEGEND}</p>')
     else:
         page.text("No resource is held, and no departure stands out.")
     booked = series.groupby("resource")["held"].sum()

@@ -50,6 +50,12 @@ def test_covariates_changing_capacity_and_a_new_resource(spark, tmp_path):
     expected = np.where(table["route"] == "short", 100, 400) * (1 + table["holiday"])
     assert table["bid_prices"].str[0].tolist() == pytest.approx(expected.tolist(), rel=0.08)
 
+    for row in table.itertuples():
+        *_, covariates, _, last = ddbp_spark.explain(config, row.resource, row.departure).steps
+        assert (covariates.name, last.name) == ("covariates", "override")
+        assert f"holiday {row.holiday}" in covariates.detail
+        assert covariates.price == row.next_bid_price
+
     schedule.loc[len(days) - 1, "holiday"] = None
     schedule.to_csv(tmp_path / "schedule.csv", index=False)
     with pytest.raises(DataError, match=f"holiday for A on {days[-1]}"):
@@ -94,6 +100,14 @@ def test_cargo_revenue_is_counted_once_over_weight_and_volume(spark, tmp_path):
 
     scores = ddbp_spark.backtest(config, spark).scores.set_index("policy")["revenue"]
     assert set(scores["hindsight"]) == set(scores["first_come"]) == {3 * 2900}
+
+    for row in stored({"output": config.output}, "controls").itertuples():
+        explained = ddbp_spark.explain(config, "CX1", row.departure, dimension=row.dimension)
+        assert [explained.steps[0].price, explained.likes.mean] == pytest.approx([row.bid_price] * 2)
+    ddbp_spark.observe(config.model_copy(update={"as_of": AS_OF + dt.timedelta(2)}), spark)
+    flown = stored({"output": config.output}, "scorecard")
+    assert flown["sold"].tolist() == [6, 6, 1000, 1000]
+    assert flown.groupby("departure")["revenue"].sum().tolist() == pytest.approx([2900] * 2)
 
 
 def test_feedback_reaches_the_table_and_the_lookup(spark, tmp_path):

@@ -16,7 +16,7 @@ const library = unpack(data.library).then(code => {
 });
 
 // `x` and `y` are Plotly's axes, each with a `title` as plain text.
-async function draw(element, traces, x, y, more = {}) {
+async function draw(element, traces, x, y) {
   await library;
   const axis = ({ title, ...rest }) =>
     ({ title: { text: title, standoff: 6 }, automargin: true, zeroline: false, ...rest });
@@ -26,11 +26,10 @@ async function draw(element, traces, x, y, more = {}) {
     colorway: [BLUE, ORANGE, GREY],
     font: { family: "system-ui, sans-serif", size: 12 },
     margin: { l: 40, r: 10, t: 30, b: 40 },
-    legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
+    legend: { orientation: "h", y: 1.02, yanchor: "bottom", traceorder: "normal", font: { size: 11 } },
     hovermode: "x unified",
     // On a phone, a drag must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    ...more,
   };
   await Plotly.react(element, traces, layout, { displayModeBar: false, responsive: true });
 }

@@ -200,7 +200,7 @@ function moveInWords([before, ...steps]) {
 
 function likesInWords(day, weeks) {
   if (!weeks.length) return "It has no past departures to be compared with.";
-  return `Its likes: ${weeks.map(each => iso(day - Math.round(7 * each))).join(", ")}.`;
+  return `Its likes: ${weeks.map(each => iso(day - Math.round(7 * each))).join(", ")}. The band is their range.`;
 }
 
 function drawPace({ held, capacity, details }, daysLeft) {
@@ -209,15 +209,16 @@ function drawPace({ held, capacity, details }, daysLeft) {
   const passed = data.curveDays.map((day, point) => [day, details.own[point]]).filter(([, own]) => own !== null);
   const own = [...passed, [daysLeft, held]];
   const began = days.filter((_, point) => !details.highest[point] && !details.own[point]).at(-1) ?? days[0];
+  const first = 1.05 * Math.max(began, daysLeft, 7);
   const edge = { x: days, mode: "lines", line: { width: 0, color: GREY }, showlegend: false };
   draw(byId("pace"), [
     { ...edge, y: details.lowest, name: "lowest like" },
     { ...edge, y: details.highest, name: "highest like", fill: "tonexty", fillcolor: "rgba(107, 119, 133, 0.2)" },
     { x: days, y: details.median, name: "its likes", mode: "lines", line: { color: GREY } },
     { x: own.map(each => each[0]), y: own.map(each => each[1]), name: "this date", mode: "lines", line: { color: BLUE, width: 3 } },
+    capacityLine([first, -1], [capacity, capacity]),
     tonight(daysLeft, held),
-  ], { title: "days before departure", range: [1.05 * Math.max(began, daysLeft, 7), -1] }, { title: "held" },
-  { shapes: [dotted({ xref: "paper", x0: 0, x1: 1, y0: capacity, y1: capacity })] });
+  ], { title: "days before departure", range: [first, -1] }, { title: "held" });
 }
 
 function drawCurve({ held, capacity, price, details }) {
@@ -225,15 +226,19 @@ function drawCurve({ held, capacity, price, details }) {
   if (price !== null) points.push([held, price]);
   points.sort((a, b) => a[0] - b[0]);
   draw(byId("curve"), [
-    { x: points.map(each => each[0]), y: points.map(each => each[1]), name: "price of the next unit", mode: "lines" },
-    tonight(held, price ?? details.curve.at(-1)),
-  ], { title: "held", rangemode: "tozero" }, { title: "bid price" },
-  { shapes: [dotted({ yref: "paper", y0: 0, y1: 1, x0: capacity, x1: capacity })] });
+    { x: points.map(each => each[0]), y: points.map(each => each[1]), name: "next unit", mode: "lines" },
+    capacityLine([capacity, capacity], [0, points.at(-1)[1]]),
+    tonight(held, price ?? points.at(-1)[1]),
+  ], { title: "held", rangemode: "tozero" }, { title: "bid price" });
 }
 
-const tonight = (x, y) =>
-  ({ x: [x], y: [y], name: "tonight", mode: "markers", marker: { color: ORANGE, size: 10 }, cliponaxis: false, hoverinfo: "skip" });
-const dotted = line => ({ type: "line", line: { color: GREY, width: 1, dash: "dot" }, label: { text: "capacity", font: { size: 11, color: GREY }, textposition: "start", yanchor: "bottom" }, ...line });
+const tonight = (x, y) => ({
+  x: [x], y: [y], name: "tonight", mode: "markers", marker: { color: ORANGE, size: 10 },
+  cliponaxis: false, hoverinfo: "skip",
+});
+const capacityLine = (x, y) => ({
+  x, y, name: "capacity", mode: "lines", line: { color: GREY, width: 1, dash: "dot" }, hoverinfo: "skip",
+});
 
 // The start
 

@@ -79,7 +79,7 @@ def test_a_line_of_the_list_leads_to_its_departure(page):
     assert trace(page, "pace", "tonight") == {12: 95}
     assert trace(page, "pace", "its likes").items() >= {14: 50, 0: 78, -1: 80}.items()
     assert trace(page, "curve", "tonight") == {95: 123.5}
-    curve = trace(page, "curve", "price of the next unit")
+    curve = trace(page, "curve", "next unit")
     assert [*curve.values()] == pytest.approx([1.3 * held for held in curve], abs=0.51)
 
 
