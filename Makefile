@@ -3,14 +3,22 @@ BIN := .venv/bin
 READY := .venv/.ready
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: demo test quick lint bench results trials long released nights kills deploys cluster oldest
+.PHONY: demo test quick lint docs browser bench results trials long released nights kills deploys cluster oldest
 
 demo: $(READY)
 	$(BIN)/ddbp demo
 
 # Two processes, since a small Spark job spends most of its time planning on one core.
-test: $(READY)
+test: browser
 	$(BIN)/pytest -n 2 --dist loadfile -m "not long"
+
+# For the report's tests, which skip if there is none and none can be had.
+browser: $(READY)
+	command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| $(BIN)/playwright install chromium || true
+
+docs: $(READY)
+	$(BIN)/mkdocs build
 
 # The short loop: lint, the unit tests, and one small job through Spark.
 quick: lint
@@ -69,6 +77,6 @@ oldest: $(READY)
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode -c constraints.txt -e ".[spark,dev]" \
-		|| $(BIN)/python -m pip install -c constraints.txt -e ".[spark,dev]"
+	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode -c constraints.txt -e ".[spark,dev,docs]" \
+		|| $(BIN)/python -m pip install -c constraints.txt -e ".[spark,dev,docs]"
 	touch $@
