@@ -18,7 +18,7 @@ browser: $(READY)
 		|| $(BIN)/playwright install chromium || true
 
 docs: $(READY)
-	$(BIN)/mkdocs build
+	$(BIN)/zensical build --clean --strict
 
 # The short loop: lint, the unit tests, and one small job through Spark.
 quick: lint

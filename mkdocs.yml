@@ -1,10 +1,8 @@
+# Zensical builds the site from this file: `make docs`.
 site_name: ddbp-spark
 site_dir: out/site
 use_directory_urls: false  # so that the site also opens from a folder
-strict: true
-validation: {anchors: warn, omitted_files: warn}
 theme:
-  name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 plugins:

@@ -36,7 +36,8 @@ class Support:
         low: The worth that a tenth of them are below.
         median: The worth that half of them are below.
         high: The worth that a tenth of them are above.
-        restored_share: The share of their demand that was restored, and never sold.
+        restored_share: Of their best demand from that lead time on, up to their capacity, the share
+            that was restored and never sold. For cargo, that of the buckets with any such demand.
         worth: Its worth on each of their dates.
 
     Example:
@@ -51,12 +52,6 @@ class Support:
     high: float
     restored_share: float
     worth: dict[dt.date, float]
-
-    def __str__(self) -> str:
-        return (
-            f"{_money(self.mean)} on average, and {_money(self.low)} to {_money(self.high)} on "
-            f"eight in ten; {self.restored_share:.1%} of their demand was restored"
-        )
 
 
 @dataclass(frozen=True)
@@ -99,7 +94,8 @@ class Explanation:
         closed: Whether no more may be held.
         model_version: The registered version that gave it.
         steps: From the resource's base to `bid_price`. Their changes add up to it.
-        support: All the resource's observed departures. None if it has none.
+        support: The resource's observed departures that were large enough to have that unit. None
+            if there are none.
         likes: Those on the same weekday, and nearest in time of year.
         change: Since the publication before. None if that had no price for the departure.
         notes: What limits the explanation, if anything does.
@@ -129,33 +125,38 @@ class Explanation:
         of = "" if self.dimension == "units" else f", per unit of {self.dimension}"
         lines = [
             f"{self.resource} on {self.departure:%A} {self.departure}: "
-            + ("closed" if self.closed else f"bid price {_money(self.bid_price)}{of}"),
+            + ("closed" if self.closed else f"bid price {self._money(self.bid_price)}{of}"),
             f"{self.held:,g} of {self.capacity:,g} held at lead time {self.lead_time}, as of "
             f"{self.as_of}, by model version {self.model_version}",
             "\nThe steps to the price",
-            *map(_as_line, self.steps),
+            *map(self._step_line, self.steps),
             "\nWhat this unit was worth on past departures",
-            f"  All {self.support.departures:,}: {self.support}" if self.support else "  None.",
+            self._support_line("All {:,}", self.support) if self.support else "  None had it.",
         ]
         if self.likes:
-            lines.append(f"  Its {self.likes.departures} likes: {self.likes}")
-            lines += [f"    {d:%a} {d} {_money(w):>10}" for d, w in self.likes.worth.items()]
+            lines.append(self._support_line("Its {} likes", self.likes))
+            lines += [f"    {d:%a} {d} {self._money(w):>10}" for d, w in self.likes.worth.items()]
         lines.append("\nSince the last publication")
         if before := self.change:
             was = Step(str(before.as_of), math.nan, before.bid_price, f"{before.held:,g} held")
-            lines += map(_as_line, [was, *before.steps])
+            lines += map(self._step_line, [was, *before.steps])
         else:
             lines.append("  There is no earlier price to compare with.")
         return "\n".join([*lines, *(f"\nNote: {note}" for note in self.notes)])
 
+    def _step_line(self, step: Step) -> str:
+        has_change = step.change and math.isfinite(step.change) and step.name != "base"
+        change = self._money(step.change, "+") if has_change else ""
+        return f"  {step.name:<14}{change:>10}{self._money(step.price):>10}  {step.detail}"
 
-def _as_line(step: Step) -> str:
-    has_change = math.isfinite(step.change) and step.name != "base"
-    change = _money(step.change, "+") if has_change and step.change else ""
-    return f"  {step.name:<14}{change:>10}{_money(step.price):>10}  {step.detail}".rstrip()
+    def _support_line(self, title: str, past: Support) -> str:
+        mean, low, high = map(self._money, (past.mean, past.low, past.high))
+        return (
+            f"  {title.format(past.departures)}: {mean} on average, and {low} to {high} on eight "
+            f"in ten; {past.restored_share:.1%} of their best demand was restored"
+        )
 
-
-def _money(amount: float, sign: str = "") -> str:
-    if not math.isfinite(amount):
-        return "closed" if amount > 0 else ""
-    return format(amount, f"{sign},.{4 if 5e-5 <= abs(amount) < 0.1 else 2}f")
+    def _money(self, amount: float, sign: str = "") -> str:
+        if not math.isfinite(amount):
+            return "closed" if amount > 0 else ""
+        return format(amount, f"{sign},.{2 if self.dimension == 'units' else 4}f")

@@ -85,10 +85,11 @@ def _effects_in_turn(
 
     date = pd.Timestamp(state.day, unit="D")
     yield with_effect("weekday", features.weekday, date.day_name())
-    now = replace(now, calendar=no_peaks)
-    has_season = calendar.season.size or (features.harmonics and not features.bend)
+    has_peaks = bool({"peaks", "holidays"} & set(calendar.names))
+    now = replace(now, calendar=no_peaks if has_peaks else calendar)
+    has_season = not calendar.is_empty or (features.harmonics and not features.bend)
     yield with_effect("season", has_season, f"{date.day} {date.month_name()}")
-    if calendar.loadings.size:
+    if has_peaks:
         now = replace(now, calendar=calendar)
         yield "peaks", now, "recurring peaks and holidays"
     has_trend = features.trend or features.volume_trend or features.bend

@@ -8,13 +8,14 @@ import pandas as pd
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.config.predecessors import ancestors
+from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.matrix import bracket
 from ddbp_spark.explained import Support
 from ddbp_spark.explanation.stored import Stored
 from ddbp_spark.model.examples import UNITS, day_numbers
-from ddbp_spark.review.likes import RECENT_DAYS, likes_of
+from ddbp_spark.review.likes import LOOK_BACK_DAYS, likes_of
 
-_COLUMNS = ["resource", "departure", "lead_time", "prices", "completed", "bucket_edges"]
+_COLUMNS = ["resource", "departure", "lead_time", "capacity", "prices", "completed", "bucket_edges"]
 
 
 def find_support(
@@ -38,13 +39,16 @@ def find_support(
 
     left = state.capacity - state.expected_shows
     left = max(round(left), 1) if state.dimension == UNITS else left
+    rows = rows[fits(left, rows["capacity"])]  # a smaller departure never had that unit
+    if rows.empty:
+        return None, None
     weight = below_weight * (rows["lead_time"] == dcps[below])
     weight += above_weight * (rows["lead_time"] == dcps[above])
     figures = pd.DataFrame([_figures(row, left) for row in rows.itertuples()], rows.index)
     past = figures.mul(weight, axis=0).groupby(rows["departure"]).sum()
 
     days = day_numbers(past.index.to_series())
-    recent = np.flatnonzero(days >= state.day - state.days_left - RECENT_DAYS)
+    recent = np.flatnonzero(days >= state.day - state.days_left - LOOK_BACK_DAYS)
     likes = recent[likes_of(np.array([state.day]), days[recent])[0]]
     return _summary(past), _summary(past.iloc[likes]) if len(likes) else None
 
@@ -64,7 +68,7 @@ def _figures(row: Any, left: float) -> dict[str, float]:
     edges = np.arange(1, len(prices) + 1) if edges is None else edges[: len(prices)]
     sizes = np.diff(edges, prepend=0)
     return {
-        "worth": np.append(prices, 0)[np.searchsorted(edges, left)],
+        "worth": np.append(prices, 0)[np.searchsorted(edges, min(left, row.capacity))],
         "demand": sizes.sum(),
         "restored": 0 if row.completed is None else sizes @ row.completed.astype(bool),
     }

@@ -92,14 +92,14 @@ class Features:
         return np.hstack([*columns, self.encode_covariates(departures)])
 
     def without(self, effects: Collection[str], encoded: Array) -> Array:
-        """The encoding with some of the EFFECTS at their average: for the trends, mid-history."""
+        """The encoding with some of the EFFECTS at their average over the history."""
         widths = [TRENDS, 2 * self.harmonics, 7 * self.weekday, bool(self.capacity)]
         if self.bend:
             widths[:2] = TRENDS + widths[1], 0
         effect = np.repeat(EFFECTS, [*widths, encoded.shape[1] - sum(widths)])
         average = np.zeros(encoded.shape[1])
-        average[:TRENDS] = (self.last_day - self.first_day) / YEAR / 2
-        average[:TRENDS] *= [self.trend, self.volume_trend]
+        history = pd.DataFrame({"day": np.arange(self.first_day, self.last_day + 1)})
+        average[: TRENDS + 2 * self.harmonics] = self.calendar(history).mean(axis=0)
         return np.where(np.isin(effect, [*effects]), average, encoded)
 
     def encode_covariates(self, departures: pd.DataFrame) -> Array:

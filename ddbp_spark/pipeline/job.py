@@ -11,12 +11,17 @@ from ddbp_spark.pipeline.steps.feed_guard import guard_feed
 from ddbp_spark.pipeline.steps.history import History, read_history
 from ddbp_spark.pipeline.steps.holding import again_if_it_holds_more, conclude, stop_if_held
 from ddbp_spark.pipeline.steps.keeping import Keeper, record_train
-from ddbp_spark.pipeline.steps.observing import Observed, observe_history, store_history
+from ddbp_spark.pipeline.steps.observing import (
+    Observed,
+    observe_history,
+    store_history,
+    store_memos,
+)
 from ddbp_spark.pipeline.steps.price_guard import guard_prices, guard_unpublished_model
 from ddbp_spark.pipeline.steps.pricing import Priced, price_future, price_stored_future, stored_book
 from ddbp_spark.pipeline.steps.publishing import publish_prices, version_to_publish
 from ddbp_spark.pipeline.steps.reporting import write_report
-from ddbp_spark.pipeline.steps.scoring import scoring
+from ddbp_spark.pipeline.steps.scoring import update_scorecard
 from ddbp_spark.pipeline.steps.training import Challenger, register_challenger, train_challenger
 
 
@@ -39,10 +44,10 @@ def run(job: Context) -> None:
         # The history goes last: the others read from its tables, whose old versions Delta may hide.
         if challenger:
             challenger.pooled.store()
-        with publish_prices(job, version, priced) as published, scoring(job, observed):
-            store_history(job, observed)
+        with publish_prices(job, version, priced) as earlier:
+            _store(job, observed)
             keeper.record_run(version)
-        write_report(job, priced, published, challenger.fit.losses if challenger else [])
+        write_report(job, priced, earlier, challenger.fit.losses if challenger else [])
 
 
 def observe(job: Context) -> None:
@@ -50,8 +55,7 @@ def observe(job: Context) -> None:
     stop_if_held(job)
     observed = observe_history(job, history)
     conclude(job)
-    with scoring(job, observed):
-        store_history(job, observed)
+    _store(job, observed)
 
 
 def train(job: Context) -> None:
@@ -75,8 +79,8 @@ def publish(job: Context, number: str | None) -> None:
     priced = price_stored_future(job, version.estimator)
     guard_prices(job, priced, version)
     conclude(job, priced)
-    with publish_prices(job, version, priced) as published:
-        write_report(job, priced, published)
+    with publish_prices(job, version, priced) as earlier:
+        write_report(job, priced, earlier)
 
 
 def _guarded_history(job: Context) -> History:
@@ -84,6 +88,12 @@ def _guarded_history(job: Context) -> History:
     job.check_stores()
     guard_feed(job, history)
     return history
+
+
+def _store(job: Context, observed: Observed) -> None:
+    with meanwhile(lambda: update_scorecard(job, observed)):
+        store_history(job, observed)
+    store_memos(observed)
 
 
 def _work_out(

@@ -15,13 +15,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddbp_spark.prices.reader import LivePrices, selection
+from ddbp_spark.prices.reader import TableReader, selection
 
 AS_OF = "as_of"
 _COMMITS_SEARCHED = 100
 
 
-def read_dated(prices: LivePrices, columns: list[str], where: str) -> pa.Table:
+def read_dated(prices: TableReader, columns: list[str], where: str) -> pa.Table:
     """Some rows, with `as_of` after the `columns`. It is null where it cannot be known."""
     stored = prices.stored("run_id", AS_OF)
     rows = prices.read([*columns, *stored], where)
@@ -36,7 +36,7 @@ def oldest(dates: pa.Array | pa.ChunkedArray) -> dt.date | None:
     return pc.min(dates, skip_nulls=False).as_py()
 
 
-def _dates_from_notes(prices: LivePrices, rows: pa.Table, undated: pa.Array) -> pa.Array:
+def _dates_from_notes(prices: TableReader, rows: pa.Table, undated: pa.Array) -> pa.Array:
     """For each of the rows, the date of the publication that wrote its resource, or null."""
     dates_of_run = _publication_dates(prices.commits(_COMMITS_SEARCHED))
     if not dates_of_run:

@@ -43,8 +43,8 @@ class _NoTable(Exception):
     pass
 
 
-class LivePrices:
-    """One version of the `bid_prices` table: by default the latest when it was opened."""
+class TableReader:
+    """One version of a table of the job's: by default the latest when it was opened."""
 
     def __init__(
         self,
@@ -74,11 +74,11 @@ class LivePrices:
                 "read reliably. Run `pip install --upgrade deltalake`."
             )
 
-    def beside(self, name: str, version: int | None = None) -> "LivePrices | None":
-        """A table of the same output, read in the same way. None if there is no such table."""
+    def beside(self, name: str, version: int | None = None) -> "TableReader | None":
+        """Another table of the same output, or another version. None if there is no such table."""
         with suppress(_NoTable):
             output = self.location.rpartition("/")[0]
-            return LivePrices(f"{output}/{name}", self._storage_options, version)
+            return TableReader(f"{output}/{name}", self._storage_options, version)
         return None
 
     def stored(self, *columns: str) -> list[str]:
@@ -151,7 +151,7 @@ class LivePrices:
 
 def open_prices(
     output: str | os.PathLike[str], storage_options: dict[str, str] | None = None
-) -> LivePrices:
+) -> TableReader:
     """The live prices of a job's `output`, which may also be the table itself."""
     output = os.fspath(output)
     is_dotted_name = "." in output and table_name(output) and not os.path.exists(output)
@@ -163,7 +163,7 @@ def open_prices(
     places = [place.rstrip("/") for place in places_to_look(output)]
     for table in (place + below for place in places for below in ("/bid_prices", "")):
         with suppress(_NoTable):
-            return LivePrices(table, storage_options)
+            return TableReader(table, storage_options)
     raise DataError(f"There are no bid prices at {redact(places[0])}. Run `ddbp run` first.")
 
 

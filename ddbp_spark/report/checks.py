@@ -6,7 +6,7 @@ import pandas as pd
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.report.interactive import InteractivePage
 from ddbp_spark.results import RunResult
-from ddbp_spark.review.likes import RECENT_DAYS
+from ddbp_spark.review.likes import LOOK_BACK_DAYS
 
 _LISTED = 10
 
@@ -65,7 +65,7 @@ def add_sellouts(page: InteractivePage, series: pd.DataFrame) -> None:
     full = series[series["sold_out"] > 0]
     page.heading(
         "Past sell-outs",
-        f"In the last {RECENT_DAYS // 7} weeks, {full['sold_out'].sum():,} departures of "
+        f"In the last {LOOK_BACK_DAYS // 7} weeks, {full['sold_out'].sum():,} departures of "
         f"{len(full):,} resources sold out.",
     )
     if len(full):

@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 from html import escape
 
-import numpy as np
 import pandas as pd
 
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.errors import a_few, redact
+from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.report import checks, scorecard
 from ddbp_spark.report.interactive import InteractivePage, as_text
 from ddbp_spark.report.page import asset
 from ddbp_spark.results import RunResult
 from ddbp_spark.review.attention import AHEAD, BEHIND, HELD, KINDS, MOVE, SELL_OUT, Item
-from ddbp_spark.review.pace import CURVE_DAYS
 from ddbp_spark.review.scorecard import Scorecard
 
 _MOST_OF_A_KIND = {HELD: 500, SELL_OUT: 50, AHEAD: 50, BEHIND: 50, MOVE: 50}
@@ -43,7 +42,8 @@ def run_report(result: RunResult, morning: Morning) -> str:
     series = morning.series.sort_values(
         ["revenue", "resource", "dimension"], ascending=[False, True, False], ignore_index=True
     )
-    page = InteractivePage(f"Bid prices on {np.datetime64(morning.today, 'D')}")
+    today = pd.Timestamp(morning.today, unit="D")
+    page = InteractivePage(f"Bid prices on {today.day} {today.month_name()} {today.year}")
     page.text(
         f"{result.published:,} departures priced, of {series['resource'].nunique():,} resources, "
         f"by model version {result.model_version}."

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ddbp_spark.report.interactive import InteractivePage
-from ddbp_spark.review.scorecard import RECENT_DAYS, Scorecard, judged
+from ddbp_spark.review.scorecard import RECENT_DAYS, Scorecard
 
 _LISTED = 15
 _COLUMNS = {
@@ -18,7 +18,11 @@ _COLUMNS = {
     "bid_price_bias": "+.0%",
     "verdict": "",
 }
-_TITLES = {"bid_price_bias": "prices over worth", "verdict": "bid prices were"}
+_TITLES = {
+    "early_sell_outs": "early sell-outs",
+    "bid_price_bias": "prices over worth",
+    "verdict": "bid prices were",
+}
 
 
 def add(page: InteractivePage, scorecard: Scorecard | None, today: int) -> None:
@@ -32,11 +36,10 @@ def add(page: InteractivePage, scorecard: Scorecard | None, today: int) -> None:
         f"The departures that have flown since the prices went live, {first:%Y-%m-%d} to "
         f"{last:%Y-%m-%d}. Hindsight fills each with its best demand, refused requests included."
     )
-    if not whole["restored"].any():
+    if not (scorecard.sees_refusals and whole["restored"].any()):
         page.text(
-            "No refused demand was restored on these departures. Hindsight then sees only what was "
-            "sold, so it flatters the revenue, and makes the prices look too high. Set "
-            "sellout_correction, and leave availability on.",
+            "What the bid prices refused was not restored on these departures. Hindsight then "
+            "flatters the revenue, and the prices look higher beside the worth than they were.",
             note=True,
         )
     for dimension, figures in whole.iterrows():
@@ -47,7 +50,7 @@ def add(page: InteractivePage, scorecard: Scorecard | None, today: int) -> None:
     _table(page, periods.reset_index(), "period")
     _chart(page, scorecard)
     page.text("The resources that missed the most revenue:")
-    _table(page, judged(scorecard.by_resource).nlargest(_LISTED, "missed"), "resource")
+    _table(page, scorecard.resources().nlargest(_LISTED, "missed"), "resource")
 
 
 def by_series(scorecard: Scorecard | None) -> dict[tuple[Any, Any], str]:
@@ -59,7 +62,7 @@ def by_series(scorecard: Scorecard | None) -> dict[tuple[Any, Any], str]:
             f"{row.departures:,} flown since the prices went live: "
             f"{_share(row.share_of_hindsight, '.1%')} of hindsight. Bid prices: {row.verdict}."
         )
-        for row in judged(scorecard.by_resource).itertuples()
+        for row in scorecard.resources().itertuples()
     }
 
 

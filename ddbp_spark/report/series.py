@@ -1,6 +1,7 @@
 """All that the report needs of each resource and dimension. It is worked out on the executors."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from itertools import pairwise
 from typing import Any
 
@@ -10,14 +11,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddbp_spark.core.arrays import Array
+from ddbp_spark.model.examples import SERIES, UNITS
+from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.report.sheets import Budget, make_sheet
 from ddbp_spark.review.attention import largest_items, stakes
-from ddbp_spark.review.curves import SERIES, Curves
+from ddbp_spark.review.curves import Curves
 from ddbp_spark.review.moves import with_moves
-from ddbp_spark.review.pace import CURVE_DAYS, Pace, Past
+from ddbp_spark.review.pace import Pace, Past
 
 # The columns of `departures` that are needed, besides `day`.
-HISTORY = ["resource", "booking_curve", "sold", "revenue", "sold_out", "last_booking_lead_time"]
+HISTORY = ["resource", "booking_curve", "sold", "revenue", "bookings", "sold_out"]
+HISTORY += ["last_booking_lead_time"]
 _ITEM = pa.struct(
     {"kind": pa.string(), "day": pa.int32(), "stake": pa.float64(), "text": pa.string()}
 )
@@ -78,8 +82,10 @@ def _each_series(
         is_counted = dimension != "volume" or resource not in with_weight
         known = history.of(resource if is_counted else None)
         past = {name: values[known["day"] < today] for name, values in known.items()}
-        state = (own[name].to_numpy() for name in ("day", "days_left", "held", "capacity"))
-        pace = Pace(Past(past["day"], past["curve"], past["sold"], past["revenue"]), *state)
+        state = {name: own[name].to_numpy() for name in ("day", "days_left", "held", "capacity")}
+        has_curve = ~np.isnan(past["curve"][:, 0])  # the first release stored none
+        guides = Past(**{each.name: past[each.name][has_curve] for each in fields(Past)})
+        pace = Pace(guides, **state, is_cargo=dimension != UNITS)
         at_stake = stakes(own, pace)
         sheet = make_sheet(own, curves, pace, _curves_on(pace.day, known), at_stake, budget)
         full_at = past["last_booking_lead_time"][past["sold_out"]]

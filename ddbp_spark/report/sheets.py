@@ -15,10 +15,11 @@ import pandas as pd
 
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.model.examples import UNITS
+from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.review.attention import KINDS
 from ddbp_spark.review.curves import Curves
 from ddbp_spark.review.moves import CAUSES
-from ddbp_spark.review.pace import CURVE_DAYS, Pace
+from ddbp_spark.review.pace import Pace
 
 # In base64, and with the chart library and the rest of the page, this stays under 25 MB.
 _BYTES_IN_ALL = 15_500_000
@@ -63,7 +64,7 @@ def make_sheet(
     dates lose their details first, and then their place in the calendar.
     """
     count = len(departures)
-    charted = np.arange(min(count, budget.charted_days))
+    charted = np.flatnonzero(curves.is_priced[departures.index])  # the first few
     notes, override = _numbered(departures["override"])
     about = {"asOf": int(pace.day[0] - pace.days_left[0]), "overrides": notes}
     prices = _price_curves(departures, charted, curves, budget.points)
@@ -72,7 +73,10 @@ def make_sheet(
     )
     calendar = _calendar(departures, pace, at_stake, digits) | {"override": override}
     details = _details(departures, charted, pace, own_curve, digits)
-    details |= {"at": _rounded(prices["at"], 0), "curve": _rounded(prices["curve"], digits)}
+    details |= {
+        "at": _rounded(prices["at"], pace.digits),
+        "curve": _rounded(prices["curve"], digits),
+    }
 
     def pack(listed: int, charted: int) -> Sheet:
         parts = {"calendar": _first(listed, calendar), "details": _first(charted, details)}
@@ -98,10 +102,10 @@ def _calendar(
     return {
         "gap": np.diff(pace.day, prepend=0),  # from the departure before, or from 1970
         "price": _rounded(departures["bid_price"].to_numpy(), max(digits, 2)),  # null if closed
-        "held": _rounded(pace.held, 0),
-        "capacity": _rounded(pace.capacity, 0),
-        "usual": _rounded(pace.usual, 0),
-        "expected": _rounded(pace.expected, 0),
+        "held": _rounded(pace.held, pace.digits),
+        "capacity": _rounded(pace.capacity, pace.digits),
+        "usual": _rounded(pace.usual, pace.digits),
+        "expected": _rounded(pace.expected, pace.digits),
         "flags": np.asarray(flags),  # a bit for each of the KINDS
     }
 
@@ -115,12 +119,12 @@ def _details(
     move = np.column_stack([departures[name].to_numpy() for name in ("earlier_bid_price", *CAUSES)])
     return {
         "weeksToLikes": _rounded((pace.day[rows, None] - pace.past.day[pace.likes[rows]]) / 7, 2),
-        "lowest": _rounded(likes[:, 0], 0),
-        "median": _rounded(median, 0),
-        "highest": _rounded(likes[:, -1], 0),
-        "own": _rounded(np.where(has_passed, own_curve[rows], np.nan), 0),
-        "shows": _rounded(departures["expected_shows"].to_numpy()[rows], 0),
-        "authorised": _rounded(departures["authorised"].to_numpy()[rows], 0),
+        "lowest": _rounded(likes[:, 0], pace.digits),
+        "median": _rounded(median, pace.digits),
+        "highest": _rounded(likes[:, -1], pace.digits),
+        "own": _rounded(np.where(has_passed, own_curve[rows], np.nan), pace.digits),
+        "shows": _rounded(departures["expected_shows"].to_numpy()[rows], pace.digits),
+        "authorised": _rounded(departures["authorised"].to_numpy()[rows], pace.digits),
         "move": _rounded(move[rows], max(digits, 2)),
     }
 

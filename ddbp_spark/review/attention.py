@@ -35,7 +35,7 @@ def stakes(departures: pd.DataFrame, pace: Pace) -> dict[str, Array]:
         SELL_OUT: np.where(pace.will_sell_out, pace.turned_away * pace.fare, np.nan),
         AHEAD: np.where(pace.lead > 0, off_pace, np.nan),
         BEHIND: np.where(pace.lead < 0, off_pace, np.nan),
-        MOVE: np.where(move > _LARGE_MOVE * fare, move * to_come.clip(1), np.nan),
+        MOVE: np.where(move > _LARGE_MOVE * fare, move * to_come.clip(pace.usual_booking), np.nan),
     }
 
 
@@ -54,12 +54,17 @@ def largest_items(departures: pd.DataFrame, pace: Pace, at_stake: dict[str, Arra
 
 
 def _pace_text(kind: str, pace: Pace, place: int) -> str:
+    held, capacity, expected, usual = (
+        f"{each[place]:,.{pace.digits}f}"
+        for each in (pace.held, pace.capacity, pace.expected, pace.usual)
+    )
     days = pace.days_left[place]
-    state = f"{pace.held[place]:,.0f} of {pace.capacity[place]:,.0f} held"
-    state += f", {days} day{'s' * int(days != 1)} out"
-    if kind == SELL_OUT:
-        return f"{state}. At the pace of its likes, demand reaches {pace.expected[place]:,.0f}."
-    return f"{state}. Its likes held {pace.usual[place]:,.0f} by now."
+    state = f"{held} of {capacity} held, {days} day{'s' * int(days != 1)} out."
+    if kind != SELL_OUT:
+        return f"{state} Its likes held {usual} by now."
+    if pace.expected[place] > pace.capacity[place]:
+        return f"{state} At the pace of its likes, demand reaches {expected}."
+    return f"{state} Most of its likes would have filled it."
 
 
 def _move_text(row: Any) -> str:

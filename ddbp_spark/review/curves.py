@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array, run_starts, spans
 from ddbp_spark.core.lookup import PriceIndex
+from ddbp_spark.model.examples import SERIES
 from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES, whole_curves
 
-SERIES = ["resource", "dimension"]
 STATE = [
     *SERIES,
     *("departure", "as_of", "time_unit", "capacity", "held", "expected_shows", "authorised"),
@@ -36,11 +36,11 @@ class Curves:
 
         self._edges = rows["bucket_edges"].take(starts).combine_chunks()
         has_arrays = pc.greater(pc.list_value_length(rows["bid_prices"]), 0)
-        self._is_priced = has_arrays.take(starts).to_numpy()
-        self._place = np.cumsum(self._is_priced) - 1  # in the index
-        if self._is_priced.any():
+        self.is_priced = has_arrays.take(starts).to_numpy()
+        self._place = np.cumsum(self.is_priced) - 1  # in the index
+        if self.is_priced.any():
             priced = rows.filter(has_arrays)
-            counts = np.diff(starts, append=len(rows))[self._is_priced]
+            counts = np.diff(starts, append=len(rows))[self.is_priced]
             values, width, beyond = whole_curves(priced)
             first = np.cumsum(counts) - counts
             lead_times = priced["lead_time"].to_numpy()
@@ -53,7 +53,7 @@ class Curves:
         )
         is_closed = fits(authorised, held)
         prices = np.where(is_closed, np.inf, np.nan)
-        if (known := self._is_priced[slot] & ~is_closed).any():
+        if (known := self.is_priced[slot] & ~is_closed).any():
             column = self._column(slot[known], (capacity - held)[known])
             prices[known] = self._index.at(self._place[slot[known]], lead_time[known], column)
         return prices

@@ -6,7 +6,7 @@ from ddbp_spark.core.arrays import Array
 
 _WEEK, _YEAR = 7, 52 * 7
 LIKES = 8
-RECENT_DAYS = _YEAR + 4 * _WEEK  # likes are this recent: a year, and the weeks before its start
+LOOK_BACK_DAYS = _YEAR + 4 * _WEEK  # likes are this recent: a year, and the weeks before its start
 
 
 def likes_of(days: Array, past_days: Array) -> Array:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddbp_spark.review.curves import SERIES, Curves
+from ddbp_spark.model.examples import SERIES
+from ddbp_spark.review.curves import Curves
 
 CAUSES = ["time", "bookings", "prices"]
 _COMPARED = ["days_left", "held", "capacity", "model_version", "covariates", "override"]

@@ -7,11 +7,9 @@ import numpy as np
 
 from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array
+from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.review.likes import likes_of
 
-# A booking curve has the amount held at the start of each of these days before departure.
-# The `departures` table stores such curves, so the list can never change.
-CURVE_DAYS = (365, 240, 180, 120, 90, 60, 45, 30, 21, 14, 10, 7, 5, 3, 2, 1, 0)
 _POINTS = np.array([*CURVE_DAYS, -1])  # the end of the last day is when all is sold
 _LEAST_LIKES = 4  # to tell what is unusual
 _FAR_SPREADS, _FAR_SHARE = 3, 0.1  # far is beyond both: standard deviations, and of the capacity
@@ -25,14 +23,16 @@ class Past:
     curve: Array  # (departure, CURVE_DAYS)
     sold: Array
     revenue: Array
+    bookings: Array
+    sold_out: Array
 
 
 @dataclass(frozen=True)
 class Pace:
     """Every result is `(departure,)`, unless it says otherwise, and NaN where nothing is known.
 
-    An export may be taken at any hour, so a departure is only unusual, and only expected to gain
-    bookings, as far as both the start and the end of its likes' day say so.
+    An export may be taken at any hour. So a departure is level with a like if it holds anything
+    between what that held at the start and at the end of the same day.
     """
 
     past: Past
@@ -40,6 +40,18 @@ class Pace:
     days_left: Array
     held: Array
     capacity: Array
+    is_cargo: bool = False
+
+    @property
+    def digits(self) -> int:
+        """The decimals to which amounts are worth showing."""
+        return max(2 - int(np.log10(self.capacity.max()) // 1), 0) if self.is_cargo else 0
+
+    @cached_property
+    def usual_booking(self) -> float:
+        """The resource's mean amount in one booking."""
+        bookings = self.past.bookings.sum()
+        return float(self.past.sold.sum() / bookings) if bookings else 1.0
 
     @cached_property
     def likes(self) -> Array:
@@ -83,23 +95,33 @@ class Pace:
             return np.zeros(len(self.day))
         start, end = self._at_start, self._at_end
         middles = self.usual, np.median(end, axis=1)
-        beyond = self.held - self.held.clip(np.minimum(*middles), np.maximum(*middles))
+        beyond = _outside(self.held, *middles)
         # Few likes may agree by chance, so the spread is at least that of a Poisson count.
-        variance = np.maximum.reduce([start.var(axis=1, ddof=1), end.var(axis=1, ddof=1), *middles])
-        far = np.maximum(_FAR_SPREADS * np.sqrt(variance + 1), _FAR_SHARE * self.capacity)
+        size = self.usual_booking
+        by_chance = size * (np.maximum(*middles) + size)
+        variance = np.maximum.reduce([start.var(1, ddof=1), end.var(1, ddof=1), by_chance])
+        far = np.maximum(_FAR_SPREADS * np.sqrt(variance), _FAR_SHARE * self.capacity)
         return np.where(np.abs(beyond) > far, self.held - self.usual, 0.0)
 
     @cached_property
     def will_sell_out(self) -> Array:
-        """Whether most of its likes sold enough, from here on, to fill it."""
-        fills = fits(self.capacity[:, None], self._outcomes)
+        """Whether most of its likes went on to sell enough to fill it.
+
+        One that sold out would have sold more. It counts unless this one is far behind, or larger.
+        """
+        capacity = self.capacity[:, None]
+        fills = fits(capacity, self._outcomes)
+        if self._can_judge:
+            was_full = self.past.sold_out[self.likes] & fits(capacity, self.curves[..., -1])
+            fills |= was_full & (self.lead >= 0)[:, None]
         return self._can_judge & (fills.mean(axis=1) > 0.5)
 
     @property
     def turned_away(self) -> Array:
-        """The mean of what its likes went on to sell beyond its room."""
+        """The mean of what its likes went on to sell beyond its room, and one booking at least."""
         room = np.maximum(self.capacity, self.held)
-        return (self._outcomes - room[:, None]).clip(0).mean(axis=1)
+        beyond = (self._outcomes - room[:, None]).clip(0).mean(axis=1)
+        return np.maximum(beyond, self.usual_booking)
 
     @property
     def _can_judge(self) -> bool:
@@ -108,9 +130,9 @@ class Pace:
 
     @cached_property
     def _outcomes(self) -> Array:
-        """`(departure, like)`: what it holds, and each like's net bookings from here on."""
-        pickup = self.curves[..., -1] - np.maximum(self._at_start, self._at_end)
-        return (self.held[:, None] + pickup).clip(0)
+        """`(departure, like)`: what each like sold, and this departure's lead over it."""
+        lead = _outside(self.held[:, None], self._at_start, self._at_end)
+        return (self.curves[..., -1] + lead).clip(0)
 
     @cached_property
     def _at_start(self) -> Array:
@@ -127,3 +149,8 @@ class Pace:
         each, weight = np.arange(len(place)), (place - first)[:, None]
         held = self.curves[each, :, first] * (1 - weight) + self.curves[each, :, first + 1] * weight
         return np.where((days_left > _POINTS[0])[:, None], np.nan, held)
+
+
+def _outside(value: Array, one: Array, other: Array) -> Array:
+    """How far it is above both bounds, or if negative below both."""
+    return value - value.clip(np.minimum(one, other), np.maximum(one, other))

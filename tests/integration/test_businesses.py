@@ -103,7 +103,9 @@ def test_cargo_revenue_is_counted_once_over_weight_and_volume(spark, tmp_path):
 
     for row in stored({"output": config.output}, "controls").itertuples():
         explained = ddbp_spark.explain(config, "CX1", row.departure, dimension=row.dimension)
-        assert [explained.steps[0].price, explained.likes.mean] == pytest.approx([row.bid_price] * 2)
+        assert [explained.steps[0].price, explained.likes.mean] == pytest.approx(
+            [row.bid_price] * 2
+        )
     ddbp_spark.observe(config.model_copy(update={"as_of": AS_OF + dt.timedelta(2)}), spark)
     flown = stored({"output": config.output}, "scorecard")
     assert flown["sold"].tolist() == [6, 6, 1000, 1000]

@@ -27,11 +27,15 @@ def follow(page, capsys):
             for program, *arguments in map(shlex.split, block.splitlines()):
                 assert program == "ddbp"
                 main(arguments)
-            printed = without_figures(capsys.readouterr().out)
+            output = capsys.readouterr().out
+            assert "not up to date" not in output
+            printed = without_figures(output)
         elif kind == "yaml":
             Path("hotel.yaml").write_text(Path("hotel.yaml").read_text() + block)
         else:
-            assert [line for line in block.splitlines() if without_figures(line) not in printed] == []
+            assert [
+                line for line in block.splitlines() if without_figures(line) not in printed
+            ] == []
 
 
 def test_the_tutorials_lead_from_an_export_to_an_upload_and_an_override(

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import ddbp_spark
 from ddbp_spark import ConfigError, DataError
-from ddbp_spark.review.pace import CURVE_DAYS
+from ddbp_spark.prices.formats import CURVE_DAYS
 from tests import nightly
 from tests.browser import chromium, opened, trace
 from tests.nightly import night, tonight

@@ -110,11 +110,21 @@ def test_catalog_tables_take_a_held_night_and_a_rollback(spark, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("stage", [(reporting, "review"), (scoring, "score_departures")])
-def test_a_report_that_fails_leaves_the_history_stored(spark, config, tmp_path, monkeypatch, stage):
-    monkeypatch.setattr(*stage, lambda *_: 1 / 0)
+def test_a_report_that_fails_leaves_the_history_stored(spark, config, tmp_path, monkeypatch):
+    monkeypatch.setattr(reporting, "review", lambda *_: 1 / 0)
     later = tonight(tmp_path, 19)
     with pytest.raises(ZeroDivisionError):
         ddbp_spark.run(later, spark)
     assert set(stored(later, "bid_prices")["as_of"]) == {later["as_of"]}
     assert ddbp_spark.observe(later, spark).rebuilt == 0
+
+
+@pytest.mark.long
+def test_a_scorecard_that_fails_is_a_note_and_is_made_up_for(spark, config, tmp_path, monkeypatch):
+    later = tonight(tmp_path, 19)
+    with monkeypatch.context() as patch:
+        patch.setattr(scoring, "score_departures", lambda *_: 1 / 0)
+        result = ddbp_spark.run(later, spark)
+    assert "The scorecard is not up to date: division by zero" in result.notes
+    assert "scorecard" in ddbp_spark.observe(later, spark).tables
+    assert stored(later, "scorecard")["departure"].max() == nightly.night(18)

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 from pyspark.sql import SparkSession
 
+from ddbp_spark import progress
+from ddbp_spark.pipeline.runtime.failures import first_line
 from ddbp_spark.pipeline.runtime.session import runs_in_one_process
 
 T = TypeVar("T")
@@ -52,9 +54,14 @@ def rehearse_commit(spark: SparkSession) -> None:
 def meanwhile(work: Callable[[], T]) -> Iterator[Future[T]]:
     """Do the work in a thread beside the block. However the block ends, the work is waited for.
 
-    If both fail, the block's error is the one that is raised.
+    If both fail, the block's error is the one that is raised, and the other is logged.
     """
     with ThreadPoolExecutor(1) as thread:
         done = thread.submit(work)
-        yield done
+        try:
+            yield done
+        except Exception:
+            if also := done.exception():
+                progress.log.error("This failed too: %s", first_line(also))
+            raise
     done.result()

@@ -29,7 +29,7 @@ def start_failure(output: str, error: Exception) -> SetupError:
     )
 
 
-def first_line(error: Exception) -> str:
+def first_line(error: BaseException) -> str:
     """An error's cause, without the plan and the JVM's trace."""
     text = str(error).strip()
     causes = re.findall(r"^(?:Caused by)?: (?:[\w.$]+: )?(.+)$", text, re.M)

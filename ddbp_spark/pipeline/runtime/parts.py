@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame, GroupedData, SparkSession
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.arrays import Array, offsets_of, ranks
-from ddbp_spark.pipeline.runtime.columns import day_number
+from ddbp_spark.pipeline.runtime.columns import as_new_columns, day_number
 from ddbp_spark.pipeline.runtime.session import cores
 
 _BROADCAST_ROWS = 1_000_000
@@ -39,6 +39,16 @@ def partition_count(spark: SparkSession, size: float, per_partition: float) -> i
 
 def in_few_files(frame: DataFrame, rows: int) -> DataFrame:
     return frame.repartition(rows // 1_000_000 + 1)
+
+
+def cogrouped(left: DataFrame, right: DataFrame, key: Column, buckets: int, partitions: int) -> Any:
+    """Both frames' rows in the same `buckets`, by a hashed `key`, ready for `applyInArrow`."""
+    sides = (
+        as_new_columns(each.withColumn("bucket", F.pmod(key, F.lit(buckets))))
+        for each in (left, right)
+    )
+    first, second = (each.repartition(partitions, "bucket").groupBy("bucket") for each in sides)
+    return first.cogroup(second)
 
 
 def part_labels(count: int, each: int = 1) -> Array:

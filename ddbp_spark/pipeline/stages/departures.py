@@ -20,7 +20,7 @@ from ddbp_spark.pipeline.sources.columns import (
 )
 from ddbp_spark.pipeline.stages.book import HELD
 from ddbp_spark.pipeline.stages.inherit import with_unlisted_heirs
-from ddbp_spark.review.pace import CURVE_DAYS
+from ddbp_spark.prices.formats import CURVE_DAYS
 
 _TOTALS = ("sold", "revenue", "bookings", "cancelled")
 _STORED = (

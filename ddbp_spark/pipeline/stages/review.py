@@ -1,6 +1,7 @@
 """Sets the live prices beside the earlier ones and the history, for the morning's report."""
 
 import datetime as dt
+import math
 from functools import partial
 
 from pyspark.sql import DataFrame, Window
@@ -10,21 +11,28 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.columns import (
-    as_new_columns,
     day_number,
     lead_time_from,
     with_columns,
 )
-from ddbp_spark.pipeline.runtime.parts import partition_count
+from ddbp_spark.pipeline.runtime.parts import cogrouped, partition_count
 from ddbp_spark.pipeline.sources.columns import in_scope, is_past
 from ddbp_spark.pipeline.stages.inherit import with_inherited
 from ddbp_spark.pipeline.stages.leave_out import is_excluded
+from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.report.series import HISTORY, SCHEMA, review_series
 from ddbp_spark.report.sheets import Budget
 from ddbp_spark.review.curves import STATE
-from ddbp_spark.review.likes import RECENT_DAYS
+from ddbp_spark.review.likes import LOOK_BACK_DAYS
 
 _DEPARTURES_PER_BUCKET, _DEPARTURES_PER_PARTITION = 5_000, 100_000
+# Columns of `departures` that the first release did not write.
+_LATER_COLUMNS = {
+    "booking_curve": "array<float>",
+    "bookings": "long",
+    "held": "double",
+    "left_out": "string",
+}
 
 
 def review(
@@ -45,14 +53,10 @@ def review(
         prices = prices.unionByName(before, allowMissingColumns=True)
     buckets = size // _DEPARTURES_PER_BUCKET + 1
     partitions = partition_count(live.sparkSession, size, _DEPARTURES_PER_PARTITION)
-    left, right = (
-        as_new_columns(each.withColumn("bucket", F.pmod(F.xxhash64("resource"), F.lit(buckets))))
-        .repartition(partitions, "bucket")
-        .groupBy("bucket")
-        for each in (_around_tonight(prices, budget, config), _history(departures, config))
-    )
+    sides = _around_tonight(prices, budget, config), _history(departures, config)
+    pairs = cogrouped(*sides, F.xxhash64("resource"), buckets, partitions)
     work = partial(review_series, today=int(day_numbers([config.as_of])[0]), budget=budget)
-    return left.cogroup(right).applyInArrow(
+    return pairs.applyInArrow(
         lambda prices, history: work(prices, history), from_arrow_schema(SCHEMA)
     )
 
@@ -88,13 +92,16 @@ def _around_tonight(prices: DataFrame, budget: Budget, config: Config) -> DataFr
 
 
 def _history(departures: DataFrame, config: Config) -> DataFrame:
-    """The recent observed departures, and those on sale. The first release's have no curves."""
-    later = {"booking_curve": "array<float>", "left_out": "string", "held": "double"}
-    absent = {n: F.lit(None).cast(kind) for n, kind in later.items() if n not in departures.columns}
+    """The recent observed departures, and those on sale. An unknown booking curve is all NaN."""
+    absent = _LATER_COLUMNS.keys() - set(departures.columns)
+    rows = with_columns(departures, {n: F.lit(None).cast(_LATER_COLUMNS[n]) for n in absent})
     # A held resource's latest dates are still as they were on sale.
     is_observed = F.col("left_out").isNull() & F.col("held").isNull() & ~is_excluded(config)
-    is_recent = F.col("departure") >= F.lit(config.as_of - dt.timedelta(RECENT_DAYS))
-    wanted = is_recent & (is_observed | ~is_past(config)) & F.col("booking_curve").isNotNull()
-    with_curves = with_inherited(with_columns(departures, absent).where(wanted), config)
-    with_curves = with_curves.withColumn("sold_out", F.coalesce("sold_out", F.lit(False)))
-    return in_scope(with_curves, config).select(*HISTORY, day_number().alias("day"))
+    is_recent = F.col("departure") >= F.lit(config.as_of - dt.timedelta(LOOK_BACK_DAYS))
+    rows = with_inherited(rows.where(is_recent & (is_observed | ~is_past(config))), config)
+    unknown = F.array_repeat(F.lit(math.nan).cast("float"), len(CURVE_DAYS))
+    filled = {
+        "booking_curve": F.coalesce("booking_curve", unknown),
+        "sold_out": F.coalesce("sold_out", F.lit(False)),
+    }
+    return in_scope(rows, config).withColumns(filled).select(*HISTORY, day_number().alias("day"))

@@ -12,7 +12,7 @@ from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_colu
 from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, to_legs
-from ddbp_spark.review.pace import CURVE_DAYS
+from ddbp_spark.prices.formats import CURVE_DAYS
 
 
 class Summary(NamedTuple):

@@ -73,12 +73,17 @@ def store_history(job: Context, observed: Observed) -> None:
             tables.write(BOOK, scope.inside(observed.live.rows), scope.sql)
             job.note_tables(BOOK)
         tables.write(REJECTS, in_few_files(bookings.rejects, bookings.counts.rejected))
-        for store in observed.demand.memos:
-            store()
-        bookings.changes.store(bookings.summary)  # last, as the summary may read from its memo
     if job.opening_registry:
         job.log_observations_version(input_version=bookings.version)
     job.note_tables(OBSERVATIONS, DEPARTURES, REJECTS)
+
+
+def store_memos(observed: Observed) -> None:
+    """Last of all, since what was observed may still read from the memos that these replace."""
+    bookings = observed.history.bookings
+    for store in observed.demand.memos:
+        store()
+    bookings.changes.store(bookings.summary)  # after the others, which read the summary
 
 
 def _scope(job: Context, history: History) -> Scope:

@@ -6,7 +6,6 @@ champion, until the next publication.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -19,22 +18,16 @@ from ddbp_spark.pipeline.runtime.tables import BID_PRICES, CONTROLS, CONTROLS_HI
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.controls import publish_controls
 from ddbp_spark.pipeline.steps.pricing import Priced
-from ddbp_spark.pipeline.steps.publications import publication_note
+from ddbp_spark.pipeline.steps.publications import publication_note, standing_publications
 from ddbp_spark.registry.version import Version
 
 
-class Published(NamedTuple):
-    """The rows of `bid_prices`, for all resources."""
-
-    live: DataFrame
-    earlier: DataFrame | None  # before the publication
-
-
 @contextmanager
-def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[Published]:
+def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[DataFrame | None]:
     """Replace the prices of the run's resources in one commit, but for those that are held.
 
     The controls are written beside the block, since a small commit keeps only one core busy.
+    Yields the table as it was before, if there was one.
     """
     tables, scope, as_of = job.tables, job.scope, job.config.as_of
     labels = {"model_version": version.number, "run_id": version.run_id, "as_of": as_of}
@@ -45,10 +38,20 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[P
         note = publication_note(version, as_of, scope, job.is_retry)
         tables.write(BID_PRICES, rows, scope.sql, note=note)
     job.note_tables(BID_PRICES, CONTROLS, CONTROLS_HISTORY)
+    if job.is_retry:  # the table before may have been tonight's first attempt
+        earlier = _publication_before(job)
     live = rows if scope.sql is None else tables.snapshot(BID_PRICES)
     with meanwhile(lambda: publish_controls(job, live)):
         add_long_view(tables)
-        yield Published(live, earlier)
+        yield earlier
+
+
+def _publication_before(job: Context) -> DataFrame | None:
+    """The table as it was before the latest publication that stands for the run's resources."""
+    named = job.config.resources
+    stacks = standing_publications(job.tables, named)
+    latest = max(stack[-1] for name, stack in stacks.items() if stack and job.scope.covers(name))
+    return job.tables.read(BID_PRICES, latest.version - 1) if latest.version else None
 
 
 @contextmanager

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pyspark.sql import DataFrame
+
 from ddbp_spark import progress
 from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.aside import meanwhile
 from ddbp_spark.pipeline.runtime.collecting import collect_arrow
-from ddbp_spark.pipeline.runtime.tables import DEPARTURES, SCORECARD
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, DEPARTURES, SCORECARD
 from ddbp_spark.pipeline.sources.columns import in_scope
 from ddbp_spark.pipeline.stages.review import review
 from ddbp_spark.pipeline.stages.score import sum_scores
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.pricing import Priced
-from ddbp_spark.pipeline.steps.publishing import Published
 from ddbp_spark.report.run import Morning, run_report
 from ddbp_spark.report.sheets import Budget
 from ddbp_spark.review.scorecard import Scorecard
@@ -24,9 +25,12 @@ if TYPE_CHECKING:
 
 
 def write_report(
-    job: Context, priced: Priced, published: Published, losses: Sequence[dict[str, float]] = ()
+    job: Context, priced: Priced, earlier: DataFrame | None, losses: Sequence[dict[str, float]] = ()
 ) -> None:
-    """Of a publication, once the history is stored. The scorecard's metrics are logged too."""
+    """Of a publication, once the history is stored. The scorecard's metrics are logged too.
+
+    `earlier` is the `bid_prices` table as it was before.
+    """
     config, model = job.config, priced.model
     today = int(day_numbers([config.as_of])[0])
     dimensions = len({dimension for _, dimension in model.scaling.series})
@@ -35,7 +39,8 @@ def write_report(
     budget = Budget.of(dimensions * resources, size)
     with progress.stage("Writing the report"):
         with meanwhile(lambda: _scorecard(job)) as summed:
-            rows = review(*published, job.tables.read(DEPARTURES), size, budget, config)
+            live, departures = map(job.tables.read, (BID_PRICES, DEPARTURES))
+            rows = review(live, earlier, departures, size, budget, config)
             series = collect_arrow(rows, "resource").to_pandas()
         if scorecard := summed.result():
             job.registry.log(job.run_id, metrics=scorecard.metrics(today))
@@ -48,7 +53,7 @@ def write_report(
 def _scorecard(job: Context) -> Scorecard | None:
     if not job.tables.exists(SCORECARD):
         return None
-    summed = sum_scores(in_scope(job.tables.read(SCORECARD), job.config))
+    summed = sum_scores(in_scope(job.tables.read(SCORECARD), job.config), job.config)
     return summed if len(summed.by_day) else None
 
 

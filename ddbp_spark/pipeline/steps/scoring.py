@@ -1,78 +1,58 @@
 """Brings the `scorecard` table up to date with the departures that have flown."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
-
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
 from ddbp_spark.pipeline.changes.scores import days_to_score, flown_with_fingerprints
-from ddbp_spark.pipeline.runtime.aside import meanwhile
 from ddbp_spark.pipeline.runtime.columns import day_in, departure_in, departure_in_sql
+from ddbp_spark.pipeline.runtime.failures import first_line
+from ddbp_spark.pipeline.runtime.parts import in_few_files
 from ddbp_spark.pipeline.runtime.tables import CONTROLS_HISTORY, SCORECARD
 from ddbp_spark.pipeline.sources.columns import is_past
+from ddbp_spark.pipeline.stages.inherit import with_inherited_log
 from ddbp_spark.pipeline.stages.score import score_departures
 from ddbp_spark.pipeline.steps.context import Context
 from ddbp_spark.pipeline.steps.observing import Observed
 
 
-class _Scores(NamedTuple):
-    rows: DataFrame
-    replaced: str  # a condition on the stored rows
-
-
-@contextmanager
-def scoring(job: Context, observed: Observed) -> Iterator[None]:
-    """Score first, and commit beside the block, which may store the history that was `observed`:
-    the demand may read from the memos that it replaces. The block runs even if scoring fails."""
+def update_scorecard(job: Context, observed: Observed) -> None:
+    """No price depends on it, so a failure is only a note. The next run scores those dates too."""
     try:
-        scores = _new_scores(job, observed)
-    except Exception:
-        yield
-        raise
-    with meanwhile(lambda: _store(job, scores)):
-        yield
+        _update(job, observed)
+    except Exception as error:
+        job.result.notes.append(f"The scorecard is not up to date: {first_line(error)}")
 
 
-def _store(job: Context, scores: _Scores | None) -> None:
-    if scores:
-        job.tables.write(SCORECARD, scores.rows, scores.replaced)
-        job.note_tables(SCORECARD)
-
-
-def _new_scores(job: Context, observed: Observed) -> _Scores | None:
-    """None if the table is up to date."""
+def _update(job: Context, observed: Observed) -> None:
     config, tables, demand = job.config, job.tables, observed.demand
     if not tables.exists(CONTROLS_HISTORY):
-        return None
-    scope = observed.scope.holding(job.holds.resources)
+        return
+    # Not pinned to a version: tonight's commit changes none of these rows, but may hide the last.
     controls = tables.read(CONTROLS_HISTORY).where(
         is_past(config) & (F.col("time_unit") == config.time_unit)
     )
+    scope = observed.scope.holding(job.holds.resources)
     stored = scope.inside(tables.read(SCORECARD)) if tables.exists(SCORECARD) else None
     if stored is None and controls.isEmpty():
-        return None
+        return
     with progress.stage("Scoring the departures that have flown"):
-        departures = scope.inside(demand.departures)
-        flown = job.cache.keep_flat(
-            flown_with_fingerprints(departures, controls, demand.recipe, config)
+        controls = with_inherited_log(controls, config)
+        flown = flown_with_fingerprints(
+            scope.inside(demand.departures), controls, demand.recipe, config
         )
+        flown = job.cache.keep_flat(flown)
         if not (days := days_to_score(flown, stored)):
-            return None
-        # A date that is gone from the history has no demand to ask for.
-        with_demand = days & demand.work.keys() or {max(demand.work)}
+            return
+        # If those dates are only gone from the history, any other's demand gives the columns.
+        in_history = (days & demand.work.keys()) or {max(demand.work)}
         rows = score_departures(
             flown.where(departure_in(days)),
-            demand.on(with_demand).where(day_in(with_demand)),
+            demand.on(in_history).where(day_in(in_history)),
             controls.where(departure_in(days)),
             observed.history.bookings.dimensions,
-            sum(demand.work[day] for day in with_demand),
+            sum(demand.work[day] for day in in_history),
             config,
         )
-        rows = job.cache.keep(rows)
-        count = rows.count()
-    return _Scores(
-        rows.coalesce(count // 1_000_000 + 1), f"{departure_in_sql(days)} AND {scope.sql or 'true'}"
-    )
+        files = in_few_files(rows, len(days) * len(observed.history.resources))
+        tables.write(SCORECARD, files, f"{departure_in_sql(days)} AND {scope.sql or 'true'}")
+    job.note_tables(SCORECARD)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.report.run import Morning, run_report
 from ddbp_spark.report.series import review_series
 from ddbp_spark.report.sheets import Budget
 from ddbp_spark.results import RunResult
-from ddbp_spark.review.pace import CURVE_DAYS
 
 TODAY = dt.date(2026, 3, 2)  # a Monday
 DAY = (TODAY - dt.date(1970, 1, 1)).days
@@ -36,13 +36,21 @@ def priced(resource, ahead, held=None, nights_ago=0, level=1.0, capacity=CAPACIT
     days_left = ahead + nights_ago
     held = int(usually_held(days_left)) if held is None else held
     state = {
-        "resource": resource, "dimension": "units", "time_unit": "day", "covariates": "{}",
+        "resource": resource,
+        "dimension": "units",
+        "time_unit": "day",
+        "covariates": "{}",
         "departure": TODAY + dt.timedelta(ahead),
         "as_of": TODAY - dt.timedelta(nights_ago),
-        "capacity": capacity, "authorised": capacity, "held": held, "expected_shows": held,
+        "capacity": capacity,
+        "authorised": capacity,
+        "held": held,
+        "expected_shows": held,
         "next_bid_price": level * held * (days_left + 1) / 10 if held < capacity else None,
-        "model_version": "1", "is_live": not nights_ago,
-        "overbooking_prices": [], "bucket_edges": [],
+        "model_version": "1",
+        "is_live": not nights_ago,
+        "overbooking_prices": [],
+        "bucket_edges": [],
     }
     by_remaining = level * np.arange(capacity)[::-1] / 10
     return [
@@ -64,7 +72,7 @@ def history_of(resources, fare=50.0, days=56, noise=None):
     curves = np.outer(size, usually_held(CURVE_DAYS)).round()
     sold = (80 * size).round()
     frame = rows.to_frame(index=False).assign(
-        booking_curve=list(curves), sold=sold, revenue=sold * fare, sold_out=False
+        booking_curve=list(curves), sold=sold, bookings=sold, revenue=sold * fare, sold_out=False
     )
     return pa.Table.from_pandas(frame.assign(last_booking_lead_time=0))
 

@@ -72,7 +72,7 @@ def test_each_kind_has_the_revenue_that_is_at_stake():
             ("sell-out", 12): (95 + 24 - 100) * 50,
             ("ahead", 12): (95 - 54) * 50,
             ("behind", 13): (52 - 12) * 50,
-            ("move", 20): (2 * 38 * 2.1 - 36 * 2.2) * 40,
+            ("move", 20): (2 * 38 * 2.1 - 36 * 2.2) * 42,
         }
     )
 
@@ -83,6 +83,14 @@ def test_a_resource_with_no_history_still_has_its_calendar_and_its_moves():
     assert [item["kind"] for item in row.items] == ["move"]
     calendar = json.loads(zlib.decompress(row.sheet))["calendar"]
     assert (calendar["price"], calendar["held"], calendar["usual"]) == ([40], [40], [None])
+
+
+def test_cargo_keeps_its_decimals_and_a_date_without_prices_has_no_chart():
+    hold = {"dimension": "volume", "bucket_edges": [3.0, 6], "bid_prices": [9.0, 5], "capacity": 6}
+    prices = as_prices(priced("A", 7, 5.6, **hold), priced("A", 70, 1, **hold | {"bid_prices": []}))
+    (row,) = reviewed(prices, history_of(["B"])).itertuples()
+    assert json.loads(zlib.decompress(row.sheet))["calendar"]["held"] == [5.6, 1]
+    assert (row.listed, row.charted) == (2, 1)
 
 
 def test_5000_resources_on_sale_for_a_year_stay_under_25_mb():

@@ -27,7 +27,7 @@ def browser():
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     departures = [
-        priced(name, ahead, **UNUSUAL.get((name, ahead), {}))
+        priced(name, ahead, **UNUSUAL.get((name, ahead), {"bid_prices": []} if ahead > 40 else {}))
         for name in NAMES
         for ahead in range(45)
     ]

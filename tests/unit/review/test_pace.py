@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.review.likes import likes_of
-from ddbp_spark.review.pace import CURVE_DAYS, Pace, Past
+from ddbp_spark.review.pace import Pace, Past
 
 
 def test_likes_are_on_the_same_weekday_and_nearest_in_time_of_year():
@@ -18,23 +19,34 @@ def test_other_weekdays_fill_up_a_short_history():
     assert likes_of(np.array([0]), past[:0]).shape == (1, 0)
 
 
-def paced(held, days_left=10, capacity=100, last_day=0):
+def paced(held, days_left=10, capacity=100, last_day=0, size=1.0):
     """Its likes took two bookings on each of their last 40 days, at 50 each."""
     curve = np.tile((80 - 2.0 * (np.array(CURVE_DAYS) + 1)).clip(0), (56, 1))
     sold = np.full(56, 80.0 + last_day)
     count = len(held)
     left = np.full(count, days_left)
-    past = Past(np.arange(-56, 0), curve, sold, 50 * sold)
-    return Pace(past, left, left, np.array(held, float), np.full(count, float(capacity)))
+    past = Past(np.arange(-56, 0), size * curve, size * sold, 50 * sold, sold, sold >= capacity)
+    return Pace(past, left, left, size * np.array(held), np.full(count, size * capacity))
 
 
 def test_a_departure_is_set_against_its_likes_at_its_own_lead_time():
     pace = paced([58, 70, 95, 20], days_left=12)
     assert pace.usual.tolist() == [54] * 4
     assert pace.lead.tolist() == [0, 0, 41, -34]
-    assert pace.expected.tolist() == [82, 94, 119, 44]
+    assert pace.expected.tolist() == [82, 94, 119, 46]
     assert pace.will_sell_out.tolist() == [False, False, True, False]
-    assert (pace.turned_away * pace.fare).tolist() == [0, 0, 19 * 50, 0]
+    assert (pace.turned_away * pace.fare)[2] == 19 * 50
+
+
+def test_a_departure_whose_likes_all_sold_out_will_too_unless_it_is_far_behind():
+    pace = paced([54, 48, 10], days_left=12, capacity=80)
+    assert pace.will_sell_out.tolist() == [True, True, False]
+    assert (pace.expected[0], pace.turned_away[0]) == (80, 1)
+
+
+@pytest.mark.parametrize("size", [0.001, 1, 200])
+def test_what_is_far_does_not_depend_on_the_unit_of_weight(size):
+    assert (paced([70, 95], days_left=12, size=size).lead != 0).tolist() == [False, True]
 
 
 def test_an_export_from_late_in_a_busy_day_is_not_ahead():
@@ -60,7 +72,7 @@ def test_steady_demand_is_hardly_ever_far_from_its_likes(rate):
     rng = np.random.default_rng(0)
     held = rng.poisson(rate, (392 + 3000, 61)).cumsum(axis=1)  # from 60 days before to the end
     at_start = np.column_stack((np.zeros(len(held)), held))[:, (60 - np.array(CURVE_DAYS)).clip(0)]
-    past = Past(np.arange(-392, 0), at_start[:392], held[:392, -1], held[:392, -1])
+    past = Past(np.arange(-392, 0), at_start[:392], *[held[:392, -1]] * 3, np.zeros(392, bool))
     days_left = rng.integers(0, 60, 3000)
     on_hand = held[392 + np.arange(3000), 59 - days_left].astype(float)
     pace = Pace(past, days_left, days_left, on_hand, np.full(3000, 70.0 * rate))
