@@ -19,7 +19,6 @@ overbooking:
   sold_to_capacity:             # what a carrier that never overbooked has in its books
     <<: *case
     history: to_capacity
-    sellout_correction: true
   sold_to_allowance:            # and one that overbooked by a fixed number
     <<: *case
     history: to_allowance

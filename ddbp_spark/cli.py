@@ -24,7 +24,7 @@ _WITH_CONFIG = {
     "tune": "search the paper's hyperparameters on the stored observations",
     "simulate": "the Monte Carlo benchmark job",
     "quote": "the total bid price of a request, with no JVM",
-    "explain": "why a departure's bid price is what it is, with no JVM",
+    "explain": "why a departure's bid price is what it is",
     "export": "write the bid prices, or a reservation system's controls, with no JVM",
 }
 

@@ -2,7 +2,8 @@
 # MAGIC %md
 # MAGIC # Your own bookings
 # MAGIC From a catalog table of bookings to a registered model and a table of bid prices.
-# MAGIC Map your columns in the config below: `docs/config.md` has every key.
+# MAGIC Map your columns in the config below: `docs/config.md` has every key. It also needs a column
+# MAGIC `lead_time` or `booked_at`, which like any other needs no entry if it has that name.
 
 # COMMAND ----------
 
@@ -41,6 +42,7 @@ print(ddbp_spark.check(config, spark))
 # COMMAND ----------
 
 # MAGIC %md What would the bid prices have earned in the last two weeks, had capacity been tighter?
+# MAGIC For an interval around the gain, move the cut-off back eight weeks or more.
 
 # COMMAND ----------
 

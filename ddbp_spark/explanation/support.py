@@ -40,6 +40,9 @@ def find_support(
     left = state.capacity - state.expected_shows
     left = max(round(left), 1) if state.dimension == UNITS else left
     rows = rows[fits(left, rows["capacity"])]  # a smaller departure never had that unit
+    for each in config.exclude:  # a rolling source's old dates keep their observations
+        is_named = each.resource in (None, state.resource) or rows["resource"] == each.resource
+        rows = rows[~(rows["departure"].between(each.start, each.end) & is_named)]
     if rows.empty:
         return None, None
     weight = below_weight * (rows["lead_time"] == dcps[below])

@@ -3,6 +3,6 @@
     observations -> examples -> fitting -> estimator -> storage, serving
 
 An `estimator` is made of `scaling`, `features`, the weights of one of the `kinds`, `cold_start`
-and `feedback`. Using one needs only NumPy, pandas, PyArrow and pydantic. Only `training` imports
-torch, and it is loaded when a network is first fitted.
+and `feedback`. Using one needs only NumPy, pandas, PyArrow and pydantic. Only `training` and the
+objectives import torch, and they are loaded when a network is first fitted.
 """

@@ -1,7 +1,7 @@
 """The jobs in Spark. This is the only package that imports pyspark.
 
     job.py      the order of the main job's steps
-    commands/   the other commands: backtest, check, quotes, rollback, simulate, tune
+    commands/   the other commands, a module each
     steps/      each step runs some stages on what the change plan selects, and reports on them
     changes/    what changed since the last run: the only place with fingerprints and memos
     stages/     the method: one module a stage, DataFrame in, DataFrame out

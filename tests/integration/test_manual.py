@@ -13,6 +13,7 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark.cli import main
+from ddbp_spark.starter.demo import write_hotel_demo
 from tests.support import ROOT, stored
 
 
@@ -57,3 +58,13 @@ def test_the_tutorials_lead_from_an_export_to_an_upload_and_an_override(
     before = stored(tables, "controls")
     follow("wrong_price.md", capsys)
     assert stored(tables, "controls")["bid_price"].tolist() == pytest.approx(before["bid_price"])
+
+
+@pytest.mark.long
+def test_the_backtests_page_replays_the_tutorials_hotel(spark, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_hotel_demo(tmp_path).rename("hotel.yaml")
+    page = (ROOT / "docs" / "backtest.md").read_text()
+    main(shlex.split(re.search(r"^```sh\nddbp (.*)", page, re.M)[1]))
+    scores = stored({"output": tmp_path}, "backtest").query("resource.isna()").set_index("policy")
+    assert scores["gain_low"]["bid_prices"] > 0

@@ -121,6 +121,8 @@ def test_the_support_is_what_the_same_unit_was_worth_on_past_departures(nights):
     assert explained.support.worth == pytest.approx(worth)
     assert explained.support.high == pytest.approx(np.quantile([*worth.values()], 0.9))
     assert [*explained.likes.worth] == [night(LIVE_FOR - 7 * weeks) for weeks in range(8, 0, -1)]
+    excluding = nights[0] | {"exclude": [{"end": night(-1)}]}
+    assert ddbp_spark.explain(excluding, "B", night(LIVE_FOR + 7)).support.departures == LIVE_FOR
 
 
 def test_the_change_leads_from_the_last_publications_price_to_tonights(nights):

@@ -56,6 +56,7 @@ def rollback(job: Context) -> None:
     roll_controls_back(job, scope, undone_on)
     add_long_view(tables)
     job.result.notes += job.registry.notes
+    job.result.notes.append("The last report still shows the prices that were undone.")
     job.result.gate = "the champion again"
     if named:
         job.result.gate = f"the champion; the prices of {a_few(scope.only or [])} went back"

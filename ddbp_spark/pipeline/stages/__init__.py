@@ -1,4 +1,4 @@
-"""The method, as functions from DataFrames to a DataFrame, in the order of the data:
+"""The method, as functions from DataFrames to a DataFrame. The main way of the data is:
 
     prorate -> summarise -> departures -> complete -> displace -> observe -> pool -> price
 
