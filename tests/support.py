@@ -25,7 +25,7 @@ needs_data = pytest.mark.skipif(
 )
 # Each missed aim has a floor beside it, at the figure in docs/results.md. Reaching the aim fails
 # too, so that the aim becomes the floor.
-missed_aim = pytest.mark.xfail(strict=True, raises=AssertionError, reason="see docs/results.md")
+missed_aim = pytest.mark.xfail(strict=True, raises=AssertionError, reason="the aim is missed")
 
 
 def bookings(resources=("A", "B"), days=40, per_day=6, seed=0):
