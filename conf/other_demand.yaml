@@ -1,4 +1,4 @@
-# Demand that the feedback loop was not designed on, and its one setting at other values.
+# Demand of other shapes than the paper's, and the feedback loop's one setting at other values.
 single_leg:
   late_high_fares:
     <<: &size {scenarios: 8, pairs: 40, policies: [paper, feedback]}
