@@ -75,14 +75,18 @@ def _each_series(
 ) -> Iterator[dict[str, Any]]:
     starts = np.flatnonzero(~departures.duplicated(SERIES))
     with_weight = set(departures["resource"][departures["dimension"] == "weight"])
+    # As arrays, since pandas takes longer to slice a frame than a series' whole review does.
+    columns = {
+        str(name): each.to_numpy() for name, each in departures.reset_index(names="slot").items()
+    }
     for first, end in pairwise([*starts, len(departures)]):
-        own = departures[first:end]
-        resource, dimension = (own[name].iat[0] for name in SERIES)
+        own = {name: values[first:end] for name, values in columns.items()}
+        resource, dimension = (own[name][0] for name in SERIES)
         # The history counts a departure's first dimension only.
         is_counted = dimension != "volume" or resource not in with_weight
         known = history.of(resource if is_counted else None)
         past = {name: values[known["day"] < today] for name, values in known.items()}
-        state = {name: own[name].to_numpy() for name in ("day", "days_left", "held", "capacity")}
+        state = {name: own[name] for name in ("day", "days_left", "held", "capacity")}
         has_curve = ~np.isnan(past["curve"][:, 0])  # the first release stored none
         guides = Past(**{each.name: past[each.name][has_curve] for each in fields(Past)})
         pace = Pace(guides, **state, is_cargo=dimension != UNITS)
@@ -93,7 +97,7 @@ def _each_series(
             "resource": resource,
             "dimension": dimension,
             "sheet": sheet.packed,
-            "departures": len(own),
+            "departures": len(pace.day),
             "listed": sheet.listed,
             "charted": sheet.charted,
             "items": [item._asdict() for item in largest_items(own, pace, at_stake)],
@@ -109,4 +113,4 @@ def _each_series(
 def _curves_on(days: Array, known: dict[str, Array]) -> Array:
     """`(departure, CURVE_DAYS)`: NaN for one that has no row in the history."""
     padded = np.vstack((known["curve"], np.full(len(CURVE_DAYS), np.nan)))
-    return padded[pd.Index(known["day"]).get_indexer(pd.Index(days))]
+    return padded[np.where(np.isin(days, known["day"]), known["day"].searchsorted(days), -1)]

@@ -51,20 +51,20 @@ class Sheet(NamedTuple):
 
 
 def make_sheet(
-    departures: pd.DataFrame,
+    departures: Columns,
     curves: Curves,
     pace: Pace,
     own_curve: Array,
     at_stake: dict[str, Array],
     budget: Budget,
 ) -> Sheet:
-    """`departures` are one series' rows of `with_moves`, and their index has their slots.
+    """`departures` are the columns of one series' rows of `with_moves`, and their `slot`.
 
     `own_curve` is their `(departure, CURVE_DAYS)` booking curves. To fit the budget, the latest
     dates lose their details first, and then their place in the calendar.
     """
-    count = len(departures)
-    charted = np.flatnonzero(curves.is_priced[departures.index])  # the first few
+    count = len(pace.day)
+    charted = np.flatnonzero(curves.is_priced[departures["slot"]])  # the first few
     notes, override = _numbered(departures["override"])
     about = {"asOf": int(pace.day[0] - pace.days_left[0]), "overrides": notes}
     prices = _price_curves(departures, charted, curves, budget.points)
@@ -95,13 +95,11 @@ def make_sheet(
     return sheet
 
 
-def _calendar(
-    departures: pd.DataFrame, pace: Pace, at_stake: dict[str, Array], digits: int
-) -> Columns:
+def _calendar(departures: Columns, pace: Pace, at_stake: dict[str, Array], digits: int) -> Columns:
     flags = sum(~np.isnan(stake) << KINDS.index(kind) for kind, stake in at_stake.items())
     return {
         "gap": np.diff(pace.day, prepend=0),  # from the departure before, or from 1970
-        "price": _rounded(departures["bid_price"].to_numpy(), max(digits, 2)),  # null if closed
+        "price": _rounded(departures["bid_price"], max(digits, 2)),  # null if closed
         "held": _rounded(pace.held, pace.digits),
         "capacity": _rounded(pace.capacity, pace.digits),
         "usual": _rounded(pace.usual, pace.digits),
@@ -111,40 +109,40 @@ def _calendar(
 
 
 def _details(
-    departures: pd.DataFrame, rows: Array, pace: Pace, own_curve: Array, digits: int
+    departures: Columns, rows: Array, pace: Pace, own_curve: Array, digits: int
 ) -> Columns:
     likes = np.sort(pace.curves[rows], axis=1)
     median = (likes[:, (likes.shape[1] - 1) // 2] + likes[:, likes.shape[1] // 2]) / 2
     has_passed = np.array(CURVE_DAYS) > pace.days_left[rows, None]
-    move = np.column_stack([departures[name].to_numpy() for name in ("earlier_bid_price", *CAUSES)])
+    move = np.column_stack([departures[name] for name in ("earlier_bid_price", *CAUSES)])
     return {
         "weeksToLikes": _rounded((pace.day[rows, None] - pace.past.day[pace.likes[rows]]) / 7, 2),
         "lowest": _rounded(likes[:, 0], pace.digits),
         "median": _rounded(median, pace.digits),
         "highest": _rounded(likes[:, -1], pace.digits),
         "own": _rounded(np.where(has_passed, own_curve[rows], np.nan), pace.digits),
-        "shows": _rounded(departures["expected_shows"].to_numpy()[rows], pace.digits),
-        "authorised": _rounded(departures["authorised"].to_numpy()[rows], pace.digits),
+        "shows": _rounded(departures["expected_shows"][rows], pace.digits),
+        "authorised": _rounded(departures["authorised"][rows], pace.digits),
         "move": _rounded(move[rows], max(digits, 2)),
     }
 
 
-def _price_curves(departures: pd.DataFrame, rows: Array, curves: Curves, points: int) -> Columns:
+def _price_curves(departures: Columns, rows: Array, curves: Curves, points: int) -> Columns:
     """`(departure, point)`: some numbers held, and tonight's price at each."""
-    authorised = departures["authorised"].to_numpy()[rows, None]
-    if departures["dimension"].iat[0] == UNITS:
+    authorised = departures["authorised"][rows, None]
+    if departures["dimension"][0] == UNITS:
         points = int(min(points, authorised.max(initial=1)))
         held = np.round((authorised - 1) * np.linspace(0, 1, points))
     else:
         held = authorised * np.linspace(0, 1, points, endpoint=False)
-    slot, lead_time = departures.index.to_numpy()[rows], departures["lead_time"].to_numpy()[rows]
+    slot, lead_time = departures["slot"][rows], departures["lead_time"][rows]
     prices = curves.price(slot.repeat(points), lead_time.repeat(points), held.ravel())
     return {"at": held, "curve": prices.reshape(held.shape)}
 
 
-def _numbered(texts: pd.Series) -> tuple[list[str], Array]:
+def _numbered(texts: Array) -> tuple[list[str], Array]:
     """The distinct texts, and each one's place among them, or -1."""
-    place, distinct = pd.factorize(texts.to_numpy())
+    place, distinct = pd.factorize(texts)
     return distinct.tolist(), place
 
 

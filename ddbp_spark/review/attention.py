@@ -1,9 +1,10 @@
 """Which of a resource's departures need a look, and how much revenue is at stake on each."""
 
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.review.moves import causes_in_words
@@ -21,12 +22,12 @@ class Item(NamedTuple):
     text: str
 
 
-def stakes(departures: pd.DataFrame, pace: Pace) -> dict[str, Array]:
+def stakes(departures: Mapping[str, Array], pace: Pace) -> dict[str, Array]:
     """By kind, the `(departure,)` revenue at stake: NaN where there is nothing to see.
 
-    `departures` are one series' rows of `with_moves`.
+    `departures` are the columns of one series' rows of `with_moves`.
     """
-    move = departures["move"].abs().to_numpy()
+    move = np.abs(departures["move"])
     # With no likes, the price itself stands for the fare, and all the room for what is to come.
     fare = np.where(np.isnan(pace.fare), departures["bid_price"], pace.fare)
     to_come = np.where(np.isnan(pace.to_come), pace.capacity - pace.held, pace.to_come)
@@ -39,16 +40,19 @@ def stakes(departures: pd.DataFrame, pace: Pace) -> dict[str, Array]:
     }
 
 
-def largest_items(departures: pd.DataFrame, pace: Pace, at_stake: dict[str, Array]) -> list[Item]:
+def largest_items(
+    departures: Mapping[str, Array], pace: Pace, at_stake: dict[str, Array]
+) -> list[Item]:
     """A few of each kind in `stakes`."""
     items = []
     for kind, stake in at_stake.items():
         seen = np.flatnonzero(stake > 0)
-        largest = seen[np.argsort(-stake[seen], kind="stable")[:_MOST_OF_A_KIND]]
-        if not len(largest):
-            continue
-        for place, row in zip(largest, departures.iloc[largest].itertuples(), strict=True):
-            text = _move_text(row) if kind == MOVE else _pace_text(kind, pace, place)
+        for place in seen[np.argsort(-stake[seen], kind="stable")[:_MOST_OF_A_KIND]]:
+            if kind == MOVE:
+                row = SimpleNamespace(**{name: each[place] for name, each in departures.items()})
+                text = _move_text(row)
+            else:
+                text = _pace_text(kind, pace, place)
             items.append(Item(kind, int(pace.day[place]), float(stake[place]), text))
     return items
 

@@ -41,7 +41,7 @@ def with_moves(now: Curves, earlier: Curves | None) -> pd.DataFrame:
 def causes_in_words(row: Any) -> dict[str, str]:
     """For a row of `with_moves` that has an earlier state: each of the CAUSES that was at work."""
     days, gained = row.earlier_days_left - row.days_left, row.held - row.earlier_held
-    span = f"{abs(days):.0f} day{'s' * (abs(days) != 1)}"
+    span = f"{abs(days):.0f} day{'s' * int(abs(days) != 1)}"
     words = {
         "time": f"{span} {'nearer' if days > 0 else 'earlier'}",
         "bookings": f"{abs(gained):,g} {'more' if gained > 0 else 'fewer'} held",

@@ -79,15 +79,15 @@ def with_added_checksums(departures: DataFrame, by_key: DataFrame) -> DataFrame:
     return with_checksums(own, by_key).withColumns({n: F.xxhash64("own", n) for n in CHECKSUMS})
 
 
-def with_fingerprints(departures: DataFrame, recipe: Recipe, *also: str) -> DataFrame:
-    """Each departure's keys, capacities, covariates, `also`, and `fingerprint` from its CHECKSUMS.
+def with_fingerprints(departures: DataFrame, recipe: Recipe) -> DataFrame:
+    """Each departure's keys, capacities, covariates, revenue, and `fingerprint` from its CHECKSUMS.
 
     A fingerprint covers all that Algorithm 1 is given, after proration. So a correction to one
     leg also changes the fingerprints of the departures whose share of the fare it moves.
     """
     described = ("capacity", "volume_capacity", "covariates")
     fingerprint = F.xxhash64(*CHECKSUMS, *described, F.lit(_method(recipe)))
-    return departures.select(*KEYS, *described, *also, fingerprint.alias("fingerprint"))
+    return departures.select(*KEYS, *described, "revenue", fingerprint.alias("fingerprint"))
 
 
 def _method(recipe: Recipe) -> str:

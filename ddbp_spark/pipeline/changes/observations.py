@@ -32,6 +32,11 @@ class AllDepartures:
     count: int
     work: Mapping[int, float]  # by day of those: about how many rows Algorithm 1 gets
 
+    @property
+    def all_departures(self) -> DataFrame:
+        """Those of the history, with their fingerprints, whether they changed or not."""
+        return self.departures
+
     def select(self, demand: DataFrame) -> DataFrame:
         """The demand of the departures to observe."""
         return demand
@@ -50,12 +55,13 @@ class AllDepartures:
 class ChangedDepartures:
     """Only the new and changed departures are observed. Those that are gone are deleted.
 
-    Its first three fields and its methods mean what those of `AllDepartures` do.
+    Its first four fields and its methods mean what those of `AllDepartures` do.
     """
 
     departures: DataFrame
     count: int
     work: Mapping[int, float]
+    all_departures: DataFrame
     unchanged: DataFrame  # the stored rows in scope that stay
     periods: set[int]  # those with a new, changed or deleted departure
     all_work: Mapping[int, float]
@@ -112,6 +118,7 @@ def find_observation_changes(
         departures=changed.where(F.col("fingerprint").isNotNull()),
         count=count,
         work={day: everything.work[day] for day, n in to_observe.items() if n},
+        all_departures=everything.departures,
         unchanged=stored.join(changed_keys, KEYS, "left_anti").select(stored.columns),
         periods={day // _PERIOD_DAYS for day in to_observe},
         all_work=everything.work,

@@ -4,23 +4,19 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.changes.fingerprints import with_fingerprints
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.sources.columns import KEYS
-from ddbp_spark.pipeline.stages.observe import Recipe
 
 # Raise this with any change to what `review.scores` makes of the same data.
 SCORE_VERSION = 1
 
 
 def flown_with_fingerprints(
-    departures: DataFrame, controls: DataFrame, recipe: Recipe, config: Config
+    departures: DataFrame, controls: DataFrame, config: Config
 ) -> DataFrame:
-    """Those of the observed `departures` that have controls. A `fingerprint` covers their score."""
+    """Those that have controls, with the observations' `fingerprint` widened to cover the score."""
     nights = F.bit_xor(F.xxhash64("dimension", "lead_time", "bid_price")).alias("nights")
-    flown = with_fingerprints(departures, recipe, "revenue").join(
-        controls.groupBy(*KEYS).agg(nights), KEYS, "inner"
-    )
+    flown = departures.join(controls.groupBy(*KEYS).agg(nights), KEYS, "inner")
     settings = repr((SCORE_VERSION, config.overbooking and config.overbooking.denied_cost))
     whole = F.xxhash64("fingerprint", "revenue", "nights", F.lit(settings))
     return flown.withColumn("fingerprint", whole)

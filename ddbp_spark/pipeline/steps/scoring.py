@@ -33,14 +33,14 @@ def _update(job: Context, observed: Observed) -> None:
     )
     scope = observed.scope.holding(job.holds.resources)
     stored = scope.inside(tables.read(SCORECARD)) if tables.exists(SCORECARD) else None
-    if stored is None and controls.isEmpty():
+    first = controls.select(F.min("departure")).collect()[0][0]
+    if stored is None and first is None:
         return
     with progress.stage("Scoring the departures that have flown"):
         controls = with_inherited_log(controls, config)
-        flown = flown_with_fingerprints(
-            scope.inside(demand.departures), controls, demand.recipe, config
-        )
-        flown = job.cache.keep_flat(flown)
+        since = F.col("departure") >= F.lit(first or config.as_of)
+        departures = scope.inside(observed.changes.all_departures).where(since)
+        flown = job.cache.keep_flat(flown_with_fingerprints(departures, controls, config))
         if not (days := days_to_score(flown, stored)):
             return
         # If those dates are only gone from the history, any other's demand gives the columns.
