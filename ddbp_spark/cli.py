@@ -29,6 +29,10 @@ _WITH_CONFIG = {
 }
 
 
+class _Default(str):
+    """An argument's default, which can be told from the same text as the user's."""
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Success returns, since even `sys.exit(0)` fails a Databricks wheel task."""
     options = _parser().parse_args(arguments)
@@ -63,7 +67,12 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     demo = command("demo", "generate an airline's bookings and run the main job on them")
-    demo.add_argument("folder", nargs="?", help="default: out/demo, or out/demo_hotel")
+    demo.add_argument(
+        "folder",
+        nargs="?",
+        default=_Default("out/demo"),
+        help="default: out/demo, or out/demo_hotel",
+    )
     demo.add_argument("--hotel", action="store_true", help="a hotel's, with cancellations")
     init = command("init", "write a starting config from a source's values")
     init.add_argument("file", help="a file, a folder, a pattern, a URI or a table")
@@ -128,7 +137,8 @@ def _execute(options: argparse.Namespace) -> object:
 
     match options.command:
         case "demo":
-            folder = options.folder or ("out/demo_hotel" if options.hotel else "out/demo")
+            is_hotels_default = options.hotel and isinstance(options.folder, _Default)
+            folder = "out/demo_hotel" if is_hotels_default else options.folder
             return ddbp_spark.demo(folder, overrides=options.set, hotel=options.hotel)
         case "init":
             return _init(options)

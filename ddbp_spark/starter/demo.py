@@ -75,7 +75,10 @@ def _write(
     marker = f"# Written by `{command}`.\n"
     ours = path.exists() and path.read_text(errors="replace").startswith(marker)
     if not ours and (path.exists() or source.exists()):
-        raise SetupError(f"{folder} holds files of yours by the demo's names. Name another folder.")
+        raise SetupError(
+            f"{folder} holds files of yours by the demo's names, or the other demo. "
+            "Name another folder."
+        )
     text = yaml.safe_dump(config | {"as_of": _AS_OF, "output": "."}, sort_keys=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -75,3 +75,17 @@ def test_open_questions_are_listed_together_and_each_can_be_answered(tmp_path, c
         ]
     answers = ["bookings.columns.price=x", "bookings.price_per=leg", "capacity.B=7"]
     assert load_config(path, [*answers, "as_of=2026-01-01"]).capacity == {"A": 5, "B": 7}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "folder"),
+    [([], "out/demo"), (["--hotel"], "out/demo_hotel"), (["--hotel", "out/demo"], "out/demo")],
+)
+def test_a_demo_overwrites_no_file_in_its_folder(tmp_path, monkeypatch, capsys, arguments, folder):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / folder / "config.yaml").write_text("mine")
+    with pytest.raises(SystemExit, match="1"):
+        main(["demo", *arguments])
+    assert capsys.readouterr().err.startswith(f"ddbp: {folder} holds files of yours")
+    assert (tmp_path / folder / "config.yaml").read_text() == "mine"
