@@ -73,7 +73,7 @@ def run(
         GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> result = ddbp_spark.run("conf/airline.yaml")
         >>> print(result.published, result.report)
     """
@@ -104,7 +104,7 @@ def observe(
         GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark or the storage failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> result = ddbp_spark.observe("conf/airline.yaml")
         >>> print(result.rows, result.rebuilt)
     """
@@ -137,7 +137,7 @@ def train(
         GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> result = ddbp_spark.train("conf/airline.yaml")
         >>> print(result.model_version, result.gate)
     """
@@ -173,7 +173,7 @@ def publish(
         GateError: A guard held the command, or held a few resources while the others went ahead.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> result = ddbp_spark.publish("conf/airline.yaml", version=7)
     """
     with _job("publish", config, spark, accept=accept or version is not None) as job:
@@ -202,7 +202,7 @@ def rollback(config: ConfigSource, spark: "SparkSession | None" = None) -> RunRe
         DataError: There is no earlier publication, or its files were vacuumed.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> print(ddbp_spark.rollback("conf/airline.yaml").model_version)
     """
     with _job("rollback", config, spark) as job:
@@ -230,7 +230,7 @@ def vacuum(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResu
         DataError: A table is of a newer format.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> print(ddbp_spark.vacuum("conf/airline.yaml").tables)
     """
     with _job("vacuum", config, spark) as job:
@@ -261,7 +261,7 @@ def tune(
         DataError: There are no observations, or too few dates to validate on.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> print(ddbp_spark.tune("conf/airline.yaml", trials=5).best)
     """
     if trials < 1:
@@ -292,7 +292,7 @@ def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> Backt
         DataError: The input cannot be used, or no booking starts from the cut-off on.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> config = ddbp_spark.load_config("conf/hotel.yaml", ["backtest.capacity_scale=0.8"])
         >>> print(ddbp_spark.backtest(config).scores)
     """
@@ -323,7 +323,7 @@ def check(
         DataError: The input cannot be used.
         SetupError: Spark or the storage failed.
 
-    Example:
+    Examples:
         >>> print(ddbp_spark.check("conf/airline.yaml", overrides=["as_of=2026-01-01"]).rows)
     """
     settings, mistakes = load_despite_mistakes(config, overrides)
@@ -356,7 +356,7 @@ def simulate(config: ConfigSource, spark: "SparkSession | None" = None) -> Study
         DataError: A network problem's file is missing, or in another format.
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
-    Example:
+    Examples:
         >>> print(ddbp_spark.simulate("conf/paper_quick.yaml").summary)
     """
     settings = load(StudyConfig, config)
@@ -395,7 +395,7 @@ def demo(
         SetupError: The folder cannot be written or holds other files by the same names, or Spark
             or MLflow failed.
 
-    Example:
+    Examples:
         >>> print(ddbp_spark.demo("out/demo", overrides=["model.kind=mean"]).report)
         >>> print(ddbp_spark.demo("out/demo_hotel", hotel=True).report)
     """
@@ -432,7 +432,7 @@ def explain(
         DataError: The departure has no live prices, or only those of release 1.0.0.
         SetupError: The storage or MLflow failed.
 
-    Example:
+    Examples:
         >>> explained = ddbp_spark.explain("conf/demo.yaml", "S1-HUB", "2026-01-20")
         >>> print(explained.bid_price, [(step.name, step.change) for step in explained.steps])
     """
@@ -474,7 +474,7 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
             prices. Rows that disagree, and any other row that `BidPrices.quote` would refuse,
             fail later, as Spark's own error, when the result is computed.
 
-    Example:
+    Examples:
         >>> columns = ["resource", "departure", "lead_time", "remaining_capacity", "fare"]
         >>> requests = spark.createDataFrame([("S1-HUB", "2026-03-01", 30, 20, 450.0)], columns)
         >>> ddbp_spark.quote_requests(requests, "out/demo").show()
@@ -500,7 +500,7 @@ def long_view(output: str | os.PathLike[str], spark: "SparkSession") -> "DataFra
     Raises:
         DataError: There are no live prices, or they are of a newer format.
 
-    Example:
+    Examples:
         >>> ddbp_spark.long_view("out/demo", spark).where("remaining_capacity = 1").show()
     """
     from ddbp_spark.pipeline.commands import quotes

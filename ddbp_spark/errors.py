@@ -23,7 +23,7 @@ class DdbpError(Exception):
     Args:
         message: The cause and the remedy. The credentials of any URI in it are hidden.
 
-    Example:
+    Examples:
         >>> try:
         ...     ddbp_spark.run("conf/airline.yaml")
         ... except ddbp_spark.DdbpError as error:
@@ -37,7 +37,7 @@ class DdbpError(Exception):
 class ConfigError(DdbpError):
     """The config or an argument is wrong. The command exits with code 2.
 
-    Example:
+    Examples:
         >>> try:
         ...     ddbp_spark.load_config("conf/airline.yaml", ["model.kind=unknown"])
         ... except ddbp_spark.ConfigError as error:
@@ -48,7 +48,7 @@ class ConfigError(DdbpError):
 class DataError(DdbpError):
     """The input, a request or a stored table cannot be used as it is. Exit code 1.
 
-    Example:
+    Examples:
         >>> try:
         ...     ddbp_spark.BidPrices.load("out/never_run")
         ... except ddbp_spark.DataError as error:
@@ -59,7 +59,7 @@ class DataError(DdbpError):
 class SetupError(DdbpError):
     """Something around the job failed: Java, a JAR, storage, MLflow, or another run. Exit code 1.
 
-    Example:
+    Examples:
         >>> try:
         ...     ddbp_spark.run("conf/airline.yaml")
         ... except ddbp_spark.SetupError as error:
@@ -77,7 +77,7 @@ class GateError(DdbpError):
         result: What the command did and found. Its `held` names the held resources, and its
             `published` is None unless the others' prices went live.
 
-    Example:
+    Examples:
         >>> try:
         ...     ddbp_spark.run("conf/airline.yaml")
         ... except ddbp_spark.GateError as error:

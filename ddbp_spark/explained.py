@@ -15,7 +15,7 @@ class Step:
         price: The price after it.
         detail: Its value for this departure, in words.
 
-    Example:
+    Examples:
         >>> steps = ddbp_spark.explain("conf/demo.yaml", "S1-HUB", "2026-01-20").steps
         >>> print({step.name: step.change for step in steps})
     """
@@ -40,7 +40,7 @@ class Support:
             that was restored and never sold. For cargo, that of the buckets with any such demand.
         worth: Its worth on each of their dates.
 
-    Example:
+    Examples:
         >>> likes = ddbp_spark.explain("conf/demo.yaml", "S1-HUB", "2026-01-20").likes
         >>> print(likes.low, likes.high, list(likes.worth))
     """
@@ -67,7 +67,7 @@ class Change:
             changed the prices themselves. Their amounts are NaN if they cannot be told apart, as
             when the departure was closed either time.
 
-    Example:
+    Examples:
         >>> print(ddbp_spark.explain("conf/demo.yaml", "S1-HUB", "2026-01-20").change)
     """
 
@@ -100,7 +100,7 @@ class Explanation:
         change: Since the publication before. None if that had no price for the departure.
         notes: What limits the explanation, if anything does.
 
-    Example:
+    Examples:
         >>> explained = ddbp_spark.explain("conf/demo.yaml", "S1-HUB", "2026-01-20")
         >>> print(explained.bid_price, explained.support.median)
     """

@@ -33,7 +33,7 @@ class RowCounts:
         on_sale: The part of `filtered` that departs on `as_of` or later.
         reasons: How many rows were rejected for each reason, the commonest first.
 
-    Example:
+    Examples:
         >>> rows = ddbp_spark.check("conf/airline.yaml").rows
         >>> print(rows.rejected / rows.read, rows.reasons)
     """
@@ -95,7 +95,7 @@ class RunResult:
         kept: The champion's version, if `model.retrain_every_days` spared the run a training.
         training_due: The first `as_of` at which a run must train, if that setting is above 1.
 
-    Example:
+    Examples:
         >>> result = ddbp_spark.run("conf/airline.yaml")
         >>> print(result.model_version, result.tables["bid_prices"], *result.notes)
     """
@@ -182,7 +182,7 @@ class BacktestResult:
         notes: Warnings and advice about the data and the settings.
         report: The HTML report's path, or its `runs:/` URI if `output` is not a local folder.
 
-    Example:
+    Examples:
         >>> scores = ddbp_spark.backtest("conf/hotel.yaml").scores
         >>> print(scores[scores["policy"] == "bid_prices"])
     """
@@ -232,7 +232,7 @@ class StudyResult:
         run_id: The study's MLflow run.
         report: The HTML report's path, or its `runs:/` URI if `output` is not a local folder.
 
-    Example:
+    Examples:
         >>> summary = ddbp_spark.simulate("conf/paper_quick.yaml").summary
         >>> print(summary[["study", "policy", "mean gap"]])
     """
@@ -262,7 +262,7 @@ class TuneResult:
         baseline_error: The same for the `mean` baseline.
         run_id: The search's MLflow run, in which each trial's is nested.
 
-    Example:
+    Examples:
         >>> tuned = ddbp_spark.tune("conf/airline.yaml", trials=5)
         >>> print(tuned.best["layers"], tuned.validation_error)
     """

@@ -17,7 +17,7 @@ class Sales:
         cancelled: The same for the bookings that have a `cancelled_at`.
         revenue: What the bookings that stand have earned on these dates.
 
-    Example:
+    Examples:
         >>> past = ddbp_spark.check("conf/hotel.yaml").understood.past
         >>> print(past.sold, past.revenue, past.mean_price)
     """
@@ -51,7 +51,7 @@ class Understood:
         last_booked: The date of the last booking.
         examples: Up to three rows as they were read, by field. The price is before proration.
 
-    Example:
+    Examples:
         >>> understood = ddbp_spark.check("conf/hotel.yaml").understood
         >>> print(understood.past.revenue, understood.examples)
     """

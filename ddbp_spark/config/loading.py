@@ -46,7 +46,7 @@ def load_config(config: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         ConfigError: The file cannot be read or is not YAML, or keys are missing, unknown,
             wrong or still `???`. One message names the wrong keys together.
 
-    Example:
+    Examples:
         >>> settings = {"bookings": {"source": "bookings.csv"}, "capacity": 100, "output": "out"}
         >>> ddbp_spark.load_config(settings, ["model.kind=mean"]).model.kind
         'mean'

@@ -32,7 +32,7 @@ class Leg(NamedTuple):
             negative. For cargo, the weight that is still free.
         remaining_volume: For cargo that is priced by volume, the volume that is still free.
 
-    Example:
+    Examples:
         >>> leg = Leg("S1-HUB", "2026-03-01", lead_time=30, remaining_capacity=20)
     """
 
@@ -53,7 +53,7 @@ class Quote:
         as_of: The date as of which the oldest leg's prices were published, or None if that of
             any leg is unknown. It plays no part when quotes are compared.
 
-    Example:
+    Examples:
         >>> Quote(bid_price=600.0, quantity=2).accepts(900)
         True
     """
@@ -80,7 +80,7 @@ class Quote:
         Raises:
             DataError: The fare is NaN or infinite.
 
-        Example:
+        Examples:
             >>> quote = Quote(bid_price=600.0)
             >>> quote.accepts(600), quote.accepts(599.99)
             (True, False)
@@ -103,7 +103,7 @@ class Quote:
         Raises:
             DataError: `alpha` is not above zero, `p0` is negative, or either is not finite.
 
-        Example:
+        Examples:
             >>> Quote(bid_price=600.0, quantity=2).price(alpha=50)
             700.0
         """
@@ -125,7 +125,7 @@ class BidPrices:
     Attributes:
         time_unit: What lead times count: "day" or "hour".
 
-    Example:
+    Examples:
         >>> prices = BidPrices.load("out/demo")
         >>> quote = prices.quote([Leg("S1-HUB", "2026-03-01", 30, 20)])
     """
@@ -167,7 +167,7 @@ class BidPrices:
             SetupError: The storage cannot be read, the table has a Delta feature that delta-rs
                 cannot read, or `output` is a catalog schema.
 
-        Example:
+        Examples:
             >>> prices = BidPrices.load("out/demo", resources=["S1-HUB"], end="2026-03-31")
         """
         prices = open_prices(output, storage_options)
@@ -199,7 +199,7 @@ class BidPrices:
                 twice, or an amount is negative, missing, or of the wrong kind for these prices.
                 With overbooking, the remaining capacity may be negative.
 
-        Example:
+        Examples:
             >>> prices = BidPrices.load("out/demo")
             >>> legs = [Leg("S1-HUB", "2026-03-01", 30, 20), Leg("HUB-S2", "2026-03-01", 30, 25)]
             >>> sell = prices.quote(legs, quantity=2).accepts(900)
@@ -242,7 +242,7 @@ class BidPrices:
                 lead time that had passed at publication. Or the arrays differ in length, a
                 number is not whole or wrongly negative, or the prices are for cargo.
 
-        Example:
+        Examples:
             >>> prices = BidPrices.load("out/demo")
             >>> bids = prices.lookup(["S1-HUB", "HUB-S2"], ["2026-03-01"] * 2, [30, 30], [20, 25])
         """

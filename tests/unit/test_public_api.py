@@ -84,7 +84,7 @@ def test_an_example_compiles_and_prints_what_it_shows(public):
     """Only examples that show their output are run. The others need Spark or a published table."""
     names = {name: getattr(ddbp_spark, name) for name in ddbp_spark.__all__}
     test = doctest.DocTestParser().get_doctest(
-        section(public, "Example"), names | {"ddbp_spark": ddbp_spark}, public.__name__, None, 0
+        section(public, "Examples"), names | {"ddbp_spark": ddbp_spark}, public.__name__, None, 0
     )
     assert test.examples
     for example in test.examples:
