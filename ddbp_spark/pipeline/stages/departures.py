@@ -27,6 +27,16 @@ _STORED = (
     *("covariates", "sold", "revenue", "sold_out", "last_booking_lead_time"),
     *("bookings", "cancelled", "doubled", "left_out", "booking_curve"),
 )
+# Columns of `departures` that the first release did not write, and that later steps read.
+_LATER_COLUMNS = {
+    "booking_curve": "array<float>",
+    "bookings": "long",
+    "cancelled": "double",
+    "doubled": "boolean",
+    "held": "double",
+    "left_out": "string",
+    "proration": "string",
+}
 
 
 def list_departures(
@@ -78,6 +88,12 @@ def as_stored(departures: DataFrame, config: Config) -> DataFrame:
     stored = described.select(*KEYS, *CAPACITIES, *_STORED, *counted)
     curve = F.coalesce("booking_curve", F.array_repeat(F.lit(0).cast("float"), len(CURVE_DAYS)))
     return stored.withColumns({"booking_curve": curve, "proration": F.lit(config.proration)})
+
+
+def with_later_columns(stored: DataFrame) -> DataFrame:
+    """Rows of the `departures` table, with null in any column that its release did not write."""
+    absent = sorted(_LATER_COLUMNS.keys() - set(stored.columns))
+    return with_columns(stored, {name: F.lit(None).cast(_LATER_COLUMNS[name]) for name in absent})
 
 
 def scaled(departures: DataFrame, scale: float, dimensions: list[str]) -> DataFrame:

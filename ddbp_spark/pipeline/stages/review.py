@@ -13,26 +13,19 @@ from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.columns import (
     day_number,
     lead_time_from,
-    with_columns,
 )
 from ddbp_spark.pipeline.runtime.parts import cogrouped, partition_count
 from ddbp_spark.pipeline.sources.columns import in_scope, is_past
+from ddbp_spark.pipeline.stages.departures import with_later_columns
 from ddbp_spark.pipeline.stages.inherit import with_inherited
 from ddbp_spark.pipeline.stages.leave_out import is_excluded
 from ddbp_spark.prices.formats import CURVE_DAYS
 from ddbp_spark.report.series import HISTORY, SCHEMA, review_series
 from ddbp_spark.report.sheets import Budget
-from ddbp_spark.review.curves import STATE
+from ddbp_spark.review.curves import ARRAYS, STATE
 from ddbp_spark.review.likes import LOOK_BACK_DAYS
 
 _DEPARTURES_PER_BUCKET, _DEPARTURES_PER_PARTITION = 5_000, 100_000
-# Columns of `departures` that the first release did not write.
-_LATER_COLUMNS = {
-    "booking_curve": "array<float>",
-    "bookings": "long",
-    "held": "double",
-    "left_out": "string",
-}
 
 
 def review(
@@ -86,15 +79,14 @@ def _around_tonight(prices: DataFrame, budget: Budget, config: Config) -> DataFr
     # Empty in place of NULL, since Spark takes quadratic time to put NULL arrays into Arrow.
     arrays = (
         F.coalesce(F.when(is_charted, F.col(name)), F.array().cast("array<double>")).alias(name)
-        for name in ("bid_prices", "overbooking_prices", "bucket_edges")
+        for name in ARRAYS
     )
     return rows.select("is_live", *STATE, "lead_time", *arrays)
 
 
 def _history(departures: DataFrame, config: Config) -> DataFrame:
     """The recent observed departures, and those on sale. An unknown booking curve is all NaN."""
-    absent = _LATER_COLUMNS.keys() - set(departures.columns)
-    rows = with_columns(departures, {n: F.lit(None).cast(_LATER_COLUMNS[n]) for n in absent})
+    rows = with_later_columns(departures)
     # A held resource's latest dates are still as they were on sale.
     is_observed = F.col("left_out").isNull() & F.col("held").isNull() & ~is_excluded(config)
     is_recent = F.col("departure") >= F.lit(config.as_of - dt.timedelta(LOOK_BACK_DAYS))

@@ -7,21 +7,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.runtime.columns import day_number, with_columns
+from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.runtime.parts import by_day
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.tables import DEPARTURES, OBSERVATIONS, Tables
 from ddbp_spark.pipeline.sources.columns import in_scope
+from ddbp_spark.pipeline.stages.departures import with_later_columns
 from ddbp_spark.pipeline.stages.leave_out import BEFORE_FIRST_SALE
-
-# Columns of `departures` that the first release did not write.
-_LATER_COLUMNS = {
-    "bookings": "long",
-    "cancelled": "double",
-    "doubled": "boolean",
-    "left_out": "string",
-    "proration": "string",
-}
 
 
 @dataclass(frozen=True)
@@ -46,9 +38,7 @@ def read_accepted(tables: Tables, config: Config, cache: Cache) -> Accepted | No
     """None if nothing was ever observed of the run's resources."""
     if not (tables.exists(OBSERVATIONS) and tables.exists(DEPARTURES)):
         return None
-    stored = in_scope(tables.snapshot(DEPARTURES), config)
-    absent = _LATER_COLUMNS.keys() - set(stored.columns)
-    stored = with_columns(stored, {n: F.lit(None).cast(_LATER_COLUMNS[n]) for n in sorted(absent)})
+    stored = with_later_columns(in_scope(tables.snapshot(DEPARTURES), config))
     by_resource = in_scope(tables.snapshot(OBSERVATIONS), config).groupBy("resource")
     ends = by_resource.agg((F.max(day_number()) + 1).alias("next_day"))
     booked = stored.where(F.col("last_booking_lead_time").isNotNull())
