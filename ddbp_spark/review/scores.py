@@ -6,6 +6,7 @@ import numpy as np
 
 from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.lead_times import at_last_hour
 
 _EARLY_DAYS = 2
 
@@ -59,8 +60,8 @@ def score(flown: Flown, dimension: int, nights: Nights, per_day: int) -> Score:
     sold = float(sales.sum())
     denied = 0.0 if fits(sold, capacity) else sold - capacity
     unsold = 0.0 if fits(capacity, sold) else capacity - sold
-    # (night, booking). In hours, the departure may be at the last hour of its date.
-    is_to_come = flown.lead_time <= nights.lead_time[:, None] + per_day - 1
+    # (night, booking)
+    is_to_come = flown.lead_time <= at_last_hour(nights.lead_time[:, None], per_day)
     is_live = is_to_come[nights.lead_time.argmax()]
 
     cost = denied * (flown.denied_cost or 0)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ddbp_spark.config.live_book import Overbooking
 from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.lead_times import at_last_hour
 from ddbp_spark.core.limits import MAX_LEAD_TIME
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.model.cancellations import learning, shows
@@ -114,7 +115,7 @@ class Allowance:
         now = np.broadcast_to(lead_times, (len(departures), lead_times.shape[-1]))
         # A row that no look-up from tonight on can reach knows nothing of tonight's book.
         next_row = np.column_stack((now[:, 1:], np.full(len(now), -1)))
-        has_passed = next_row >= tonight + self.per_day - 1
+        has_passed = next_row >= at_last_hour(tonight, self.per_day)
         always = np.full(now.shape, MAX_LEAD_TIME)
         since = np.where(has_passed, always, np.maximum(tonight, now))
         new_chance = self.newcomers.chance(resource, since, now)[..., None]

@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.core import limits
+from ddbp_spark.core import lead_times, limits
 from ddbp_spark.pipeline.changes import fingerprints, links
 from ddbp_spark.pipeline.changes.digests import (
     Digests,
@@ -36,6 +36,7 @@ from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.stages import packs, prorate, summarise
 from ddbp_spark.pipeline.stages.prorate import ROW_HASH
 from ddbp_spark.pipeline.stages.summarise import Summary
+from ddbp_spark.prices.formats import CURVE_DAYS
 
 # With fewer rows, prorating them all again takes less time than finding those that changed.
 REMEMBERED_FROM_ROWS = 2_000_000
@@ -172,8 +173,8 @@ def _recipe(rows: DataFrame, config: Config) -> str:
     """A hash of the settings and the code that a summary depends on."""
     settings = (config.proration, config.time_unit, config.resources, config.covariates)
     source = (config.bookings.price_per, bool(config.bookings.where), rows.drop(FILE).dtypes)
-    code = (columns, fingerprints, limits, links, prorate, shared_columns, summarise)
-    return signature((settings, source), *code)
+    code = (columns, fingerprints, lead_times, limits, links, prorate, shared_columns, summarise)
+    return signature((settings, source, CURVE_DAYS), *code)
 
 
 def _write_memo(memo: Memo, summary: Summary, places: Digests, rows: int) -> None:

@@ -12,7 +12,8 @@ from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.availability import read_availability
 from ddbp_spark.pipeline.sources.columns import covariate_columns
 from ddbp_spark.pipeline.sources.schedule import read_schedule
-from ddbp_spark.pipeline.stages.departures import as_stored, future_departures
+from ddbp_spark.pipeline.stages.departures import as_stored
+from ddbp_spark.pipeline.stages.future import future_departures
 from ddbp_spark.pipeline.stages.price import check_override_dimensions
 from ddbp_spark.pipeline.steps.bookings import read_bookings
 from ddbp_spark.pipeline.steps.feed_guard import judge_feed

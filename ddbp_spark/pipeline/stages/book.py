@@ -4,6 +4,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
+from ddbp_spark.core.lead_times import at_last_hour
 from ddbp_spark.pipeline.sources.columns import KEYS, is_past
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 
@@ -23,8 +24,7 @@ def has_later_events(departures: DataFrame, config: Config) -> bool:
 
 def before_as_of(legs: DataFrame, config: Config) -> DataFrame:
     """The legs as they were known at the start of `as_of`."""
-    # In hours, the time of day of a departure is not known here. It may be the last hour.
-    not_yet = tonights_lead_time(config) + config.units_per_day - 1
+    not_yet = at_last_hour(tonights_lead_time(config), config.units_per_day)
     cancel_lead = F.when(is_past(config) | (F.col("cancel_lead") > not_yet), F.col("cancel_lead"))
     known = legs.where(is_past(config) | (F.col("lead_time") > not_yet))
     return known.withColumn("cancel_lead", cancel_lead)

@@ -1,10 +1,10 @@
-"""Which departures there are, past and future, with the capacity and covariates of each."""
+"""The departures of the history, with the capacity and covariates of each."""
 
 import datetime as dt
 from collections.abc import Mapping
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
@@ -19,7 +19,7 @@ from ddbp_spark.pipeline.sources.columns import (
     is_past,
 )
 from ddbp_spark.pipeline.stages.book import HELD
-from ddbp_spark.pipeline.stages.inherit import with_unlisted_heirs
+from ddbp_spark.pipeline.stages.gaps import with_gaps_filled, with_schedule
 from ddbp_spark.prices.formats import CURVE_DAYS
 
 _TOTALS = ("sold", "revenue", "bookings", "cancelled")
@@ -57,13 +57,15 @@ def list_departures(
     past = is_past(config)
     known, first_sales = booked.drop("day"), F.broadcast(_first_sales(booked, earlier_sales))
     if schedule is not None:
-        known = _with_schedule(known, schedule).where(past | F.col("ever_booked").isNotNull())
+        known = with_schedule(known, schedule).where(past | F.col("ever_booked").isNotNull())
         known = cache.keep(known)
     known = _with_all_columns(in_scope(known, config), config)
     if config.runs_daily:
         known = known.join(_daily_dates(known.where(past), first_sales, config), KEYS, "full")
     # Future departures are filled in when they are published, from the config of that day.
-    frame = _filled(known.where(past), known, config, schedule).unionByName(known.where(~past))
+    frame = with_gaps_filled(known.where(past), known, config, schedule).unionByName(
+        known.where(~past)
+    )
     frame = frame.withColumns({name: F.coalesce(name, F.lit(0)) for name in _TOTALS})
     frame = frame.join(first_sales, "resource", "left")
     has_begun = F.coalesce(F.col("departure") >= F.col("first_sale"), F.lit(False))
@@ -107,52 +109,6 @@ def scaled(departures: DataFrame, scale: float, dimensions: list[str]) -> DataFr
     return departures.withColumns({"capacity": capacity, "volume_capacity": volume})
 
 
-def is_ahead(config: Config) -> Column:
-    """Whether a row's departure is among the dates to price."""
-    return F.col("departure").between(F.lit(config.as_of), F.lit(_last_date(config)))
-
-
-def _last_date(config: Config) -> dt.date:
-    return config.as_of + dt.timedelta(config.publish.days_ahead - 1)
-
-
-def future_departures(
-    stored: DataFrame, schedule: DataFrame | None, config: Config, dimensions: list[str]
-) -> DataFrame:
-    """The departures to price: the schedule's, or else every date for every resource.
-
-    A row per resource, departure and dimension, with capacity, the amount `held`, covariates and
-    what is `missing`.
-    """
-    ahead, covariates = is_ahead(config), _covariates_from_json(config)
-    uncounted = {name: F.lit(None).cast("double") for name in HELD if name not in stored.columns}
-    stored = with_columns(in_scope(with_unlisted_heirs(stored, config), config), uncounted)
-    known = stored.select(*KEYS, *CAPACITIES, "sold", *HELD, *covariates)
-    if schedule is not None and not schedule.where(~is_past(config)).isEmpty():
-        # One that the schedule lacks is still sold if it has bookings that stand.
-        with_bookings = known.where(ahead & (F.col("sold") > 0))
-        scheduled = in_scope(schedule.where(ahead), config)
-        dates = with_bookings.select(KEYS).union(scheduled.select(KEYS)).distinct()
-        wanted = _with_schedule(dates.join(known.where(ahead), KEYS, "left"), scheduled)
-    else:
-        every_date = F.explode(F.sequence(F.lit(config.as_of), F.lit(_last_date(config))))
-        dates = known.select("resource").distinct().withColumn("departure", every_date)
-        wanted = dates.join(known.where(ahead), KEYS, "left")
-
-    needed = {CAPACITY_OF[name]: CAPACITY_OF[name] for name in dimensions}
-    needed |= covariate_columns(config)
-    absent = (F.when(F.col(column).isNull(), name) for column, name in needed.items())
-    described = with_covariates_as_json(_filled(wanted, known, config, schedule), config)
-    described = described.withColumn("missing", F.concat_ws(" and ", *absent))
-    runs = F.col("capacity").isNull() | (F.col("capacity") > 0)
-    each = by_dimension(described, dimensions).where(runs)
-    # In a table of the first release, all that was sold of a departure is held.
-    is_first = F.col("dimension") == dimensions[0]
-    held = F.when(is_first, F.coalesce("held", "sold")).otherwise(F.col("held_volume"))
-    held = F.coalesce(held, F.lit(0.0)).alias("held")
-    return each.select(*KEYS, "dimension", "capacity", held, "covariates", "missing")
-
-
 def by_dimension(departures: DataFrame, dimensions: list[str]) -> DataFrame:
     """A row for each kind of capacity, with its amount in `capacity`."""
     kinds = [
@@ -184,55 +140,6 @@ def _daily_dates(past: DataFrame, first_sales: DataFrame, config: Config) -> Dat
     return spans.select("resource", F.explode(F.sequence("first_sale", "last")).alias("departure"))
 
 
-def _covariates_from_json(config: Config) -> list[Column]:
-    given = F.from_json("covariates", "map<string,string>")
-    return [
-        F.try_element_at(given, F.lit(name))
-        .try_cast("string" if name in config.covariates.categorical else "double")
-        .alias(column)
-        for column, name in covariate_columns(config).items()
-    ]
-
-
-def _with_schedule(known: DataFrame, schedule: DataFrame) -> DataFrame:
-    """The departures of either. Where both give a value, the schedule's counts."""
-    shared = [name for name in schedule.columns if name in known.columns and name not in KEYS]
-    renamed = schedule.toDF(*(f"scheduled_{n}" if n in shared else n for n in schedule.columns))
-    joined = known.join(renamed, KEYS, "full")
-    merged = with_columns(joined, {name: F.coalesce(f"scheduled_{name}", name) for name in shared})
-    return merged.drop(*(f"scheduled_{name}" for name in shared))
-
-
 def _with_all_columns(frame: DataFrame, config: Config) -> DataFrame:
     absent = [n for n in (*CAPACITIES, *covariate_columns(config)) if n not in frame.columns]
     return with_columns(frame, dict.fromkeys(absent, F.lit(None).cast("double")))
-
-
-def _filled(
-    frame: DataFrame, known: DataFrame, config: Config, schedule: DataFrame | None
-) -> DataFrame:
-    """Fill the gaps: capacity from the config or else the resource's latest, and a covariate of
-    the bookings, such as the route, if it never changes for the resource."""
-    scheduled = schedule.columns if schedule else []
-    covariates = [name for name in covariate_columns(config) if name not in scheduled]
-    # The latest past capacity, or for a new resource any that is known.
-    when = F.when(is_past(config), F.unix_date("departure")).otherwise(-F.unix_date("departure"))
-    usual = known.groupBy("resource").agg(
-        *(F.max_by(n, F.when(F.col(n) > 0, when)).alias(f"usual_{n}") for n in CAPACITIES),
-        *(F.when(F.min(n) == F.max(n), F.min(n)).alias(f"usual_{n}") for n in covariates),
-    )
-    frame = frame.join(F.broadcast(usual), "resource", "left")
-    for name in CAPACITIES:
-        setting = getattr(config, name)
-        if isinstance(setting, dict):
-            columns = [
-                pa.array([*setting], pa.string()),
-                pa.array([*setting.values()], pa.float64()),
-            ]
-            listed = frame.sparkSession.createDataFrame(pa.table(columns, ["resource", "listed"]))
-            frame = frame.join(F.broadcast(listed), "resource", "left")
-        else:
-            frame = frame.withColumn("listed", F.lit(setting).cast("double"))
-        frame = frame.withColumn(name, F.coalesce(name, "listed", f"usual_{name}")).drop("listed")
-    frame = with_columns(frame, {name: F.coalesce(name, f"usual_{name}") for name in covariates})
-    return frame.drop(*(f"usual_{name}" for name in (*CAPACITIES, *covariates)))

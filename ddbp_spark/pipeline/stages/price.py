@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config, Override
 from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array, offsets_of
+from ddbp_spark.core.lead_times import at_last_hour
 from ddbp_spark.core.matrix import bracket, interpolate, is_valid, make_monotone
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.model.estimator import Estimator
@@ -88,7 +89,7 @@ class _Grid:
         wanted = np.ones(surface.shape[:2], bool)
         if self.settings.reachable_only:
             # A look-up needs the rows up to the first one at or beyond today's lead time.
-            reach = (departures["day"].to_numpy() - self.today + 1) * self.per_day - 1
+            reach = at_last_hour(self._tonight(departures), self.per_day)
             wanted = np.append(self.lead_times[1:], -1) < reach[:, None]
         owner, row = np.nonzero(wanted)
         past_capacity, values = np.split(surface[wanted], [beyond], axis=1)
@@ -116,6 +117,10 @@ class _Grid:
             "covariates": pa.array(departures["covariates"].to_numpy(), pa.string()).take(owner),
         }
         return pa.RecordBatch.from_pydict(columns)
+
+    def _tonight(self, departures: pd.DataFrame) -> Array:
+        """Each one's lead time at the start of `as_of`."""
+        return (departures["day"].to_numpy() - self.today) * self.per_day
 
     def _on_grid(self, plain: Array) -> Array:
         if len(self.lead_times) == plain.shape[1]:
@@ -152,7 +157,7 @@ class _Grid:
         left = capacity - held
         unit = beyond + np.where(left > 0, np.searchsorted(edges, left), left - 1).astype(int)
         by_lead_time = surface[np.arange(len(held)), ::-1, unit.clip(0, surface.shape[2] - 1)]
-        tonight = (departures["day"].to_numpy() - self.today) * self.per_day
+        tonight = self._tonight(departures)
         below, below_weight, above, above_weight = bracket(self.lead_times[::-1], tonight)
         each = np.arange(len(held))
         price = by_lead_time[each, below] * below_weight + by_lead_time[each, above] * above_weight

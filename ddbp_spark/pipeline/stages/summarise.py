@@ -7,6 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
+from ddbp_spark.core.lead_times import at_last_hour
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns, demand_columns
 from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
@@ -104,8 +105,8 @@ def _booked(
 def _booking_curve(config: Config, dimensions: list[str]) -> Column:
     """The amount held at the start of each of the CURVE_DAYS before departure."""
     amount = "quantity" if dimensions == ["units"] else dimensions[0]
-    # In hours, the time of day of a departure is not known here. It may be the last hour.
-    starts = ((days + 1) * config.units_per_day - 1 for days in CURVE_DAYS)
+    per_day = config.units_per_day
+    starts = (at_last_hour(days * per_day, per_day) for days in CURVE_DAYS)
     held = (
         f"sum(if(lead_time > {start} AND coalesce(cancel_lead, 0) <= {start}, {amount}, 0))"
         for start in starts

@@ -19,7 +19,7 @@ from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.collecting import collect_arrow
 from ddbp_spark.pipeline.runtime.columns import day_number
-from ddbp_spark.pipeline.stages.departures import is_ahead
+from ddbp_spark.pipeline.stages.future import is_ahead
 from ddbp_spark.pipeline.stages.inherit import with_inherited
 from ddbp_spark.pipeline.stages.leave_out import is_for_training
 from ddbp_spark.pipeline.stages.spread import sum_misses

@@ -81,9 +81,10 @@ def store_history(job: Context, observed: Observed) -> None:
 def store_memos(observed: Observed) -> None:
     """Last of all, since what was observed may still read from the memos that these replace."""
     bookings = observed.history.bookings
-    for store in observed.demand.memos:
-        store()
-    bookings.changes.store(bookings.summary)  # after the others, which read the summary
+    with progress.stage("Storing the memos for the next run"):
+        for store in observed.demand.memos:
+            store()
+        bookings.changes.store(bookings.summary)  # after the others, which read the summary
 
 
 def _scope(job: Context, history: History) -> Scope:

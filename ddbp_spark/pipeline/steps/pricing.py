@@ -11,7 +11,7 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, BOOK, DEPARTURES
-from ddbp_spark.pipeline.stages.departures import future_departures, is_ahead
+from ddbp_spark.pipeline.stages.future import future_departures, is_ahead
 from ddbp_spark.pipeline.stages.price import check_override_dimensions, price
 from ddbp_spark.pipeline.steps.allowing import check_allowance, with_tonights_book
 from ddbp_spark.pipeline.steps.context import Context

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
+from ddbp_spark.core.lead_times import at_last_hour
 from ddbp_spark.pipeline.changes.bookings import BookingChanges
 from ddbp_spark.pipeline.changes.fingerprints import summary_of
 from ddbp_spark.pipeline.changes.plan import ChangePlan
@@ -48,8 +49,7 @@ def known_at(bookings: Bookings, config: Config, cache: Cache) -> Bookings:
     """
 
     def is_later(lead_time: str) -> Column:
-        # In hours, the time of day of a departure is not known here. It may be the last hour.
-        not_yet = tonights_lead_time(config) + config.units_per_day - 1
+        not_yet = at_last_hour(tonights_lead_time(config), config.units_per_day)
         return F.coalesce(F.col(lead_time) <= not_yet, F.lit(False))
 
     rows, size = bookings.changes.selected
