@@ -112,6 +112,24 @@ def test_cargo_revenue_is_counted_once_over_weight_and_volume(spark, tmp_path):
     assert flown.groupby("departure")["revenue"].sum().tolist() == pytest.approx([2900] * 2)
 
 
+def test_cargo_holds_each_amount_in_its_own_dimension_and_a_cancelled_flight_in_none(
+    spark, tmp_path
+):
+    days = [AS_OF + dt.timedelta(n) for n in range(-9, 3)]
+    shipments = pd.DataFrame({"flight": "CX1", "departs_at": [f"{day} 18:00" for day in days]})
+    shipments = shipments.assign(booked_at=f"{days[0]} 06:00", kg=300, m3=2, revenue=900)
+    shipments.to_csv(tmp_path / "bookings.csv", index=False)
+    schedule = pd.DataFrame({"resource": "CX1", "departure": days})
+    schedule = schedule.assign(capacity=[1000] * 10 + [0, 1000], volume_capacity=[6] * 11 + [0])
+    schedule.to_csv(tmp_path / "schedule.csv", index=False)
+    settings = "model.kind=mean", "dcps=[300]", f"schedule={tmp_path}/schedule.csv"
+    config = shipped("cargo.yaml", tmp_path, *settings)
+    assert ddbp_spark.run(config, spark).published == 1
+    controls = stored({"output": config.output}, "controls").set_index("dimension")
+    assert controls["held"].to_dict() == {"weight": 300, "volume": 2}
+    assert np.isfinite(controls["bid_price"]).all() and len(controls) == 2
+
+
 def test_feedback_reaches_the_table_and_the_lookup(spark, tmp_path):
     # 30 sales at alpha are the demand at a zero bid price. With no shock, the prices are the DP's.
     frame = bookings(["A"], days=150, per_day=30).assign(price=100.0)

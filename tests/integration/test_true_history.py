@@ -2,13 +2,14 @@
 
 import shutil
 
+import deltalake
 import pandas as pd
 import pytest
 
 import ddbp_spark
 from ddbp_spark import ConfigError, DataError
 from tests.nightly import booked_on, export, night, schedule, tonight
-from tests.support import AS_OF, config_for, stored
+from tests.support import AS_OF, bookings, config_for, stored
 
 
 def observed(config):
@@ -78,6 +79,17 @@ def test_a_rolling_source_keeps_the_history_that_has_left_it(spark, folder):
     assert stored(config, "departures")["departure"].min() == night(-90)
     with pytest.raises(ConfigError, match=r"DCPs \[20, 7, 0\] must stay"):
         ddbp_spark.observe(config | {"dcps": [10, 0]}, spark)
+
+
+def test_observations_in_days_and_in_hours_are_never_mixed(spark, tmp_path):
+    config = config_for(tmp_path, bookings(["A", "B"]))
+    ddbp_spark.observe(config, spark)
+    with pytest.raises(ConfigError, match="lead times in days must stay"):
+        ddbp_spark.observe(config | {"time_unit": "hour", "resources": ["A"]}, spark)
+    mixed = deltalake.DeltaTable(f"{config['output']}/observations")  # as 1.0.0 could leave it
+    mixed.update({"time_unit": "'hour'"}, predicate="resource = 'A'")
+    with pytest.raises(DataError, match="both in days and in hours"):
+        ddbp_spark.train(config, spark)
 
 
 @pytest.mark.long

@@ -12,6 +12,7 @@ from ddbp_spark.core.limits import MAX_CAPACITY
 from ddbp_spark.pipeline.sources.fields import Field
 
 KEYS = ["resource", "departure"]
+# A list of `dimensions` is in this order, and columns such as `sold` and `held` are in its first.
 CAPACITY_OF = {"units": "capacity", "weight": "capacity", "volume": "volume_capacity"}
 CAPACITIES = ("capacity", "volume_capacity")
 
@@ -24,6 +25,20 @@ def in_scope(frame: DataFrame, config: Config) -> DataFrame:
 def is_past(config: Config) -> Column:
     """Whether a row's departure is history, and no longer on sale."""
     return F.col("departure") < F.lit(config.as_of)
+
+
+def in_order(dimensions: Collection[str]) -> list[str]:
+    return [name for name in CAPACITY_OF if name in dimensions]
+
+
+def amount_column(dimensions: list[str]) -> str:
+    """The column of a leg that has its amount in the first dimension."""
+    return "quantity" if dimensions == ["units"] else dimensions[0]
+
+
+def does_run(dimensions: list[str]) -> Column:
+    """A capacity of zero in the schedule, in any dimension, is a departure that does not run."""
+    return F.least(*(CAPACITY_OF[name] for name in dimensions), F.lit(1)) > 0  # skips NULL
 
 
 def demand_columns(dimensions: list[str]) -> list[str]:

@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.lead_times import at_last_hour
-from ddbp_spark.pipeline.sources.columns import KEYS, is_past
+from ddbp_spark.pipeline.sources.columns import KEYS, amount_column, is_past
 from ddbp_spark.pipeline.stages.leave_out import is_observed
 
 HELD = ("held", "held_volume")  # in the first dimension, and for cargo in the second
@@ -39,7 +39,7 @@ def with_held_of(
     legs: DataFrame, departures: DataFrame, config: Config, dimensions: list[str]
 ) -> DataFrame:
     """Add HELD to the listed departures on sale: those of `legs` that stand."""
-    amount = "quantity" if dimensions == ["units"] else dimensions[0]
+    amount = amount_column(dimensions)
     volume = F.col("volume") if len(dimensions) > 1 else F.lit(None).cast("double")
     standing = legs.where(~is_past(config) & F.col("cancel_lead").isNull()).groupBy(*KEYS)
     sums = standing.agg(F.sum(amount).alias("amount_held"), F.sum(volume).alias("volume_held"))

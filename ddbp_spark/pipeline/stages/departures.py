@@ -15,6 +15,7 @@ from ddbp_spark.pipeline.sources.columns import (
     CAPACITY_OF,
     KEYS,
     covariate_columns,
+    does_run,
     in_scope,
     is_past,
 )
@@ -69,10 +70,8 @@ def list_departures(
     frame = frame.withColumns({name: F.coalesce(name, F.lit(0)) for name in _TOTALS})
     frame = frame.join(first_sales, "resource", "left")
     has_begun = F.coalesce(F.col("departure") >= F.col("first_sale"), F.lit(False))
-    capacity = F.col(CAPACITY_OF[dimensions[0]])
-    # A capacity of zero in the schedule is a departure that did not run.
-    frame = frame.where(capacity.isNull() | (capacity > 0))
-    sold_out = F.coalesce("at_departure", F.lit(0)) >= capacity
+    frame = frame.where(does_run(dimensions))
+    sold_out = F.coalesce("at_departure", F.lit(0)) >= F.col(CAPACITY_OF[dimensions[0]])
     return cache.keep_flat(frame.withColumns({"sold_out": sold_out, "sales_have_begun": has_begun}))
 
 

@@ -12,6 +12,7 @@ from ddbp_spark.pipeline.sources.columns import (
     CAPACITY_OF,
     KEYS,
     covariate_columns,
+    does_run,
     in_scope,
     is_past,
 )
@@ -58,8 +59,7 @@ def future_departures(
     absent = (F.when(F.col(column).isNull(), name) for column, name in needed.items())
     described = with_covariates_as_json(with_gaps_filled(wanted, known, config, schedule), config)
     described = described.withColumn("missing", F.concat_ws(" and ", *absent))
-    runs = F.col("capacity").isNull() | (F.col("capacity") > 0)
-    each = by_dimension(described, dimensions).where(runs)
+    each = by_dimension(described.where(does_run(dimensions)), dimensions)
     # In a table of the first release, all that was sold of a departure is held.
     is_first = F.col("dimension") == dimensions[0]
     held = F.when(is_first, F.coalesce("held", "sold")).otherwise(F.col("held_volume"))

@@ -53,6 +53,11 @@ def lay_out_cells(
     by_date = groups.agg(*totals, *also).toArrow().to_pandas()
     if by_date.empty:
         raise DataError("The observations table is empty. Run `ddbp observe` first.")
+    if by_date["time_unit"].nunique() > 1:
+        raise DataError(
+            "The observations table has lead times both in days and in hours. Run `ddbp observe` "
+            "on the whole history, for all resources, or choose a new `output`."
+        )
     dcps = sorted(set(by_date["lead_time"].tolist()), reverse=True)
     departures = int(by_date["rows"].sum()) // len(dcps)
     # Many DCPs make each cell larger, so there must be fewer.

@@ -9,7 +9,13 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.lead_times import at_last_hour
 from ddbp_spark.pipeline.runtime.columns import day_number
-from ddbp_spark.pipeline.sources.columns import CAPACITIES, KEYS, covariate_columns, demand_columns
+from ddbp_spark.pipeline.sources.columns import (
+    CAPACITIES,
+    KEYS,
+    amount_column,
+    covariate_columns,
+    demand_columns,
+)
 from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, to_legs
@@ -71,7 +77,7 @@ def _booked(
     legs: DataFrame, config: Config, dimensions: list[str], also: Sequence[Column]
 ) -> DataFrame:
     stands, price, lead_time = F.col("cancel_lead").isNull(), F.col("price"), F.col("lead_time")
-    amount = F.col("quantity" if dimensions == ["units"] else dimensions[0]).cast("double")
+    amount = F.col(amount_column(dimensions)).cast("double")
     volume = F.col("volume") if len(dimensions) > 1 else F.lit(None).cast("double")
     revenue = price * F.col("quantity")
     unit_price = F.when(price > 0, F.try_divide(revenue, amount))
@@ -104,7 +110,7 @@ def _booked(
 
 def _booking_curve(config: Config, dimensions: list[str]) -> Column:
     """The amount held at the start of each of the CURVE_DAYS before departure."""
-    amount = "quantity" if dimensions == ["units"] else dimensions[0]
+    amount = amount_column(dimensions)
     per_day = config.units_per_day
     starts = (at_last_hour(days * per_day, per_day) for days in CURVE_DAYS)
     held = (

@@ -99,6 +99,10 @@ def _scope(job: Context, history: History) -> Scope:
             if job.scope.covers(row.resource) and day_numbers([row.last])[0] >= next_day:
                 first_new = min(first_new, next_day)
         kept_days += (range(accepted.first_day, first_new),)
+        job.result.notes.append(
+            "While a resource is held, the others gain their new dates, but no corrections of "
+            "their stored ones: its bookings would reach their demand."
+        )
     return replace(job.scope, kept_days=kept_days)
 
 
@@ -106,12 +110,18 @@ def _dcps_to_keep(job: Context, stored: DataFrame | None, scope: Scope) -> list[
     """The DCPs of the stored rows that stay, if any do: one model serves them and the new ones."""
     if stored is None or scope.sql is None:
         return None
-    lead_times = scope.outside(stored).select("lead_time").distinct().collect()
-    kept = sorted((row.lead_time for row in lead_times), reverse=True)
+    rows = scope.outside(stored).select("lead_time", "time_unit").distinct().collect()
+    if other_unit := {row.time_unit for row in rows} - {job.config.time_unit}:
+        raise _cannot_change("time_unit", f"with lead times in {other_unit.pop()}s")
+    kept = sorted((row.lead_time for row in rows), reverse=True)
     if kept and job.config.dcps not in (None, kept):
-        raise ConfigError(
-            f"Stored observations at the DCPs {kept} must stay, and one model serves them all. "
-            "They are of other or held resources, or of dates that the source no longer has. Set "
-            "dcps to those, or change them in a run on the whole history."
-        )
+        raise _cannot_change("dcps", f"at the DCPs {kept}")
     return kept or None
+
+
+def _cannot_change(key: str, stored: str) -> ConfigError:
+    return ConfigError(
+        f"Stored observations {stored} must stay, and one model serves them all. They are of other "
+        f"or held resources, or of dates that the source no longer has. Set {key} to match them, "
+        "or change it in a run on the whole history."
+    )

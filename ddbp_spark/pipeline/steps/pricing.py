@@ -11,6 +11,7 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, BOOK, DEPARTURES
+from ddbp_spark.pipeline.sources.columns import in_order
 from ddbp_spark.pipeline.stages.future import future_departures, is_ahead
 from ddbp_spark.pipeline.stages.price import check_override_dimensions, price
 from ddbp_spark.pipeline.steps.allowing import check_allowance, with_tonights_book
@@ -28,7 +29,7 @@ class Priced:
 
 def price_future(job: Context, model: Estimator, departures: DataFrame) -> Priced:
     """Price the run's resources, but for those held. `departures` are rows of that table."""
-    config, dimensions = job.config, sorted({dimension for _, dimension in model.scaling.series})
+    config, dimensions = job.config, in_order({dimension for _, dimension in model.scaling.series})
     with_history = {resource for resource, _ in model.scaling.series}
     _check_covariates(model, config)
     check_override_dimensions(config, dimensions)
