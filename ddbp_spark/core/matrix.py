@@ -53,6 +53,24 @@ def is_valid(surface: Array, rises_with_lead_time: bool = True) -> bool:
     )
 
 
+def next_unit(
+    remaining: Array, capacity: Array | float, beyond: Array | float = 0, edges: Array | None = None
+) -> tuple[Array, Array]:
+    """The number of the unit that is sold next, or for cargo of its bucket, and whether none is.
+
+    The numbers run from `1 - beyond`, as `BidPriceMatrix.at` takes them. A departure is closed once
+    all that it authorises is held, but for rounding. It then gets the last unit that it sold.
+    `edges` are the buckets' upper edges: `(bucket,)`, or `(request, bucket)` padded with infinity.
+    """
+    is_closed = fits(capacity + beyond, capacity - remaining)
+    if edges is None:
+        return np.maximum(remaining, 1 - beyond).astype(np.int64), is_closed
+    remaining = np.minimum(remaining, capacity)
+    if edges.ndim == 1:
+        return 1 + np.searchsorted(edges, remaining), is_closed
+    return 1 + (edges < remaining[:, None]).sum(axis=1), is_closed
+
+
 def optimal_price(bid_price: Array, alpha: float | Array, p0: float | Array = 0.0) -> Array:
     """Equation 6: the best price under exponential willingness to pay."""
     return np.maximum(p0, alpha + bid_price)

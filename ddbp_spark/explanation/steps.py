@@ -10,10 +10,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ddbp_spark.core.matrix import interpolate
+from ddbp_spark.core.matrix import next_unit
 from ddbp_spark.explained import Step
 from ddbp_spark.model.cancellations.book import Book
 from ddbp_spark.model.estimator import Estimator
@@ -120,11 +119,8 @@ def _base_in_words(model: Estimator, departure: pd.DataFrame) -> str:
 def _price(model: Estimator, departure: pd.DataFrame, state: Any) -> float:
     """Of the next unit, or of the last one that this model sells."""
     _, matrix = next(model.each_matrix(departure))
-    curve = interpolate(matrix.values, matrix.lead_times, np.array([state.lead_time]))[0]
-    left = state.capacity - state.held
-    if matrix.edges is None:
-        return float(curve[max(int(left) - 1 + matrix.beyond, 0)])
-    return float(curve[np.searchsorted(matrix.edges, left)])
+    unit, _ = next_unit(state.capacity - state.held, state.capacity, matrix.beyond, matrix.edges)
+    return float(matrix.at(state.lead_time, unit))
 
 
 def _fare_level(model: Estimator, departure: pd.DataFrame) -> float:

@@ -11,6 +11,7 @@ import pandas as pd
 from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.limits import MAX_CAPACITY
+from ddbp_spark.core.matrix import next_unit
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.model import storage
 from ddbp_spark.model.estimator import Estimator
@@ -37,14 +38,11 @@ def _predict(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
 
     rows_by_departure = list(departures.groupby(list(departures.columns)).indices.values())
     distinct = departures.iloc[[rows[0] for rows in rows_by_departure]]
-    prices = np.empty(len(requests))
+    capacity, prices = departures["capacity"].to_numpy(), np.empty(len(requests))
     for departure, matrix in model.each_matrix(distinct):
         rows = rows_by_departure[departure]
-        left = remaining[rows]
-        if matrix.edges is not None:
-            # For cargo, count the buckets that the remaining capacity reaches into.
-            left = np.searchsorted(matrix.edges, left) + (left > 0)
-        prices[rows] = matrix.at(lead_time[rows], left)
+        unit, is_closed = next_unit(remaining[rows], capacity[rows], matrix.beyond, matrix.edges)
+        prices[rows] = np.where(is_closed, np.inf, matrix.at(lead_time[rows], unit))
     return pd.DataFrame({"bid_price": prices}, requests.index)
 
 
@@ -79,8 +77,10 @@ def _check_ranges(
     departures: pd.DataFrame, lead_time: Array, remaining: Array, model: Estimator
 ) -> None:
     capacity = departures["capacity"].to_numpy()
-    too_many_units = (departures["dimension"] == UNITS) & (capacity > MAX_CAPACITY)
-    wrong_capacity = (capacity <= 0) | too_many_units
+    counts_units = (departures["dimension"] == UNITS).to_numpy()
+    if (remaining[counts_units] % 1 != 0).any():
+        raise DataError("remaining_capacity must be a whole number.")
+    wrong_capacity = (capacity <= 0) | (counts_units & (capacity > MAX_CAPACITY))
     overbooks = bool(model.allowance and model.allowance.overbooking)
     wrong_remaining = (~fits(0, remaining) & (not overbooks)) | (remaining > capacity)
     if ((lead_time < 0) | wrong_remaining | wrong_capacity).any():

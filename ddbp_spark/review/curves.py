@@ -5,9 +5,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddbp_spark.core.acceptance import fits
-from ddbp_spark.core.arrays import Array, run_starts, spans
+from ddbp_spark.core.arrays import Array, run_starts
+from ddbp_spark.core.lead_times import units_per_day
 from ddbp_spark.core.lookup import PriceIndex
+from ddbp_spark.core.matrix import next_unit
 from ddbp_spark.model.examples import SERIES
 from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES, whole_curves
 
@@ -34,7 +35,8 @@ class Curves:
         starts = run_starts(*(each.to_numpy() for each in codes))
         self.departures = _as_state(rows.select(STATE).take(starts))
 
-        self._edges = rows["bucket_edges"].take(starts).combine_chunks()
+        self._edges = _padded(rows["bucket_edges"].take(starts))
+        self._is_cargo: Array = np.isfinite(self._edges).sum(axis=1) > 0
         has_arrays = pc.greater(pc.list_value_length(rows["bid_prices"]), 0)
         self.is_priced = has_arrays.take(starts).to_numpy()
         self._place = np.cumsum(self.is_priced) - 1  # in the index
@@ -48,25 +50,24 @@ class Curves:
 
     def price(self, slot: Array, lead_time: Array, held: Array) -> Array:
         """Of one more unit beside those `held`: infinite if none may be sold."""
-        capacity, authorised = (
-            self.departures[name].to_numpy()[slot] for name in ("capacity", "authorised")
-        )
-        is_closed = fits(authorised, held)
+        capacity, authorised = (self.departures[n].to_numpy() for n in ("capacity", "authorised"))
+        capacity, beyond = capacity[slot], (authorised - capacity)[slot]
+        left = capacity - held
+        unit, is_closed = next_unit(left, capacity, beyond)
+        if (cargo := self._is_cargo[slot]).any():
+            unit[cargo], _ = next_unit(left[cargo], capacity[cargo], edges=self._edges[slot[cargo]])
         prices = np.where(is_closed, np.inf, np.nan)
         if (known := self.is_priced[slot] & ~is_closed).any():
-            column = self._column(slot[known], (capacity - held)[known])
-            prices[known] = self._index.at(self._place[slot[known]], lead_time[known], column)
+            prices[known] = self._index.at(self._place[slot[known]], lead_time[known], unit[known])
         return prices
 
-    def _column(self, slot: Array, remaining: Array) -> Array:
-        """The number of the unit that is sold next, or for cargo of its bucket."""
-        buckets = pc.list_value_length(self._edges).fill_null(0).to_numpy()[slot]
-        if not buckets.any():
-            return remaining.astype(np.int64)
-        edges = self._edges.values.to_numpy()[spans(self._edges.offsets.to_numpy()[slot], buckets)]
-        is_below = edges < remaining.repeat(buckets)
-        bucket = 1 + np.bincount(np.arange(len(slot)).repeat(buckets), is_below, len(slot))
-        return np.where(buckets > 0, bucket, remaining).astype(np.int64)
+
+def _padded(edges: pa.ChunkedArray) -> Array:
+    """`(departure, bucket)`: each one's edges, if it has any, and then infinity."""
+    counts = pc.list_value_length(edges).fill_null(0).to_numpy()
+    padded = np.full((len(counts), counts.max(initial=0)), np.inf)
+    padded[np.arange(padded.shape[1]) < counts[:, None]] = pc.list_flatten(edges).to_numpy()
+    return padded
 
 
 def _as_state(rows: pa.Table) -> pd.DataFrame:
@@ -76,6 +77,6 @@ def _as_state(rows: pa.Table) -> pd.DataFrame:
     return state.assign(
         day=day,
         days_left=day - night,
-        lead_time=(day - night) * np.where(state["time_unit"] == "hour", 24, 1),
+        lead_time=(day - night) * units_per_day(state["time_unit"].to_numpy()),
         bid_price=state.pop("next_bid_price").fillna(np.inf),
     )

@@ -11,7 +11,7 @@ from ddbp_spark import BidPrices, DataError, Leg, Quote
 from ddbp_spark.backtest.baselines import first_come
 from ddbp_spark.backtest.replay import Requests, replay
 from ddbp_spark.core.acceptance import accepts, fits
-from ddbp_spark.core.matrix import BidPriceMatrix
+from ddbp_spark.core.matrix import BidPriceMatrix, next_unit
 from ddbp_spark.simulation.network import Arrivals, sell_network
 from ddbp_spark.simulation.topaloglu import Problem
 
@@ -118,3 +118,18 @@ def test_a_remainder_that_rounding_made_negative_is_priced_as_none(edges):
 def test_the_shipment_that_overdraws_by_rounding_pays_for_all_that_is_left():
     matrix = BidPriceMatrix(np.array([0]), np.array([[5.0, 3.0]]), np.array([1.0, 2.0]))
     assert matrix.total(0, 2 - 1e-10, 2) == pytest.approx(5 + 3)
+
+
+def test_the_next_seat_is_the_last_one_authorised_once_all_are_held():
+    """Of 3 seats and 2 more, with 0, 2, 3, 4, 5 and 6 held."""
+    unit, is_closed = next_unit(np.array([3, 1, 0, -1, -2, -3]), capacity=3, beyond=2)
+    assert unit.tolist() == [3, 1, 0, -1, -1, -1]
+    assert is_closed.tolist() == [False] * 4 + [True] * 2
+
+
+@pytest.mark.parametrize("edges", [[10, 30], [[10, 30, math.inf]] * 6], ids=["shared", "padded"])
+def test_the_next_kilogram_is_the_top_one_of_those_that_remain(edges):
+    remaining = np.array([30 + 1e-12, 10.5, 10, 0.001, 1e-12, -1e-12])
+    bucket, is_closed = next_unit(remaining, capacity=30, edges=np.array(edges))
+    assert bucket.tolist() == [2, 2, 1, 1, 1, 1]
+    assert is_closed.tolist() == [False] * 4 + [True] * 2

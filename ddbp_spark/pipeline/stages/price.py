@@ -9,10 +9,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config, Override
-from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array, offsets_of
-from ddbp_spark.core.lead_times import at_last_hour
-from ddbp_spark.core.matrix import bracket, interpolate, is_valid, make_monotone
+from ddbp_spark.core.lead_times import at_last_hour, units_per_day
+from ddbp_spark.core.matrix import bracket, interpolate, is_valid, make_monotone, next_unit
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
@@ -61,7 +60,7 @@ class _Grid:
 
     def __init__(self, model: Estimator, today: int, config: Config) -> None:
         self.model, self.today, self.settings = model, today, config.publish
-        self.per_day = 24 if model.time_unit == "hour" else 1
+        self.per_day = units_per_day(model.time_unit)
         self.dimensions = {dimension for _, dimension in model.scaling.series}
         own = np.array(model.lead_times)
         self.lead_times = np.arange(own[0], -1, -1) if self.settings.grid == "every" else own
@@ -153,15 +152,14 @@ class _Grid:
     def _next_price(self, departures: pd.DataFrame, surface: Array, edges: Array) -> Array:
         """Tonight's price of one more unit, beside those held: infinite if none may be sold."""
         beyond, capacity = surface.shape[2] - len(edges), edges[-1]
-        held = departures["held"].to_numpy()
-        left = capacity - held
-        unit = beyond + np.where(left > 0, np.searchsorted(edges, left), left - 1).astype(int)
-        by_lead_time = surface[np.arange(len(held)), ::-1, unit.clip(0, surface.shape[2] - 1)]
+        left, each = capacity - departures["held"].to_numpy(), np.arange(len(departures))
+        is_cargo = departures["dimension"].iloc[0] != UNITS
+        unit, is_closed = next_unit(left, capacity, beyond, edges if is_cargo else None)
+        by_lead_time = surface[each, ::-1, beyond + unit - 1]
         tonight = self._tonight(departures)
         below, below_weight, above, above_weight = bracket(self.lead_times[::-1], tonight)
-        each = np.arange(len(held))
         price = by_lead_time[each, below] * below_weight + by_lead_time[each, above] * above_weight
-        return np.where(fits(capacity + beyond, held), np.inf, price)
+        return np.where(is_closed, np.inf, price)
 
     def _shows(self, departures: pd.DataFrame) -> tuple[Array, Array]:
         """The mean and the variance of the units held that will show."""
