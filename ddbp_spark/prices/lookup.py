@@ -49,7 +49,7 @@ class Quote:
 
     Attributes:
         bid_price: For the whole request: all legs, all units. Infinite if a leg has no room.
-        quantity: The units that the request takes on each leg.
+        quantity: The units that the request takes on each leg. A shipment is 1.
         as_of: The date as of which the oldest leg's prices were published, or None if that of
             any leg is unknown. It plays no part when quotes are compared.
 
@@ -94,6 +94,7 @@ class Quote:
 
         Args:
             alpha: By how much a customer's willingness to pay exceeds `p0` on average, per unit.
+                A whole shipment of cargo is one unit.
             p0: The price that every customer would pay, per unit.
 
         Returns:
@@ -186,7 +187,7 @@ class BidPrices:
 
         Args:
             legs: Each resource and date that the request uses, once.
-            quantity: The units that it takes on each leg.
+            quantity: The units that it takes on each leg. For cargo it has no effect.
             weight: For cargo, the shipment's weight.
             volume: For cargo that is priced by volume, the shipment's volume.
 
@@ -217,7 +218,8 @@ class BidPrices:
             if size is not None:
                 amounts[name] = np.full(len(legs), size, float)
         bid_price = float(self._table.leg_totals(names, dates, amounts).sum())
-        return Quote(bid_price, quantity, self._table.as_of_legs(names, dates))
+        units = 1 if self._table.is_cargo else quantity
+        return Quote(bid_price, units, self._table.as_of_legs(names, dates))
 
     def lookup(
         self,

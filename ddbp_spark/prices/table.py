@@ -41,6 +41,7 @@ class PriceTable:
         table = table.sort_by([(name, "ascending") for name in keys])
         self._resources = pd.Index(pc.unique(table["resource"]).to_pylist(), object)
         self._dimensions = sorted(pc.unique(table["dimension"]).to_pylist())
+        self.is_cargo = self._dimensions not in ([_UNITS], [])
         self.time_unit: str = table["time_unit"][0].as_py() if len(table) else "day"
 
         resource, dimension = (
@@ -98,12 +99,12 @@ class PriceTable:
         """The bid price of all that each leg takes: infinite where that does not fit.
 
         `amounts` holds lead_time and remaining_capacity by leg. Whole units also need quantity.
-        Cargo needs weight, or volume and remaining_volume, or all three.
+        Cargo needs weight, or volume and remaining_volume, or all three, and ignores quantity.
         """
         lead_time = whole_numbers(amounts["lead_time"], "lead_time")
-        if self._dimensions in ([_UNITS], []):
-            return self._unit_totals(resource, departure, lead_time, amounts)
-        return self._cargo_totals(resource, departure, lead_time, amounts)
+        if self.is_cargo:
+            return self._cargo_totals(resource, departure, lead_time, amounts)
+        return self._unit_totals(resource, departure, lead_time, amounts)
 
     def as_of_legs(self, resources: list[str], departures: list[dt.date]) -> dt.date | None:
         """The oldest `as_of` of some legs that have prices, or None if any is unknown."""
@@ -129,6 +130,8 @@ class PriceTable:
     def _cargo_totals(
         self, resource: Any, departure: Any, lead_time: Array, amounts: Mapping[str, Array]
     ) -> Array:
+        if "quantity" in amounts and (amounts["quantity"] < 0).any():
+            raise DataError("quantity must not be negative. Cargo needs none, so leave it out.")
         totals = np.zeros(len(lead_time))
         for dimension in self._dimensions:
             size = cargo_amount(amounts, dimension)
