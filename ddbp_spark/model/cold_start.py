@@ -12,6 +12,7 @@ from ddbp_spark.model.scaling import Scaling, SeriesAverage
 
 _NEIGHBOURS = 3
 _MOST_NEIGHBOURS = 9  # when others tie with the last of them
+_ROUNDING = 1e-9
 _LEAST_DISTANCE = 1e-3  # keeps a perfect match's weight finite
 
 
@@ -34,6 +35,11 @@ class Profiles:
         grown = ~scaling.is_young[by_series.series]
         between, total = means[by_series.series[grown]].var(axis=0), encoded[grown].var(axis=0)
         return cls(means, np.divide(between, total, np.zeros_like(total), where=total > 0))
+
+    @property
+    def differ(self) -> bool:
+        """Whether any covariate tells the series apart, and so has a say in who is alike."""
+        return bool((self.relevance > _ROUNDING).any())
 
     def distances(self, encoded: Array) -> Array:
         """`(departure, series)` squared distances from `(departure, column)` covariates."""

@@ -2,18 +2,20 @@
 
 import math
 
+import mlflow
 import numpy as np
 import pandas as pd
 import pytest
 
-from ddbp_spark.config.main_job import ModelSettings
+from ddbp_spark.config.main_job import Covariates, ModelSettings
 from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations
 from ddbp_spark.errors import DataError
 from ddbp_spark.model import storage
 from ddbp_spark.model.examples import Pooling, pool
 from ddbp_spark.model.fitting import fit
 from ddbp_spark.model.serving import load_predictor
-from tests.unit.model.histories import DCPS, fitted, frame
+from ddbp_spark.registry.pyfunc_folder import write_pyfunc
+from tests.unit.model.histories import DCPS, fitted, frame, joined, matrix
 
 REQUEST = {"resource": "A", "departure": pd.Timestamp("1970-05-01"), "lead_time": 9}
 
@@ -35,3 +37,62 @@ def test_part_of_a_seat_is_refused(tmp_path):
     storage.save(fitted(frame(range(60)), kind="mean").estimator, tmp_path)
     with pytest.raises(DataError, match="whole"):
         load_predictor(str(tmp_path))(pd.DataFrame(REQUEST | {"remaining_capacity": [2.5]}))
+
+
+@pytest.fixture(scope="module", params=["mean", "paper"])
+def routes(request, tmp_path_factory):
+    """The estimator and its MLflow model. The short route pays 100, and the long one 500."""
+    departures = joined(
+        frame(range(99), "A", route="short", km=300), frame(range(99), "B", route="long", km=3000)
+    )
+    fare = departures["resource"].map({"A": 100, "B": 500})
+    covariates = Covariates(categorical=["route"], numeric=["km"])
+    model = fitted(departures, fare, 10, covariates, kind=request.param, max_epochs=5).estimator
+    folder = write_pyfunc(model, tmp_path_factory.mktemp("model"))
+    return model, mlflow.pyfunc.load_model(str(folder))
+
+
+def last_seats(registered, **columns):
+    requests = pd.DataFrame(REQUEST | {"remaining_capacity": 1, "capacity": 20} | columns)
+    return registered.predict(requests)["bid_price"].tolist()
+
+
+def test_a_new_route_gets_the_price_of_its_like_from_a_kind_with_no_features(routes):
+    model, registered = routes
+    given = {"route": ["short", "long", None], "km": [300, 3000, None]}
+    served = last_seats(registered, resource=["new", "new", "A"], **given)
+    assert served[1] == pytest.approx(matrix(model, [120], "new", route="long", km=3000)[0, 0])
+    assert served[:2] == pytest.approx(last_seats(registered, resource=["A", "B"]), rel=0.001)
+    if model.kind == "mean":
+        assert served == pytest.approx([100, 500, 100], rel=0.03)
+
+
+def test_a_kind_with_no_features_ignores_the_covariates_of_a_route_that_it_knows(routes):
+    _, registered = routes
+    without = last_seats(registered, resource=["A"])
+    assert last_seats(registered, resource=["A"], route=7, km=3000) == without
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {},
+        {"km": 300},
+        {"km": 300, "route": None},
+        {"km": 300, "route": 7},
+        {"km": "far", "route": "long"},
+    ],
+)
+def test_a_new_route_without_usable_covariates_is_refused(routes, given):
+    with pytest.raises(DataError, match="no history of new"):
+        last_seats(routes[1], resource=["new"], **given)
+
+
+def test_a_new_route_needs_no_covariate_that_tells_no_routes_apart(tmp_path):
+    holiday = np.arange(99) % 9 == 0
+    departures = joined(*(frame(range(99), name, holiday=holiday * 1.0) for name in "AB"))
+    model = fitted(departures, 100, 10, Covariates(numeric=["holiday"]), kind="mean").estimator
+    storage.save(model, tmp_path)
+    request = REQUEST | {"resource": "new", "capacity": 20, "remaining_capacity": [1]}
+    served = load_predictor(str(tmp_path))(pd.DataFrame(request))["bid_price"]
+    assert served[0] == pytest.approx(100, rel=0.03)
