@@ -6,16 +6,18 @@ a resource that it left out keeps its older rows.
 """
 
 import datetime as dt
-import json
 from collections import defaultdict
 from contextlib import suppress
-from math import inf
-from typing import Any
+from itertools import takewhile
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddbp_spark.prices.reader import TableReader, selection
+
+if TYPE_CHECKING:
+    from ddbp_spark.prices.publications import Publication
 
 AS_OF = "as_of"
 _COMMITS_SEARCHED = 100
@@ -38,8 +40,11 @@ def oldest(dates: pa.Array | pa.ChunkedArray) -> dt.date | None:
 
 def _dates_from_notes(prices: TableReader, rows: pa.Table, undated: pa.Array) -> pa.Array:
     """For each of the rows, the date of the publication that wrote its resource, or null."""
-    dates_of_run = _publication_dates(prices.commits(_COMMITS_SEARCHED))
-    if not dates_of_run:
+    # It brings in the model's modules, which a look-up of dated rows need not wait for.
+    from ddbp_spark.prices.publications import OTHERS, is_traceable, stacks_of
+
+    stacks = stacks_of(list(takewhile(is_traceable, prices.commits(_COMMITS_SEARCHED))))
+    if not any(each.as_of for stack in stacks.values() for each in stack):
         return pa.nulls(len(rows), pa.date32())
     # A publication replaces all rows of a resource, and prices no departure before its own date.
     # That tells apart the publications of one model.
@@ -48,27 +53,18 @@ def _dates_from_notes(prices: TableReader, rows: pa.Table, undated: pa.Array) ->
     firsts = whole.group_by(["resource", "run_id"]).aggregate([("departure", "min")])
     found: dict[str, list[dt.date | None]] = defaultdict(list)
     for each in firsts.to_pylist():
-        possible = (day for day in dates_of_run[each["run_id"]] if day <= each["departure_min"])
+        dates = _publication_dates(stacks.get(each["resource"], stacks[OTHERS]), each["run_id"])
+        possible = (day for day in dates if day <= each["departure_min"])
         found[each["resource"]].append(next(possible, None))
     by_name = [oldest(pa.array(found[name], pa.date32())) for name in names.to_pylist()]
     return pa.array(by_name, pa.date32()).take(pc.index_in(rows["resource"], names))
 
 
-def _publication_dates(commits: list[dict[str, Any]]) -> dict[str, list[dt.date]]:
-    """The dates of each run's publications, newest first, without those that were rolled back."""
-    dates: dict[str, list[dt.date]] = defaultdict(list)
-    latest_standing = inf
-    for commit in commits:
-        if commit["version"] > latest_standing:
-            continue
-        if commit.get("operation") == "RESTORE":
-            restored = str(commit.get("operationParameters", {}).get("version"))
-            if not restored.isdigit():  # restored to a time, so what stands is not recorded
-                break
-            latest_standing = int(restored)
-            continue
-        with suppress(KeyError, TypeError, ValueError):  # no note, or someone else's
-            note = json.loads(commit["userMetadata"])
-            day = dt.date.fromisoformat(note[AS_OF])
-            dates[note["run_id"]].append(day)
+def _publication_dates(standing: list["Publication"], run_id: str) -> list[dt.date]:
+    """Those of one run by the first release, which alone wrote undated rows. Newest first."""
+    dates = []
+    for each in reversed(standing):
+        if each.model and each.model.run_id == run_id and not each.names_its_resources:
+            with suppress(ValueError):  # someone else's note
+                dates.append(dt.date.fromisoformat(str(each.as_of)))
     return dates

@@ -38,8 +38,8 @@ def stacks_of(newest_first: Sequence[Mapping[str, Any]], also: list[str] | None 
         covered = (stacks.keys() if only is None else set(only)) - set(note.get("held", ()))
         for stack in (stacks[name] for name in covered):
             if commit["operation"] == "RESTORE":  # by hand, or the first release's rollback
-                restored = int(commit["operationParameters"].get("version") or commit["version"])
-                stack[:] = [each for each in stack if each.version <= restored]
+                if (restored := _restored_version(commit)) is not None:
+                    stack[:] = [each for each in stack if each.version <= restored]
             elif "rollback" in note:
                 stack[:] = [each for each in stack if each.version < note["rollback"]]
             elif "run_id" in note or commit["operation"].startswith("CREATE"):
@@ -51,10 +51,23 @@ def stacks_of(newest_first: Sequence[Mapping[str, Any]], also: list[str] | None 
     return stacks
 
 
+def is_traceable(commit: Mapping[str, Any]) -> bool:
+    """False for a RESTORE to a time. Delta does not record which earlier commits then stand."""
+    return commit["operation"] != "RESTORE" or _restored_version(commit) is not None
+
+
+def _restored_version(commit: Mapping[str, Any]) -> int | None:
+    version = str(commit["operationParameters"].get("version"))
+    return int(version) if version.isdigit() else None
+
+
 def _note(commit: Mapping[str, Any]) -> dict[str, Any]:
     """Empty for a commit of someone else's."""
     try:
         note = json.loads(commit.get("userMetadata") or "{}")
     except ValueError:
         return {}
-    return note if isinstance(note, dict) and note.keys() & {"run_id", "rollback"} else {}
+    if not isinstance(note, dict):
+        return {}
+    is_ours = note.keys() >= {"model_version", "run_id"} or isinstance(note.get("rollback"), int)
+    return note if is_ours else {}

@@ -83,8 +83,9 @@ class Published:
         info = {"operation": "WRITE"} | ({"userMetadata": note} if note else {})
         self._commit(info, file, {"protocol": protocol}, {"metaData": metadata})
 
-    def restore(self, version):
-        info = {"operation": "RESTORE", "operationParameters": {"version": str(version)}}
+    def restore(self, version, by_time=False):
+        target = {"timestamp": "2026-04-03 12:00:00"} if by_time else {"version": str(version)}
+        info = {"operation": "RESTORE", "operationParameters": target}
         self._commit(info, self.versions[version])
 
     def delete(self, places):

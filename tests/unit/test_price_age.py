@@ -68,6 +68,40 @@ def test_a_publication_that_was_rolled_back_dates_nothing(tmp_path):
     assert as_of(tmp_path, "A") == april(3)
 
 
+@pytest.mark.parametrize("later_note", [{}, {"only": None, "held": []}], ids=["1.0.0", "today"])
+def test_a_rollback_by_a_note_undoes_the_date_of_the_resources_that_it_covers(tmp_path, later_note):
+    table = Published(tmp_path)
+    table.write(rows_of({"A": 1, "B": 1}), note("first", 1))
+    later = rows_of({"A": 2, "B": 2}, as_of=[april(6) if later_note else None] * 2)
+    table.write(later, json.dumps(json.loads(note("first", 6)) | later_note))
+    undone = pa.concat_tables([rows_of({"A": 1}, as_of=[None]), later.slice(1)])
+    table.write(undone, json.dumps({"rollback": 1, "only": ["A"], "held": []}))
+    assert (as_of(tmp_path, "A"), as_of(tmp_path, "B")) == (april(1), april(6))
+
+
+def test_after_a_restore_to_a_time_no_earlier_commit_dates_anything(tmp_path):
+    table = Published(tmp_path)
+    for day in (3, 9):
+        table.write(rows_of({"A": 1}), note("first", day))
+    table.restore(0, by_time=True)
+    assert as_of(tmp_path, "A") is None
+
+
+@pytest.mark.parametrize(
+    "foreign",
+    [
+        {"run_id": "first"},
+        {"rollback": "no"},
+        {"run_id": "first", "model_version": "1", "as_of": ""},
+    ],
+)
+def test_someone_elses_note_dates_nothing(tmp_path, foreign):
+    table = Published(tmp_path)
+    table.write(rows_of({"A": 1}), note("first", 3))
+    table.write(rows_of({"A": 1}), json.dumps(foreign))
+    assert as_of(tmp_path, "A") == april(3)
+
+
 @pytest.mark.parametrize(
     ("pinned_days_ago", "published_days_ago", "flags", "warned"),
     [
