@@ -15,8 +15,8 @@ _USUAL_NIGHTS = 7
 _READS = {
     "long": [],
     "vectors": [],
-    "classes": ["classes", "fares", "held"],
-    "stays": ["rates", "fares", "max_nights"],
+    "classes": ["classes", "held"],
+    "stays": ["rates", "max_nights"],
     "opera": ["room_type", "room_types", "hotel_id"],
 }
 
@@ -29,14 +29,13 @@ def add_export_flags(command: argparse.ArgumentParser) -> None:
     add("--start", help="the first departure date")
     add("--end", help="the last departure date")
 
-    def table(*flags: str, help: str) -> None:
-        add(*flags, type=Path, metavar="FILE", help=help)
+    def table(flag: str, help: str) -> None:
+        add(flag, type=Path, metavar="FILE", help=help)
 
-    table("--classes", "--class-table", help="for classes: a CSV table of class and fare")
-    table("--held", "--held-by-class", help="for classes: resource, departure, class and held")
-    table("--rates", "--rate-table", help="for stays: a CSV table of rate and nightly amount")
-    table("--fares", "--table", help="in place of --classes or --rates")
-    add("--max-nights", "--max-los", type=int, help=f"for stays; default: {_USUAL_NIGHTS}")
+    table("--classes", help="for classes: a CSV table of class and fare")
+    table("--held", help="for classes: resource, departure, class and held")
+    table("--rates", help="for stays: a CSV table of rate and nightly amount")
+    add("--max-nights", type=int, help=f"for stays; default: {_USUAL_NIGHTS}")
     add(
         "--room-type",
         action="append",
@@ -44,7 +43,7 @@ def add_export_flags(command: argparse.ArgumentParser) -> None:
         help="for opera; may be repeated; default: the resource's name",
     )
     table("--room-types", help="for opera: a CSV table of resource, room type and any hotel")
-    add("--hotel-id", "--hotel", help="for opera: the hotel, which goes into the files' names")
+    add("--hotel-id", help="for opera: the hotel, which goes into the files' names")
 
 
 def run_export(config: "Config", options: argparse.Namespace) -> str:
@@ -82,13 +81,13 @@ def _check_flags(options: argparse.Namespace) -> None:
 
 def _fares(options: argparse.Namespace) -> Path:
     flag = _READS[options.format][0]
-    given = {getattr(options, flag), options.fares} - {None}
-    if len(given) != 1:
+    given: Path | None = getattr(options, flag)
+    if given is None:
         raise ConfigError(
-            f"--format {options.format} needs one table of {flag} and what each costs. "
+            f"--format {options.format} needs a table of {flag} and what each costs. "
             f"Give --{flag} FILE."
         )
-    return given.pop()
+    return given
 
 
 def _warn(text: str) -> None:

@@ -49,7 +49,7 @@ def test_vectors_take_cargo_and_hours(exports):
 
 
 def test_a_limit_is_the_seats_that_the_look_up_would_sell_at_the_fare(exports, lookup):
-    rows = exports.csv("classes", "--fares", exports.file("c.csv", *CLASSES))
+    rows = exports.csv("classes", "--classes", exports.file("c.csv", *CLASSES))
     assert [row["class"] for row in rows] == ["Y", "007", "Q"] * 22
     for row in rows:
         name, number, limit = row["resource"], number_of(row["departure"]), int(row["limit"])
@@ -106,5 +106,5 @@ def test_the_minimum_stay_is_the_first_that_is_open(exports):
     nights = enumerate([150, 40, 100, 200, 0])
     exports.publish(*(live_rows("A", day(n), {0: [price]}) for n, price in nights))
     rates = exports.file("r.csv", "Rate code,Rate", "BAR,100", "STAFF,1")
-    rows = exports.csv("stays", "--fares", rates, "--max-nights", 5, "--end", day(0))
+    rows = exports.csv("stays", "--rates", rates, "--max-nights", 5, "--end", day(0))
     assert [(row["min_los"], row["pattern"]) for row in rows] == [("2", "NYYNY"), ("", "NNNNN")]

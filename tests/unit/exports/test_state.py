@@ -18,7 +18,8 @@ def one(name, number=1, price=10, **changes):
 
 @pytest.fixture
 def fares(exports):
-    return ["--fares", exports.file("fares.csv", "code,amount", "Y,100")]
+    table = exports.file("fares.csv", "code,amount", "Y,100")
+    return ["--classes", table, "--rates", table]
 
 
 def test_an_export_reads_one_version_a_few_resources_at_a_time(exports, monkeypatch):
@@ -68,7 +69,7 @@ def test_a_wrong_flag_or_target_changes_nothing(exports, fares):
     exports.publish(one("A"))
     assert "Give --classes FILE" in exports.error("classes")
     assert "--max-nights is 0" in exports.error("stays", *fares, "--max-nights", 0)
-    assert "both --fares and the target" in exports.error("classes", *fares, target="fares.csv")
+    assert "both --classes and the target" in exports.error("classes", *fares, target="fares.csv")
     for form, target in (("vectors", "out"), ("vectors", "absent/a"), ("opera", "fares.csv")):
         assert "Cannot write" in exports.error(form, target=target)
 
