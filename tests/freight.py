@@ -1,7 +1,5 @@
 """Cargo markets whose refused requests are known, sold first come, first served."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ddbp_spark.core.room.timeline import Loads
@@ -65,10 +63,3 @@ def market(
     lead_time, cancel_lead = (time // hours).astype(int), (freed // hours).astype(int)
     days = 20_000 + np.arange(flights)
     return Loads(days, capacity, flight, lead_time, cancel_lead, revenue, size), taken
-
-
-def with_refused(loads, refused):
-    """The shipments that stand, and the restored ones."""
-    names, own = ("departure", "lead_time", "revenue", "size"), loads.standing()
-    both = {n: np.concatenate((getattr(own, n), getattr(refused, n)), axis=-1) for n in names}
-    return replace(own, **both, cancel_lead=np.full(len(both["revenue"]), -1))

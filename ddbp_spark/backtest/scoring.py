@@ -15,6 +15,7 @@ from ddbp_spark.backtest.netting import Control, netted_policy
 from ddbp_spark.backtest.policies import Policy, in_turn, sell
 from ddbp_spark.backtest.present import PRESENT_PRICE, present_pricing
 from ddbp_spark.core.arrays import Array
+from ddbp_spark.core.lead_times import units_per_day
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS
 
@@ -44,7 +45,7 @@ def score(legs: pd.DataFrame, departures: pd.DataFrame, learnt: Learnt) -> pd.Da
     those of `forecast`, as it was `learnt_on` one of the models' days.
     """
     is_expected = legs["demand"].notna()
-    per_day = 24 if learnt.first_model.time_unit == "hour" else 1
+    per_day = units_per_day(learnt.first_model.time_unit)
     market = Market.of(legs[~is_expected], departures, per_day)
     sold, proven = decide(market, by_slot(legs[is_expected], departures), learnt)
     outcomes = (market.outcome(own, ["week"]).assign(policy=name) for name, own in sold.items())

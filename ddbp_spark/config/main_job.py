@@ -12,6 +12,7 @@ from ddbp_spark.config.predecessors import Predecessors
 from ddbp_spark.config.section import Positive, Section, Text
 from ddbp_spark.config.sources import Availability, Bookings, Schedule
 from ddbp_spark.core import limits
+from ddbp_spark.core.lead_times import units_per_day
 
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -231,7 +232,7 @@ class Config(Job):
 
     @property
     def units_per_day(self) -> int:
-        return 24 if self.time_unit == "hour" else 1
+        return units_per_day(self.time_unit)
 
     @property
     def allows_for_cancellations(self) -> bool:

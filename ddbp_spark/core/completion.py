@@ -7,7 +7,7 @@ import numpy as np
 
 from ddbp_spark.core.arrays import Array, run_starts
 from ddbp_spark.core.donors import Demand
-from ddbp_spark.core.itinerary import Calendar, Itinerary, Legs, booking_order
+from ddbp_spark.core.itinerary import Itinerary, Legs, SalesCalendar, booking_order
 from ddbp_spark.core.refusals import Openness, never_open, refused
 from ddbp_spark.core.resales import hidden_by_resales
 from ddbp_spark.core.sellouts import complete, is_closed
@@ -48,7 +48,7 @@ class Completed:
 
 
 def complete_itineraries(
-    legs: Legs, calendars: Mapping[int, Calendar], restoring: Restoring
+    legs: Legs, calendars: Mapping[int, SalesCalendar], restoring: Restoring
 ) -> Completed:
     """The bookings that were lost. An itinerary's do not depend on which others are passed with
     it, nor on the order of the legs."""
@@ -56,7 +56,7 @@ def complete_itineraries(
 
 
 def complete_in_order(
-    legs: Legs, calendars: Mapping[int, Calendar], restoring: Restoring
+    legs: Legs, calendars: Mapping[int, SalesCalendar], restoring: Restoring
 ) -> Completed:
     """`complete_itineraries`, for legs that are in `booking_order`."""
     starts = run_starts(legs.itinerary)

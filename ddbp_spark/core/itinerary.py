@@ -15,7 +15,7 @@ from ddbp_spark.core.sellouts import closed_cells, is_closed
 
 
 @dataclass(frozen=True)
-class Calendar:
+class SalesCalendar:
     """One resource's past departures, the stretches in which they were full, and their prices."""
 
     days: Array  # rising
@@ -78,7 +78,7 @@ def booking_order(legs: Legs) -> tuple[Array, Array]:
 class _Stop(NamedTuple):
     """A leg of the route, and how much later its date and lead time are than the first leg's."""
 
-    calendar: Calendar
+    calendar: SalesCalendar
     later_day: int
     later_lead: int
 
@@ -92,7 +92,7 @@ class Itinerary:
         fare: By booking, what one traveller paid for all legs.
     """
 
-    def __init__(self, legs: Legs, calendars: Mapping[int, Calendar]) -> None:
+    def __init__(self, legs: Legs, calendars: Mapping[int, SalesCalendar]) -> None:
         """`legs` are in `booking_order`."""
         self.number, self._legs, self._calendars = int(legs.itinerary[0]), legs, calendars
         starts = run_starts(legs.booking)
@@ -117,7 +117,7 @@ class Itinerary:
 
     def _stop(self, resource: int, later_day: int) -> _Stop:
         own = (self._legs.resource == resource) & (self._later_day == later_day)
-        never_ran = Calendar(*np.empty((4, 0), np.int64))
+        never_ran = SalesCalendar(*np.empty((4, 0), np.int64))
         calendar = self._calendars.get(resource, never_ran)
         return _Stop(calendar, later_day, int(np.median(self._later_lead[own])))
 

@@ -14,6 +14,16 @@ _ANY_SEASON = Search(days=100_000, on_weekday=10)
 _BORROWED_CELLS = 200
 
 
+def frees_capacity(departure: Array, lead_time: Array, cancel_lead: Array) -> Array:
+    """Whether each booking was cancelled in time for its capacity to be sold again.
+
+    A no-show, which is a cancellation at lead time 0, frees nothing unless its departure sold more
+    at that lead time.
+    """
+    sold_at_the_last = np.isin(departure, departure[lead_time == 0])
+    return (cancel_lead > 0) | ((cancel_lead == 0) & sold_at_the_last)
+
+
 def closed_stretches(
     departure: Array, lead_time: Array, cancel_lead: Array, quantity: Array, capacity: Array
 ) -> tuple[Array, Array, Array]:
@@ -21,11 +31,9 @@ def closed_stretches(
 
     A stretch starts after the lead time at which the units held reach capacity, and ends before
     the next booking or cancellation. A full departure that took another booking without a
-    cancellation was being overbooked, and so was open. A no-show, which is a cancellation at lead
-    time 0, opens nothing unless its units were sold again.
+    cancellation was being overbooked, and so was open.
     """
-    sold_at_the_last = np.isin(departure, departure[lead_time == 0])
-    cancelled = (cancel_lead > 0) | ((cancel_lead == 0) & sold_at_the_last)
+    cancelled = frees_capacity(departure, lead_time, cancel_lead)
     event_departure = np.concatenate((departure, departure[cancelled])).astype(np.int64)
     event_lead = np.concatenate((lead_time, cancel_lead[cancelled]))
     event_units = np.concatenate((quantity, -quantity[cancelled]))

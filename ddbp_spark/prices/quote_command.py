@@ -4,6 +4,7 @@ import datetime as dt
 import json
 from collections.abc import Sequence
 
+from ddbp_spark.core.lead_times import units_per_day
 from ddbp_spark.errors import ConfigError
 from ddbp_spark.prices.lookup import BidPrices, Leg, Quote
 from ddbp_spark.prices.reader import as_date
@@ -30,10 +31,9 @@ def quote_typed_request(
     dates = [as_date(date) for _, date, _ in typed_legs]
     first_date = min(dates)
     prices = BidPrices.load(output, resources=names, start=first_date, end=max(dates))
-    counts_hours = prices.time_unit == "hour"
     if lead_time is None:
         lead_time = (first_date - as_of).days
-        if counts_hours or lead_time < 0:
+        if prices.time_unit == "hour" or lead_time < 0:
             raise ConfigError(
                 "Give --lead-time: these prices count hours, or the date is before as_of."
             )
@@ -43,7 +43,7 @@ def quote_typed_request(
     for (name, _, typed_remaining), date in zip(typed_legs, dates, strict=True):
         remaining = _parse_remaining(name, typed_remaining, dimensions)
         remaining_volume = None if volume is None else remaining[-1]
-        after_first_leg = (date - first_date).days * (24 if counts_hours else 1)
+        after_first_leg = (date - first_date).days * units_per_day(prices.time_unit)
         legs.append(Leg(name, date, lead_time + after_first_leg, remaining[0], remaining_volume))
     return prices.quote(legs, quantity, weight=weight, volume=volume)
 

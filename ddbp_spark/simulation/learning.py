@@ -16,7 +16,7 @@ from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.completion import Restoring, complete_itineraries
 from ddbp_spark.core.dcps import choose_dcps
 from ddbp_spark.core.displacement import displace
-from ddbp_spark.core.itinerary import Calendar, Legs
+from ddbp_spark.core.itinerary import Legs, SalesCalendar
 from ddbp_spark.core.matrix import BidPriceMatrix
 from ddbp_spark.core.observations import Observations, build_observations
 from ddbp_spark.core.refusals import NO_LOG, PriceLog
@@ -79,7 +79,7 @@ class SalesRecord:
         added = replace(added, booking=legs.booking.max() + 1 + pd.factorize(identity)[0])
         return replace(self, legs=Legs.concatenate([legs, added]))
 
-    def _calendars(self) -> dict[int, Calendar]:
+    def _calendars(self) -> dict[int, SalesCalendar]:
         """Each resource's days, and the stretches in which it was full."""
         legs, cancel_lead = self.ever_sold()
         departure = legs.resource * self.days + legs.day
@@ -96,7 +96,7 @@ class SalesRecord:
             day, lead_time, cancelled, quantity = (each[sold] for each in events)
             resales = find_resales(day, lead_time, cancelled, quantity, capacity)
             log = self.logs[resource] if self.logs else NO_LOG
-            calendars[resource] = Calendar(
+            calendars[resource] = SalesCalendar(
                 np.arange(self.days), full_day[own], first_lead[own], last_lead[own], resales, log
             )
         return calendars

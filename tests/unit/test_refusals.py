@@ -8,7 +8,7 @@ from scipy import stats
 
 from ddbp_spark.core import draws
 from ddbp_spark.core.completion import Restoring, complete_itineraries
-from ddbp_spark.core.itinerary import Calendar, Legs
+from ddbp_spark.core.itinerary import Legs, SalesCalendar
 from ddbp_spark.core.refusals import PriceLog
 from ddbp_spark.simulation.learning import Cancelled, SalesRecord
 from tests.unit.test_resales import CAPACITY, DAYS, sold_first_come
@@ -44,7 +44,7 @@ def restored(day, lead_time, fare, prices, sold, needs_proof=False):
     days = np.arange(prices.shape[1] - count)
     when = np.indices(prices.shape[1:]).reshape(2, -1)
     calendars = {
-        n: Calendar(days + n, NOTHING, NOTHING, NOTHING, log=PriceLog.of(*when, own.ravel()))
+        n: SalesCalendar(days + n, NOTHING, NOTHING, NOTHING, log=PriceLog.of(*when, own.ravel()))
         for n, own in enumerate(prices)
     }
     made = complete_itineraries(legs, calendars, Restoring(0, needs_proof=needs_proof))

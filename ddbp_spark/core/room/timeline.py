@@ -7,6 +7,7 @@ import numpy as np
 
 from ddbp_spark.core.arrays import Array, ranks
 from ddbp_spark.core.draws import uniform
+from ddbp_spark.core.sellouts import frees_capacity
 
 # The share of departures that may pass the usual limit, by a mistake or a favour.
 _EXCEPTIONS = 0.05
@@ -60,13 +61,9 @@ class Timeline:
 
     @classmethod
     def of(cls, loads: Loads) -> Self:
-        """`loads` are in booking order. Within a lead time, cancellations come first.
-
-        A no-show, which is a cancellation at lead time 0, frees nothing unless more was sold then.
-        """
+        """`loads` are in booking order. Within a lead time, cancellations come first."""
         count, cancel_lead = len(loads.day), loads.cancel_lead
-        sold_at_the_last = np.isin(loads.departure, loads.departure[loads.lead_time == 0])
-        freed = (cancel_lead > 0) | ((cancel_lead == 0) & sold_at_the_last)
+        freed = frees_capacity(loads.departure, loads.lead_time, cancel_lead)
         departure = np.concatenate((np.arange(count), loads.departure[freed], loads.departure))
         lead_time = np.concatenate((np.full(count, np.inf), cancel_lead[freed], loads.lead_time))
         change = np.hstack((np.zeros_like(loads.capacity), -loads.size[:, freed], loads.size))

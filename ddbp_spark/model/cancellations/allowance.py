@@ -8,7 +8,7 @@ import pandas as pd
 
 from ddbp_spark.config.live_book import Overbooking
 from ddbp_spark.core.arrays import Array
-from ddbp_spark.core.lead_times import at_last_hour
+from ddbp_spark.core.lead_times import at_last_hour, units_per_day
 from ddbp_spark.core.limits import MAX_LEAD_TIME
 from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.model.cancellations import learning, shows
@@ -60,7 +60,7 @@ class Allowance:
             calibration=learning.calibration(tallies, bands),
             overbooking=overbooking_settings(overbooking),
             book=Book.empty(today),
-            per_day=24 if time_unit == "hour" else 1,
+            per_day=units_per_day(time_unit),
             spread=np.ones((len(survival.resources) + 1, len(bands))),
         )
 
@@ -112,30 +112,42 @@ class Allowance:
         Any more were sold since, and show as newcomers do.
         """
         tonight = (departures["day"].to_numpy()[:, None] - self.book.today) * self.per_day
-        now = np.broadcast_to(lead_times, (len(departures), lead_times.shape[-1]))
+        lead_time = np.broadcast_to(lead_times, (len(departures), lead_times.shape[-1]))
         # A row that no look-up from tonight on can reach knows nothing of tonight's book.
-        next_row = np.column_stack((now[:, 1:], np.full(len(now), -1)))
+        next_row = np.column_stack((lead_time[:, 1:], np.full(len(lead_time), -1)))
         has_passed = next_row >= at_last_hour(tonight, self.per_day)
-        always = np.full(now.shape, MAX_LEAD_TIME)
-        since = np.where(has_passed, always, np.maximum(tonight, now))
-        new_chance = self.newcomers.chance(resource, since, now)[..., None]
+        sold_since = np.where(has_passed, MAX_LEAD_TIME, np.maximum(tonight, lead_time))
+        new_chance = self.newcomers.chance(resource, sold_since, lead_time)[..., None]
 
         held, expected, variance = self.book.figures_of(departures).T[..., None]
-        chance = (expected / np.maximum(held, 1)).clip(1e-9, 1)
-        # The book's risk is taken to run out at the pace at which that of a usual book does.
-        usual = np.log(self.newcomers.chance(resource, always, now))
-        usual_tonight = np.log(self.newcomers.chance(resource, always[:, :1], tonight.clip(0)))
-        risk_left = np.divide(usual, usual_tonight, out=np.ones(now.shape), where=usual_tonight < 0)
-        risk_left[now >= tonight] = 1
-        risk_left[:, 0] = 1  # it is also tonight's row for a departure past the first DCP
-        own_chance = chance ** risk_left.clip(0, 1)
-        lasting = np.where(has_passed, 0, expected / own_chance)
+        chance_tonight = (expected / np.maximum(held, 1)).clip(1e-9, 1)
+        book_chance = chance_tonight ** self._risk_left(resource, tonight, lead_time)
+        lasting = np.where(has_passed, 0, expected / book_chance)
         # What is left of the variance shrinks with the risk.
-        each_variance = variance * (1 - own_chance) / np.maximum((1 - chance) * lasting, 1e-12)
+        unit_variance = (
+            variance * (1 - book_chance) / np.maximum((1 - chance_tonight) * lasting, 1e-12)
+        )
 
-        own = np.minimum(np.arange(most), lasting[..., None])
-        new = np.arange(most) - own
-        mean = own * own_chance[..., None] + new * new_chance
-        if_independent = own * each_variance[..., None] + new * new_chance * (1 - new_chance)
-        spread = self.spread[resource[:, None], self.survival.bands.of(now)]
+        of_book = np.minimum(np.arange(most), lasting[..., None])
+        new = np.arange(most) - of_book
+        mean = of_book * book_chance[..., None] + new * new_chance
+        if_independent = of_book * unit_variance[..., None] + new * new_chance * (1 - new_chance)
+        spread = self.spread[resource[:, None], self.survival.bands.of(lead_time)]
         return mean, if_independent * spread[..., None]
+
+    def _risk_left(self, resource: Array, tonight: Array, lead_time: Array) -> Array:
+        """`(departure, lead time)`: the share of the risk of tonight's book that is still ahead.
+
+        It is taken to run out at the pace of a usual book, whose chance to show is `usual`:
+
+            risk left = log usual(lead time) / log usual(tonight)
+
+        So a unit of the book that lasts until then shows with `chance tonight ** risk left`.
+        """
+        at_any_time = np.full(lead_time.shape, MAX_LEAD_TIME)
+        risk = -np.log(self.newcomers.chance(resource, at_any_time, lead_time))
+        risk_tonight = -np.log(self.newcomers.chance(resource, at_any_time[:, :1], tonight.clip(0)))
+        left = np.divide(risk, risk_tonight, out=np.ones(lead_time.shape), where=risk_tonight > 0)
+        left[lead_time >= tonight] = 1
+        left[:, 0] = 1  # it is also tonight's row for a departure past the first DCP
+        return left.clip(0, 1)

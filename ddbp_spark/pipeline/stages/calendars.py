@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.core.arrays import run_starts, stable_order
-from ddbp_spark.core.itinerary import Calendar
+from ddbp_spark.core.itinerary import SalesCalendar
 from ddbp_spark.core.refusals import PriceLog
 from ddbp_spark.core.resales import Resales, find_resales
 from ddbp_spark.core.sellouts import closed_stretches
@@ -21,7 +21,7 @@ from ddbp_spark.pipeline.stages.packs import slot_of, unpack
 def calendars_of(
     packs: DataFrame, departures: DataFrame, log: DataFrame | None, partitions: int, buckets: int
 ) -> DataFrame:
-    """A row per resource: its `name`, the hash of that as `resource`, and a `Calendar`'s parts."""
+    """A row per resource: its `name`, the hash of that as `resource`, and its `SalesCalendar`."""
     departures = departures.withColumns({"key": departure_key(), "day": day_number()})
     full = departures.where(F.col("ever_booked") >= F.col("capacity"))
     full = full.select(F.xxhash64("resource").alias("of"), "key", "day", "capacity")
@@ -55,7 +55,7 @@ def calendars_of(
     )
 
 
-def as_calendars(rows: pa.Table) -> dict[int, Calendar]:
+def as_calendars(rows: pa.Table) -> dict[int, SalesCalendar]:
     """Rows of `calendars_of`, by `resource`."""
 
     def columns(part: pa.ListScalar) -> list[np.ndarray]:
@@ -65,7 +65,7 @@ def as_calendars(rows: pa.Table) -> dict[int, Calendar]:
     parts = rows.select(["resource", "days", "closed", "resold", "log"]).columns
     for resource, days, closed, resold, log in zip(*parts, strict=True):
         day, first_lead, last_lead = columns(closed)
-        calendars[resource.as_py()] = Calendar(
+        calendars[resource.as_py()] = SalesCalendar(
             days=days.values.to_numpy(),
             closed_day=day,
             first_lead=first_lead,

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ddbp_spark.core.arrays import Array, offsets_of
+from ddbp_spark.core.lead_times import units_per_day
 from ddbp_spark.core.matrix import interpolate
 from ddbp_spark.errors import DataError
 from ddbp_spark.prices.overbooking import OVERBOOKING_PRICES, whole_curves
@@ -77,13 +78,13 @@ def _around_today(rows: pa.Table, today: dt.date) -> pa.Table:
     """Each departure's nearest row on either side of today's lead time: all that a price needs."""
     keys = rows.select([*_KEYS, "lead_time", "time_unit"]).to_pandas(date_as_object=False)
     days = (keys["departure"] - np.datetime64(today)).dt.days
-    gap = keys["lead_time"] - days * np.where(keys["time_unit"] == "hour", 24, 1)
+    gap = keys["lead_time"] - days * units_per_day(keys["time_unit"].to_numpy())
     nearest_first = keys.assign(is_above=gap >= 0, gap=gap.abs()).sort_values("gap")
     return rows.take(nearest_first.drop_duplicates([*_KEYS, "is_above"]).index.to_numpy())
 
 
 def _departure(row: dict, lead_times: list[int], surface: Array, today: dt.date) -> Departure:
-    lead_time = (row["departure"] - today).days * (24 if row["time_unit"] == "hour" else 1)
+    lead_time = (row["departure"] - today).days * units_per_day(row["time_unit"])
     if lead_times[0] < min(lead_time, row["first_dcp"]):
         raise DataError(
             f"{row['resource']} on {row['departure']} has no price for {today}, since it was "
