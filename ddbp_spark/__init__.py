@@ -39,6 +39,9 @@ else:
         module = _DEFINED_OUTSIDE_API.get(name, "api")
         return getattr(importlib.import_module(f"{__name__}.{module}"), name)
 
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __version__ = "1.1.0"
 __all__ = [

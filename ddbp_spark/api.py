@@ -3,6 +3,7 @@
 Each takes a config (a YAML file's path, a mapping with the same keys, or the result of
 `load_config`) and, optionally, the caller's SparkSession, which is never stopped or
 reconfigured. With none, the active session is used, or one is started and stopped.
+The examples' conf/demo.yaml reads the bookings that `demo` generates, so call that first.
 
 The imports inside the functions let a config mistake fail before Spark, torch or MLflow load.
 """
@@ -74,7 +75,7 @@ def run(
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Examples:
-        >>> result = ddbp_spark.run("conf/airline.yaml")
+        >>> result = ddbp_spark.run("conf/demo.yaml")
         >>> print(result.published, result.report)
     """
     with _job("run", config, spark, accept=accept, dry_run=dry_run) as job:
@@ -105,7 +106,7 @@ def observe(
         SetupError: Spark or the storage failed, or another run is writing to `output`.
 
     Examples:
-        >>> result = ddbp_spark.observe("conf/airline.yaml")
+        >>> result = ddbp_spark.observe("conf/demo.yaml")
         >>> print(result.rows, result.rebuilt)
     """
     with _job("observe", config, spark, tracked=False, accept=accept) as job:
@@ -138,7 +139,7 @@ def train(
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Examples:
-        >>> result = ddbp_spark.train("conf/airline.yaml")
+        >>> result = ddbp_spark.train("conf/demo.yaml")
         >>> print(result.model_version, result.gate)
     """
     with _job("train", config, spark, accept=accept) as job:
@@ -174,7 +175,7 @@ def publish(
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Examples:
-        >>> result = ddbp_spark.publish("conf/airline.yaml", version=7)
+        >>> result = ddbp_spark.publish("conf/demo.yaml", version=1)
     """
     with _job("publish", config, spark, accept=accept or version is not None) as job:
         from ddbp_spark.pipeline.job import publish
@@ -203,7 +204,7 @@ def rollback(config: ConfigSource, spark: "SparkSession | None" = None) -> RunRe
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Examples:
-        >>> print(ddbp_spark.rollback("conf/airline.yaml").model_version)
+        >>> print(ddbp_spark.rollback("conf/demo.yaml").model_version)
     """
     with _job("rollback", config, spark) as job:
         from ddbp_spark.pipeline.commands.rollback import rollback
@@ -231,7 +232,7 @@ def vacuum(config: ConfigSource, spark: "SparkSession | None" = None) -> RunResu
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Examples:
-        >>> print(ddbp_spark.vacuum("conf/airline.yaml").tables)
+        >>> print(ddbp_spark.vacuum("conf/demo.yaml").tables)
     """
     with _job("vacuum", config, spark) as job:
         from ddbp_spark.pipeline.commands.vacuum import vacuum
@@ -262,7 +263,7 @@ def tune(
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Examples:
-        >>> print(ddbp_spark.tune("conf/airline.yaml", trials=5).best)
+        >>> print(ddbp_spark.tune("conf/demo.yaml", trials=5).best)
     """
     if trials < 1:
         raise ConfigError("The number of trials must be at least 1.")
@@ -293,7 +294,7 @@ def backtest(config: ConfigSource, spark: "SparkSession | None" = None) -> Backt
         SetupError: Spark, the storage or MLflow failed, or another run is writing to `output`.
 
     Examples:
-        >>> config = ddbp_spark.load_config("conf/hotel.yaml", ["backtest.capacity_scale=0.8"])
+        >>> config = ddbp_spark.load_config("conf/demo.yaml", ["backtest.cutoff=2025-11-01"])
         >>> print(ddbp_spark.backtest(config).scores)
     """
     with _job("backtest", config, spark, tracked=False) as job:
@@ -324,7 +325,7 @@ def check(
         SetupError: Spark or the storage failed.
 
     Examples:
-        >>> print(ddbp_spark.check("conf/airline.yaml", overrides=["as_of=2026-01-01"]).rows)
+        >>> print(ddbp_spark.check("conf/demo.yaml", overrides=["as_of=2026-01-01"]).rows)
     """
     settings, mistakes = load_despite_mistakes(config, overrides)
     _need_spark()
@@ -458,10 +459,12 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
     Args:
         requests: A row per leg, with resource, departure, lead_time and remaining_capacity. Rows
             that share a request_id are one request. Those of them on one resource and date take
-            its capacity one after another, and must agree on the lead time and on what remains.
-            quantity is 1 unless given, and fare is for the whole request. Cargo needs weight,
-            and, if it is priced by volume, volume and remaining_volume. remaining_capacity is the
-            capacity less the units held, so with overbooking it may be zero or negative.
+            its capacity one after another, at the longest of their lead times. If they differ in
+            what remains, they are taken to be counted down already, and priced as they are.
+            quantity is 1 unless given, and fare is for the whole request. Cargo ignores quantity.
+            It needs weight, and, if it is priced by volume, volume and remaining_volume.
+            remaining_capacity is the capacity less the units held, so with overbooking it may be
+            zero or negative.
         output: The job's `output`: a folder, a URI or `catalog.schema`.
 
     Returns:
@@ -471,8 +474,8 @@ def quote_requests(requests: "DataFrame", output: str | os.PathLike[str]) -> "Da
 
     Raises:
         DataError: There are no live prices, a column is missing, or a resource and date have no
-            prices. Rows that disagree, and any other row that `BidPrices.quote` would refuse,
-            fail later, as Spark's own error, when the result is computed.
+            prices. Any other row that `BidPrices.quote` would refuse fails later, as Spark's own
+            error, when the result is computed.
 
     Examples:
         >>> columns = ["resource", "departure", "lead_time", "remaining_capacity", "fare"]

@@ -25,7 +25,7 @@ class DdbpError(Exception):
 
     Examples:
         >>> try:
-        ...     ddbp_spark.run("conf/airline.yaml")
+        ...     ddbp_spark.run("conf/demo.yaml")
         ... except ddbp_spark.DdbpError as error:
         ...     print(error)
     """
@@ -39,7 +39,7 @@ class ConfigError(DdbpError):
 
     Examples:
         >>> try:
-        ...     ddbp_spark.load_config("conf/airline.yaml", ["model.kind=unknown"])
+        ...     ddbp_spark.load_config("conf/demo.yaml", ["model.kind=unknown"])
         ... except ddbp_spark.ConfigError as error:
         ...     print(error)
     """
@@ -61,7 +61,7 @@ class SetupError(DdbpError):
 
     Examples:
         >>> try:
-        ...     ddbp_spark.run("conf/airline.yaml")
+        ...     ddbp_spark.run("conf/demo.yaml")
         ... except ddbp_spark.SetupError as error:
         ...     print(error)
     """
@@ -79,7 +79,7 @@ class GateError(DdbpError):
 
     Examples:
         >>> try:
-        ...     ddbp_spark.run("conf/airline.yaml")
+        ...     ddbp_spark.run("conf/demo.yaml")
         ... except ddbp_spark.GateError as error:
         ...     print(error, error.result.held)
     """

@@ -34,7 +34,7 @@ class RowCounts:
         reasons: How many rows were rejected for each reason, the commonest first.
 
     Examples:
-        >>> rows = ddbp_spark.check("conf/airline.yaml").rows
+        >>> rows = ddbp_spark.check("conf/demo.yaml").rows
         >>> print(rows.rejected / rows.read, rows.reasons)
     """
 
@@ -96,7 +96,7 @@ class RunResult:
         training_due: The first `as_of` at which a run must train, if that setting is above 1.
 
     Examples:
-        >>> result = ddbp_spark.run("conf/airline.yaml")
+        >>> result = ddbp_spark.run("conf/demo.yaml")
         >>> print(result.model_version, result.tables["bid_prices"], *result.notes)
     """
 
@@ -183,7 +183,8 @@ class BacktestResult:
         report: The HTML report's path, or its `runs:/` URI if `output` is not a local folder.
 
     Examples:
-        >>> scores = ddbp_spark.backtest("conf/hotel.yaml").scores
+        >>> config = ddbp_spark.load_config("conf/demo.yaml", ["backtest.cutoff=2025-11-01"])
+        >>> scores = ddbp_spark.backtest(config).scores
         >>> print(scores[scores["policy"] == "bid_prices"])
     """
 
@@ -263,7 +264,7 @@ class TuneResult:
         run_id: The search's MLflow run, in which each trial's is nested.
 
     Examples:
-        >>> tuned = ddbp_spark.tune("conf/airline.yaml", trials=5)
+        >>> tuned = ddbp_spark.tune("conf/demo.yaml", trials=5)
         >>> print(tuned.best["layers"], tuned.validation_error)
     """
 

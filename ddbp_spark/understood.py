@@ -18,7 +18,7 @@ class Sales:
         revenue: What the bookings that stand have earned on these dates.
 
     Examples:
-        >>> past = ddbp_spark.check("conf/hotel.yaml").understood.past
+        >>> past = ddbp_spark.check("conf/demo.yaml").understood.past
         >>> print(past.sold, past.revenue, past.mean_price)
     """
 
@@ -52,7 +52,7 @@ class Understood:
         examples: Up to three rows as they were read, by field. The price is before proration.
 
     Examples:
-        >>> understood = ddbp_spark.check("conf/hotel.yaml").understood
+        >>> understood = ddbp_spark.check("conf/demo.yaml").understood
         >>> print(understood.past.revenue, understood.examples)
     """
 

@@ -40,7 +40,8 @@ def load_config(config: ConfigSource, overrides: Sequence[str] = ()) -> Config:
 
     Returns:
         The settings, which every function of the main job takes as its `config`. Each key of
-        `docs/config.md` is a read-only attribute, with its default filled in.
+        `docs/config.md` is a read-only attribute, with its default filled in. Only those keys are
+        public: the result's helper methods and other properties may change in any release.
 
     Raises:
         ConfigError: The file cannot be read or is not YAML, or keys are missing, unknown,

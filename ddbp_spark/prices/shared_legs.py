@@ -21,10 +21,12 @@ def leg_totals_in_turn(
 ) -> Array:
     """Each row's bid price, once the earlier rows of its request have taken their part of its leg.
 
-    So the rows of a request on a leg add up to the price of one row with their summed amounts.
-    From the first row that does not fit, they are infinite. The arrays are by row, and `amounts`
-    is as for `PriceTable.leg_totals`. A row whose `request` is None is a request of its own.
-    Rows that differ in what remains were counted down by the caller, and are priced as they are.
+    So the rows of a request on a leg add up to the price of one row with their summed amounts,
+    at the longest of their lead times. From the first row that does not fit, they are infinite.
+    The arrays are by row, and `amounts` is as for `PriceTable.leg_totals`.
+
+    A row whose `request` is None is a request of its own. Rows that differ in what remains were
+    counted down by the caller, and are priced as they are.
     """
     totals = prices.leg_totals(resource, departure, amounts)  # which also checks each row
     keys = pd.DataFrame({"request": request, "resource": resource, "departure": departure})
@@ -35,9 +37,8 @@ def leg_totals_in_turn(
     keys = keys.iloc[shared]
     leg = keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
     rows = pd.DataFrame({name: values[shared] for name, values in amounts.items()})
-    rows["lead_time"] = rows.groupby(leg)["lead_time"].transform(
-        "max"
-    )  # the dearer, if they differ
+    # Running totals need one curve. With cancellations, the longest lead time may not be dearest.
+    rows["lead_time"] = rows.groupby(leg)["lead_time"].transform("max")
 
     taken = [name for name in _TAKEN if name in rows]
     rows[taken] = rows.groupby(leg)[taken].cumsum()

@@ -43,6 +43,10 @@ def test_every_public_name_is_what_it_says():
     assert [getattr(ddbp_spark, name).__name__ for name in ddbp_spark.__all__] == ddbp_spark.__all__
 
 
+def test_dir_lists_the_names_that_load_on_first_use():
+    assert {*ddbp_spark.__all__, "__version__"} <= set(dir(ddbp_spark))
+
+
 @pytest.mark.parametrize(
     "imports",
     [

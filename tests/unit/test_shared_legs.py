@@ -62,6 +62,15 @@ def test_rows_that_differ_in_lead_time_still_share_the_last_seat():
     assert totals(SEATS, ["a", "a"], remaining_capacity=1, lead_time=[3, 2])[1] == float("inf")
 
 
+def test_rows_that_differ_in_lead_time_are_priced_at_the_longest():
+    assert totals(SEATS, ["a", "a"], lead_time=[3, 9]) == [20, 60]
+
+
+def test_a_shipment_needs_no_quantity():
+    piece = {"remaining_capacity": 100, "weight": 10, "volume": 0, "remaining_volume": 1}
+    assert totals(CARGO, ["a", "a"], quantity=math.nan, **piece) == [200, 200]
+
+
 def test_a_negative_quantity_cannot_hide_in_a_sum():
     with pytest.raises(DataError, match="quantity"):
         totals(SEATS, ["a", "a"], quantity=[3, -1])
