@@ -2,6 +2,9 @@
 
 import math
 
+import pytest
+
+from ddbp_spark import DataError
 from ddbp_spark.pipeline.commands.quotes import long_view, quote_requests
 from ddbp_spark.pipeline.runtime.long_view import add_long_view
 from ddbp_spark.pipeline.runtime.tables import BID_PRICES, Tables
@@ -48,6 +51,29 @@ def test_the_rows_of_a_request_on_one_leg_take_one_seat_after_another(spark):
     ]
     without_ids = quote_requests(requests.drop("request_id"), prices)
     assert [row.bid_price for row in sorted(without_ids.collect())] == [20, 100, 100] * 2
+
+
+def test_columns_are_matched_in_any_letter_case_and_keep_their_spelling(spark):
+    # The last three seats are worth 20, 60 and 100, and ten times that on the other leg.
+    rows = [(1, name, DAY, 9, 3, 2, 500.0, 23.0) for name in ("0012", "=1+1")]
+    names = ["request_ID", "Resource", "departure", "LEAD_TIME", "remaining_capacity", "Quantity"]
+    names += ["Fare", "Weight"]  # of baggage, which does not make seats cargo
+    requests, prices = spark.createDataFrame(rows, names), spark.createDataFrame(table())
+    quoted = quote_requests(requests, prices)
+    assert quoted.columns == [*names, "leg_bid_price", "bid_price", "closed", "accept"]
+    assert [(row.bid_price, row.accept) for row in quoted.collect()] == [(880, False)] * 2
+    with pytest.raises(DataError, match="Quantity, quantity"):
+        quote_requests(requests.toDF(*names[:-1], "quantity"), prices)
+
+
+def test_a_shipments_weight_is_matched_in_any_letter_case(spark):
+    prices = spark.createDataFrame(table(dimension="weight", capacity=100.0))
+    names = ["resource", "departure", "lead_time", "remaining_capacity"]
+    lower, upper = (
+        quote_requests(spark.createDataFrame([("0012", DAY, 9, 100, 5)], [*names, size]), prices)
+        for size in ("weight", "WEIGHT")
+    )
+    assert upper.head().bid_price == lower.head().bid_price > 0
 
 
 def test_requests_go_past_capacity_beside_rows_that_do_not(spark):

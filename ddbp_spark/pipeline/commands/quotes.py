@@ -24,6 +24,7 @@ _DEPARTURES_PER_BUCKET = 500
 _BUCKET, _REQUEST, _ORDER = "__bucket", "__request", "__order"
 _REQUIRED = (*KEYS, "lead_time", "remaining_capacity")
 _AMOUNTS = ("lead_time", "remaining_capacity", "remaining_volume", "quantity", "weight", "volume")
+_SIZES = ("weight", "volume")
 
 
 def live_prices(spark: SparkSession, output: str | os.PathLike[str]) -> DataFrame:
@@ -42,7 +43,39 @@ def long_view(prices: DataFrame) -> DataFrame:
 
 
 def quote_requests(requests: DataFrame, prices: DataFrame) -> DataFrame:
-    """The requests with leg_bid_price, bid_price, closed and, if they have a fare, accept."""
+    """The requests with leg_bid_price, bid_price, closed and, if they have a fare, accept.
+
+    Their columns' names may be in any letter case, and keep it.
+    """
+    written = _spellings(requests, prices)
+    ours = {theirs: name for name, theirs in written.items()}
+    quoted = _quoted(requests.toDF(*(ours.get(name, name) for name in requests.columns)), prices)
+    return quoted.toDF(*(written.get(name, name) for name in quoted.columns))
+
+
+def _spellings(requests: DataFrame, prices: DataFrame) -> dict[str, str]:
+    """Each column that a quote reads, and how the requests spell it."""
+    written = {}
+    for name in (*KEYS, *_AMOUNTS, "request_id", "fare"):
+        found = [each for each in requests.columns if each.lower() == name]
+        if len(found) > 1 and name in found and _tells_case(requests.sparkSession):
+            found = [name]
+        if len(found) > 1:
+            raise DataError(f"The requests have {name} twice: {a_few(found)}. Drop or rename one.")
+        if found:
+            written[name] = found[0]
+    # Beside seats, a column such as Weight is the caller's own, and is only passed through.
+    unsure = [name for name in _SIZES if written.get(name, name) != name]
+    if unsure and prices.where(F.col("dimension").isin(*_SIZES)).isEmpty():
+        return {name: theirs for name, theirs in written.items() if name not in unsure}
+    return written
+
+
+def _tells_case(spark: SparkSession) -> bool:
+    return str(spark.conf.get("spark.sql.caseSensitive")).lower() == "true"
+
+
+def _quoted(requests: DataFrame, prices: DataFrame) -> DataFrame:
     if absent := [name for name in _REQUIRED if name not in requests.columns]:
         raise DataError(f"The requests have no column {a_few(absent)}. Add or rename it.")
     requests = requests.drop("leg_bid_price", "bid_price", "closed", "accept").withColumns(
