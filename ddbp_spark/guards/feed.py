@@ -7,7 +7,7 @@ import pandas as pd
 from ddbp_spark.config.guards import Guards
 from ddbp_spark.guards import duplicates, freshness, new_dates, on_hand, settled, unseen_fares
 from ddbp_spark.guards.findings import Finding
-from ddbp_spark.guards.tallies import Feed, by_resource
+from ddbp_spark.guards.tallies import Feed, WholeExport, by_resource
 
 
 def check_feed(
@@ -17,6 +17,7 @@ def check_feed(
     limits: Guards,
     compare_fares: bool = True,
     exported: int | None = None,
+    whole: WholeExport | None = None,
 ) -> list[Finding]:
     """What looks like an accident in tonight's feed: at most one finding per resource and check.
 
@@ -34,9 +35,10 @@ def check_feed(
         compare_fares: False if the fares in `before` were prorated in another way.
         exported: The latest booking day in the whole export, at most `as_of - 1`. Without it,
             freshness is not checked.
+        whole: Needed if the frames hold only some of the export's resources.
     """
     findings: dict[tuple[str, str], Finding] = {}
-    for feed in by_resource(now, before, as_of, exported):
+    for feed in by_resource(now, before, as_of, exported, whole):
         for finding in filter(None, _checks(feed, limits, compare_fares)):
             findings.setdefault((feed.resource, finding.check), finding)
     return list(findings.values())

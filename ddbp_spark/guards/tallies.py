@@ -33,6 +33,14 @@ class Exported(NamedTuple):
     before: int
 
 
+class WholeExport(NamedTuple):
+    """What a resource's verdict takes from all the others, whichever it is judged with."""
+
+    had_future: bool  # the accepted export had bookings on departures that were still to come
+    has_future: bool  # tonight's has
+    last_accepted: int  # the latest booking day in the accepted export, or zero
+
+
 @dataclass(frozen=True)
 class Feed:
     """One resource's departures in either run, in order of date."""
@@ -71,7 +79,11 @@ class Feed:
 
 
 def by_resource(
-    now: pd.DataFrame, before: pd.DataFrame, as_of: int, exported: int | None
+    now: pd.DataFrame,
+    before: pd.DataFrame,
+    as_of: int,
+    exported: int | None,
+    whole: WholeExport | None,
 ) -> Iterator[Feed]:
     """Align the frames of `check_feed`. All resources at once, since pandas is slow per call."""
     frames = [frame for frame in (now, before) if len(frame)]
@@ -90,27 +102,21 @@ def by_resource(
         owner = codes[len(now) :]
         last_as_of[owner] = np.minimum(before["as_of"].to_numpy(np.int64), as_of)
         is_whole[owner[before["bookings"].isna().to_numpy()]] = False
-    had_future = bool((accepted.booked & (day >= last_as_of[codes[first]])).any())
-    has_future = had_future or bool((tonight.booked & (day >= as_of)).any())
-    reach = [np.nan_to_num(each.last_booked).max() for each in (tonight, accepted)]
+    whole = whole or WholeExport(
+        had_future=bool((accepted.booked & (day >= last_as_of[codes[first]])).any()),
+        has_future=bool((tonight.booked & (day >= as_of)).any()),
+        last_accepted=int(np.nan_to_num(accepted.last_booked).max()),
+    )
+    edges = None if exported is None else Exported(exported, whole.last_accepted)
+    shared = (whole.had_future, whole.had_future or whole.has_future, edges)
 
     for code, name in enumerate(names):
         rows = slice(starts[code], starts[code + 1])
         new, old = (Tally(*(column[rows] for column in each)) for each in (tonight, accepted))
         if not is_whole[code]:
             old = old._replace(bookings=old.sold * bookings_per_unit(new))
-        last, whole = int(last_as_of[code]), bool(is_whole[code])
-        edges = None if exported is None else _exported(exported, reach, as_of - last)
-        yield Feed(name, day[rows], new, old, as_of, last, whole, had_future, has_future, edges)
-
-
-def _exported(exported: int, reach: list[float], days_since_accepted: int) -> Exported:
-    """`reach` has the latest booking day in each frame, which may hold only some resources."""
-    tonight, accepted = reach
-    if tonight >= exported:
-        return Exported(exported, int(accepted))
-    # The freshest resources are elsewhere, so take the accepted export to have been as fresh.
-    return Exported(exported, max(int(accepted), exported - days_since_accepted))
+        last = int(last_as_of[code])
+        yield Feed(name, day[rows], new, old, as_of, last, bool(is_whole[code]), *shared)
 
 
 def bookings_per_unit(*tallies: Tally) -> float:

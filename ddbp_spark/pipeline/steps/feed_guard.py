@@ -7,7 +7,7 @@ from functools import partial
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
 from ddbp_spark import progress
@@ -17,6 +17,7 @@ from ddbp_spark.config.predecessors import first_names
 from ddbp_spark.guards import renames
 from ddbp_spark.guards.feed import check_feed
 from ddbp_spark.guards.findings import Finding
+from ddbp_spark.guards.tallies import WholeExport
 from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.runtime.parts import partition_count
@@ -42,13 +43,14 @@ def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Fin
     """The findings, and all the resources that tonight's feed or the accepted one has."""
     as_of = int(day_numbers([config.as_of])[0])
     sides = cache.keep_flat(_side_by_side(history, config))
-    last_booked = F.max(F.when(F.col("is_tonight"), F.col("last_booked"))).alias("last_booked")
-    seen = sides.groupBy("resource").agg(F.collect_set("is_tonight").alias("sides"), last_booked)
-    resources = seen.collect()
-    exported = min(
-        max((int(row.last_booked) for row in resources if row.last_booked), default=0), as_of - 1
+    resources = _overview(sides, as_of)
+    exported = min(max((int(row.last_booked or 0) for row in resources), default=0), as_of - 1)
+    whole = WholeExport(
+        had_future=any(row.had_future for row in resources),
+        has_future=any(row.has_future for row in resources),
+        last_accepted=max((int(row.last_accepted or 0) for row in resources), default=0),
     )
-    judge = partial(_judge, as_of=as_of, exported=exported, limits=config.guards)
+    judge = partial(_judge, as_of=as_of, exported=exported, whole=whole, limits=config.guards)
 
     size = sum(row.listed for row in history.resources)
     buckets = partition_count(sides.sparkSession, size, _DEPARTURES_PER_BUCKET)
@@ -71,6 +73,22 @@ def judge_feed(history: History, config: Config, cache: Cache) -> tuple[list[Fin
         total = _total(Scope().holding(apart).inside(sides), as_of)
         findings += [replace(each, resource=None) for each in judge(total)]
     return findings, {row.resource for row in resources}
+
+
+def _overview(sides: DataFrame, as_of: int) -> list[Row]:
+    """For each resource: the `sides` that it is on, and on each how far its bookings reach."""
+    is_tonight, last_booked = F.col("is_tonight"), F.col("last_booked")
+    is_booked = (F.col("sold") > 0) | (F.col("cancelled") > 0)
+    # Tonight's rows have no as_of of their own, and `least` passes over a NULL.
+    is_ahead = is_booked & (F.col("day") >= F.least("as_of", F.lit(as_of)))
+    overview = sides.groupBy("resource").agg(
+        F.collect_set("is_tonight").alias("sides"),
+        F.max(F.when(is_tonight, last_booked)).alias("last_booked"),
+        F.max(F.when(~is_tonight, last_booked)).alias("last_accepted"),
+        F.max(is_tonight & is_ahead).alias("has_future"),
+        F.max(~is_tonight & is_ahead).alias("had_future"),
+    )
+    return overview.collect()
 
 
 def _judge_each(
@@ -174,13 +192,21 @@ def _as_frame(findings: list[Finding]) -> pd.DataFrame:
     return pd.DataFrame([asdict(each) for each in findings], columns=_FINDING)
 
 
-def _judge(rows: pd.DataFrame, as_of: int, exported: int, limits: Guards) -> list[Finding]:
+def _judge(
+    rows: pd.DataFrame, as_of: int, exported: int, whole: WholeExport, limits: Guards
+) -> list[Finding]:
     rows = rows.sort_values(["resource", "day"])
     findings = []
     for reprorated, own in rows.groupby(rows.groupby("resource")["reprorated"].transform("any")):
         tonight = own[own["is_tonight"]].drop(columns="as_of")
         before = own[~own["is_tonight"]].astype({"as_of": int})
         findings += check_feed(
-            tonight, before, as_of, limits, compare_fares=not reprorated, exported=exported
+            tonight,
+            before,
+            as_of,
+            limits,
+            compare_fares=not reprorated,
+            exported=exported,
+            whole=whole,
         )
     return findings

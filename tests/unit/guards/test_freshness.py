@@ -3,6 +3,7 @@ import pytest
 
 from ddbp_spark.config.guards import Guards
 from ddbp_spark.guards.feed import check_feed
+from ddbp_spark.guards.tallies import WholeExport
 from tests.unit.guards.exports import TODAY, bookings, departures, export, exported
 
 A, B = (bookings(40, 20, seed, name, ahead=60) for seed, name in enumerate("AB"))
@@ -27,7 +28,8 @@ def test_a_frozen_resource_is_held_once_before_its_history_suffers(daily, alone)
     for as_of in range(TODAY, TODAY + 20):
         now = frame(export(A, TODAY), as_of, daily)
         now = now[now.resource == "A"] if alone else now
-        found = check_feed(now, before, as_of, Guards(), exported=as_of - 1)
+        whole = WholeExport(as_of > TODAY, True, as_of - 2) if alone else None
+        found = check_feed(now, before, as_of, Guards(), exported=as_of - 1, whole=whole)
         held += [(as_of, each.resource, each.check) for each in found]
         before = now
     ((as_of, *what),) = held
