@@ -21,6 +21,15 @@ class Finding:
     detail: str  # a clause with the dates and both figures
     remedy: str  # a sentence on what to look at
 
+    @property
+    def subject(self) -> str:
+        return "all resources" if self.resource is None else self.resource
+
+    @property
+    def line(self) -> str:
+        """The finding as a sentence, without its remedy."""
+        return f"{self.check}, {self.subject}: {self.detail}."
+
 
 def dates(days: np.ndarray) -> str:
     """Sorted days since 1970, as "on 2026-01-05" or "from 2026-01-05 to 2026-02-01"."""

@@ -58,13 +58,9 @@ class Holds:
         lines = []
         for check, found in by_check.items():
             shown, others = found[:_SHOWN_PER_CHECK], found[_SHOWN_PER_CHECK:]
-            lines += [
-                f"{check}, {each.resource or 'all resources'}: {each.detail}." for each in shown
-            ]
+            lines += [each.line for each in shown]
             if others:
-                lines.append(
-                    f"{check}, likewise: {a_few([str(each.resource) for each in others])}."
-                )
+                lines.append(f"{check}, likewise: {a_few([each.subject for each in others])}.")
             if remedies:
                 lines += dict.fromkeys(each.remedy for each in found)
         return lines

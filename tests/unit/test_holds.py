@@ -115,3 +115,9 @@ def test_an_unused_setting_or_a_logs_new_file_is_no_change_of_method(then, now, 
 def test_a_route_may_go_off_sale_but_not_most_of_a_network():
     found = [bool(check_off_sale(*each, 0.25)) for each in ((2, 2), (3, 4), (25, 100), (26, 100))]
     assert found == [False, True, False, True]
+
+
+def test_the_sum_of_all_resources_is_named_among_many_findings():
+    holds = holds_with(5, 10)
+    holds.add([Finding("volume", None, "sold 2, against 1", "Look.")])
+    assert "volume, likewise: all resources." in holds.lines()

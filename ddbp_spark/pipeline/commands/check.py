@@ -51,7 +51,7 @@ def check_data(spark: SparkSession, config: Config, cache: Cache) -> RunResult:
                 future = future_departures(known, schedule, config, bookings.dimensions)
                 check_future(future, config, [row.resource for row in history.resources])
                 result.notes += [
-                    f"A first run would be held: {each.check}, {each.resource}: {each.detail}."
+                    f"A first run would be held: {each.line}"
                     for each in judge_feed(history, config, cache)[0]
                 ]
     assert bookings is not None  # or there was a problem
