@@ -38,8 +38,8 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     """
     per, nights = config.bookings.price_per or "unit", _nights(rows)
     by_leg, price = per.startswith("leg"), F.col("price")
-    # A row with no id is an itinerary of its own. Its number is only ever compared, so the order
-    # is of no account.
+    # A row with no id is an itinerary of its own. Its number depends on the rows' order. That
+    # changes no price, but it is in the checksums, so reordered rows can be worked out again.
     own_number = F.xxhash64(F.monotonically_increasing_id(), F.lit("no id"))
     rows = rows.withColumn("first_day", F.when(F.col("last_day").isNotNull(), F.col("day")))
     if "booking_id" not in rows.columns:

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.lead_times import at_last_hour
+from ddbp_spark.core.limits import MAX_LEAD_TIME
 from ddbp_spark.pipeline.runtime.columns import day_number
 from ddbp_spark.pipeline.sources.columns import (
     CAPACITIES,
@@ -25,7 +26,7 @@ from ddbp_spark.prices.formats import CURVE_DAYS
 class Summary(NamedTuple):
     """Each part has a `day`, so that one date's rows can be replaced alone."""
 
-    # Counts of rows by reason, wanted, currency and set_aside, and their itineraries' dates.
+    # Counts of rows by reason, kept, wanted, currency and set_aside, and their itineraries' dates.
     fates: DataFrame
     spoilt: DataFrame  # each itinerary with an ITINERARY_PROBLEM, as its `booking`
     booked: DataFrame  # a row per departure, with its totals, capacities and covariates
@@ -61,6 +62,7 @@ def _fates(rows: DataFrame, config: Config, also: Sequence[Column]) -> DataFrame
     return rows.groupBy(
         "day",
         reason.alias("reason"),
+        F.col(KEPT).alias("kept"),
         (F.col(KEPT) & in_scope).alias("wanted"),
         F.when(usable, currency).alias("currency"),
         set_aside.alias("set_aside"),
@@ -101,7 +103,7 @@ def _booked(
         F.max(unit_price).alias("highest_price"),
         F.avg(F.log(unit_price)).alias("log_price"),
         F.coalesce(*varying, F.lit(None).cast("string")).alias("varying"),
-        *(_of_latest_booking(name) for name in CAPACITIES if name in legs.columns),
+        *(_of_latest_booking(name, config) for name in CAPACITIES if name in legs.columns),
         *(F.min(column).alias(column) for column in covariates),
         *also,
     )
@@ -120,7 +122,13 @@ def _booking_curve(config: Config, dimensions: list[str]) -> Column:
     return F.expr(f"CAST(array({', '.join(held)}) AS array<float>) AS booking_curve")
 
 
-def _of_latest_booking(capacity: str) -> Column:
-    """After a change of equipment the latest booking knows best. Of equally late, the largest."""
-    rank = F.col("lead_time") * 1e9 - F.col(capacity)  # NULL, and passed over, without a capacity
+def _of_latest_booking(capacity: str, config: Config) -> Column:
+    """After a change of equipment the latest booking knows best. Of equally late, the largest.
+
+    A stay's capacity is that of its first night, so the latest arrivals come before all others.
+    """
+    night = F.col("later") / config.units_per_day
+    # One number, since Spark would have to sort the legs to rank them by a struct.
+    age = night * MAX_LEAD_TIME + F.col("lead_time")
+    rank = age * 1e9 - F.col(capacity)  # NULL, and passed over, without a capacity
     return F.min_by(capacity, rank).alias(capacity)

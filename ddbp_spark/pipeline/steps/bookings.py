@@ -16,7 +16,7 @@ from ddbp_spark.pipeline.sources.opened import FILE
 from ddbp_spark.pipeline.sources.overlaps import overlap_notes, with_sample
 from ddbp_spark.pipeline.stages.prorate import prorate, to_legs
 from ddbp_spark.pipeline.stages.summarise import Summary
-from ddbp_spark.pipeline.steps.accounts import count_rows
+from ddbp_spark.pipeline.steps.accounts import Shares, count_rows
 from ddbp_spark.pipeline.steps.rejects import advice_on, check_rejects, list_rejects
 from ddbp_spark.results import RowCounts
 
@@ -28,6 +28,7 @@ class Bookings:
     changes: BookingChanges
     summary: Summary  # of every date
     counts: RowCounts
+    shares: Shares
     rejects: DataFrame
     entries: dict[str, str]  # each field that was found, and its column or expression
     notes: list[str]
@@ -45,7 +46,7 @@ class Bookings:
 
     def check_rejects(self, config: Config) -> None:
         """Raise DataError if there are no rows, or too many unusable ones."""
-        check_rejects(self.rejects, self.counts, self.entries, config)
+        check_rejects(self.rejects, self.counts, self.shares, self.entries, config)
 
 
 def read_bookings(
@@ -58,7 +59,7 @@ def read_bookings(
     prorated = _prorated(changes.selected, config, cache)
     fresh = summary_of(prorated, config, source.dimensions)
     summary = changes.merge(fresh, cache)
-    counts, notes = count_rows(summary.fates, config)
+    counts, shares, notes = count_rows(summary.fates, config)
     rejects = list_rejects(source.frame, summary.spoilt, counts)
     notes += source.notes + advice_on(counts)
     if source.may_overlap:
@@ -76,6 +77,7 @@ def read_bookings(
         changes=changes,
         summary=summary,
         counts=counts,
+        shares=shares,
         rejects=rejects,
         entries=source.entries,
         notes=notes,

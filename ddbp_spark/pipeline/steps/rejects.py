@@ -16,6 +16,7 @@ from ddbp_spark.pipeline.sources.fields import KEPT
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW
 from ddbp_spark.pipeline.stages.prorate import ITINERARY_PROBLEM, booking_hash
+from ddbp_spark.pipeline.steps.accounts import Shares
 from ddbp_spark.results import RowCounts
 
 _LONGEST_VALUE = 60
@@ -51,17 +52,23 @@ def advice_on(counts: RowCounts) -> list[str]:
 
 
 def check_rejects(
-    rejects: DataFrame, counts: RowCounts, entries: Mapping[str, str], config: Config
+    rejects: DataFrame,
+    counts: RowCounts,
+    shares: Shares,
+    entries: Mapping[str, str],
+    config: Config,
 ) -> None:
     """Raise DataError if too much is rejected. `entries` are the fields' columns or expressions."""
     source, allowed = config.bookings.source, config.bookings.max_reject_share
     if not counts.read:
         raise DataError(f"{source} has no rows. Check the export.")
-    considered = counts.read - counts.filtered + counts.on_sale
+    # Where departures are linked, the other resources' rows shape the prices too.
+    judged = [shares.own, shares.whole] if config.links_departures else [shares.own]
+    too_large = [each for each in judged if each.rejected > allowed * each.rows]
     if row_checks.ROUNDED_ID in counts.reasons:  # even one shows that the file was rewritten
-        verdict, remedies = "and not all may show", advice_on(counts)
-    elif counts.rejected > allowed * considered:
-        verdict = f"more than {allowed:.0%}"
+        share, verdict, remedies = shares.whole, "and not all may show", advice_on(counts)
+    elif too_large:
+        share, verdict = too_large[0], f"more than {allowed:.0%}"
         remedies = [
             *advice_on(counts),
             *([_WALK_INS] if row_checks.LATE in counts.reasons else []),
@@ -75,7 +82,9 @@ def check_rejects(
         f"  {count:,} x {reason}, such as {_example(samples[reason], reason, entries, source)}"
         for reason, count in counts.reasons.items()
     ]
-    head = f"{source}: {counts.rejected:,} of {considered:,} rows are unusable, {verdict}."
+    if others := counts.rejected - share.rejected:  # one may be what spoilt an itinerary
+        lines.insert(0, f"These reasons also count {others:,} of other resources:")
+    head = f"{source}: {share.rejected:,} of {share.rows:,} rows are unusable, {verdict}."
     raise DataError("\n".join([f"{head} Nothing was replaced.", *lines, *remedies]))
 
 
