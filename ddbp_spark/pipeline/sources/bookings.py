@@ -11,7 +11,13 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import departure_fields, field
-from ddbp_spark.pipeline.sources.fields import Field, Fields, Reading, read_fields
+from ddbp_spark.pipeline.sources.fields import (
+    Field,
+    Fields,
+    Reading,
+    fields_with_a_column,
+    read_fields,
+)
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, ROW
 from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file, note_on_order
@@ -20,6 +26,7 @@ from ddbp_spark.pipeline.sources.row_checks import checked_rows
 
 # The column that each kind of proration weighs the legs by.
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
+_SIZES = ("weight", "volume")  # either makes the bookings cargo
 _FIRST_NIGHT_NAMES = ("check_in", "checkin", "arrival")
 _ONE_NIGHT = (
     "Each row is one night, though there is a column check_out, since the departure may not be the "
@@ -56,14 +63,14 @@ def read_rows(
     settings, wanted = config.bookings, _wanted(config, scheduled)
     fields = read_fields(spark, settings, "bookings", wanted, cache, partial(_misleading, config))
     found = fields.found
-    sizes: list[str] = [name for name in ("weight", "volume") if name in found]
+    sizes: list[str] = [name for name in _SIZES if name in found]
     _check_fields(fields, config, sizes)
 
     frame = checked_rows(fields.frame, config, found, sizes)
     if config.allows_for_cancellations:
         frame = _with_segment(frame, config)
     has_several = count_exports(fields.files) > 1
-    notes = _notes_on_unmapped(config, found)
+    notes = fields.notes + _notes_on_unmapped(config, found)
     if "check_out" in fields.passed_over and "nights" not in found:
         notes.append(_ONE_NIGHT)
     if has_several and settings.overlaps == "later_file":
@@ -78,6 +85,17 @@ def read_rows(
     return Rows(
         frame, sizes or ["units"], fields.version, entries, may_overlap, notes, fields.reading
     )
+
+
+def is_cargo(spark: SparkSession, config: Config, cache: Cache) -> bool:
+    """Whether `read_rows` would give cargo. It opens the bookings if the config cannot tell."""
+    wanted = _wanted(config, ())
+    sizes = [name for name in _SIZES if name in wanted]
+    if not sizes or config.cargo_mistake():
+        return False
+    if any(wanted[name].required for name in sizes):
+        return True
+    return not fields_with_a_column(spark, config.bookings, wanted, cache).isdisjoint(sizes)
 
 
 def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
@@ -172,7 +190,7 @@ def _notes_on_unmapped(config: Config, found: frozenset[str]) -> list[str]:
     columns = config.bookings.columns
     effects = {"check_out": "makes each row a stay that lasts until then"}
     if not (columns.weight or columns.volume):
-        effects |= {size: f"makes these bookings cargo, by {size}" for size in ("weight", "volume")}
+        effects |= {size: f"makes these bookings cargo, by {size}" for size in _SIZES}
     return [
         f"The column {name} {effect}. If that is meant, set bookings.columns.{name}: {name}. "
         "If not, set it to null."

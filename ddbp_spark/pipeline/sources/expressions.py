@@ -10,9 +10,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.sources import Source
-from ddbp_spark.errors import DataError, a_few
+from ddbp_spark.errors import DataError, a_few, redact
 from ddbp_spark.pipeline.runtime.failures import first_line
-from ddbp_spark.pipeline.runtime.sql import quoted
+from ddbp_spark.pipeline.runtime.sql import literal, quoted
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import PROBLEM, Opened
 from ddbp_spark.pipeline.sources.spelling import conventions, times, values
@@ -30,6 +30,12 @@ _BEFORE_TEXT = re.compile(
     re.I,
 )
 _AFTER_TEXT = re.compile(r"""\s*(?:not\s+)?(?:r?like|ilike|(?:=|<>|!=|in\s*\()\s*['"]\D)""", re.I)
+# What it means for a row that a setting has no value, by how the setting's key ends.
+_WITH_NO_VALUE = {
+    ".columns.booking_id": "each leg of an itinerary is a booking, and may get the whole fare",
+    ".columns.cancelled_at": "every booking stands",
+    ".where": "they may all be filtered",
+}
 
 
 def is_column(opened: Opened, entry: str) -> bool:
@@ -58,10 +64,8 @@ def check_entries(opened: Opened, source: Source, entries: Mapping[str, str]) ->
     """Raise one error for all the entries that cannot be computed. They are by config key."""
     problems = []
     for setting, entry in entries.items():
-        if is_column(opened, entry):
-            problems += _unusable_columns(opened, {column_key(entry)})
-        else:
-            problems += _unusable_columns(opened, set(keys_in(entry)))
+        problems += _unusable_columns(opened, _keys_used(opened, entry))
+        if not is_column(opened, entry):
             problems += _faults_of_expression(opened, setting, entry)
     if problems:
         columns = a_few([name.strip() for name in opened.names.values()], 40)
@@ -70,6 +74,30 @@ def check_entries(opened: Opened, source: Source, entries: Mapping[str, str]) ->
         if not used & opened.names.keys():
             lines.append("The config names none of them. Run `ddbp init` on the file to map them.")
         raise DataError("\n  ".join(lines))
+
+
+def notes_on_absent(opened: Opened, source: Source, entries: Mapping[str, str]) -> list[str]:
+    """A note for each entry's column that some files lack. The entries are by config key.
+
+    It is no error, since an export may gain a column on the day that it first has a value.
+    """
+    notes = []
+    for setting, entry in entries.items():
+        effect = "".join(
+            f", so {so}" for end, so in _WITH_NO_VALUE.items() if setting.endswith(end)
+        )
+        notes += [
+            f'{redact(source.source)}: column "{opened.names[key]}" is missing from '
+            f"{a_few(opened.absent[key])}. {setting} takes it to be empty in those rows"
+            f"{effect}. Add it there, with no values if that is right, or leave that out of the "
+            "source."
+            for key in sorted(_keys_used(opened, entry) & opened.absent.keys())
+        ]
+    return notes
+
+
+def _keys_used(opened: Opened, entry: str) -> set[str]:
+    return {column_key(entry)} if is_column(opened, entry) else set(keys_in(entry))
 
 
 def _unusable_columns(opened: Opened, keys: set[str]) -> list[str]:
@@ -96,8 +124,7 @@ def _faults_of_expression(opened: Opened, setting: str, entry: str) -> list[str]
 def _as_constant(entry: str) -> str:
     """How to name the resource of a file that has only one, and so no column for it."""
     name = "Main" if entry == "resource" else entry
-    literal = "'" + re.sub(r"(['\\])", r"\\\1", name) + "'"
-    in_yaml = json.dumps(literal, ensure_ascii=False)
+    in_yaml = json.dumps(literal(name), ensure_ascii=False)
     return f" If all rows are for one resource, give its name in quotes: resource: {in_yaml}"
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from ddbp_spark import progress
 from ddbp_spark.config.sources import Source
 from ddbp_spark.pipeline.runtime.columns import with_columns
 from ddbp_spark.pipeline.runtime.session import Cache
@@ -21,7 +22,16 @@ from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, PROBLEM, ROW, Opened
 from ddbp_spark.pipeline.sources.parsing import Field, is_spelled, parse_fields
 
-__all__ = ["KEPT", "SET_ASIDE", "Field", "Fields", "Reading", "read_fields", "set_aside"]
+__all__ = [
+    "KEPT",
+    "SET_ASIDE",
+    "Field",
+    "Fields",
+    "Reading",
+    "fields_with_a_column",
+    "read_fields",
+    "set_aside",
+]
 
 KEPT = "__kept"
 SET_ASIDE = "__set_aside"  # why a row that passed `where` is not KEPT after all
@@ -45,6 +55,7 @@ class Fields:
     passed_over: frozenset[str]  # fields that have a column, but were misleading
     # None if files may change, or if a value may depend on other rows or on the clock.
     reading: Reading | None
+    notes: list[str]  # on the columns that some files lack. They have been logged
 
 
 def read_fields(
@@ -69,6 +80,9 @@ def read_fields(
     if source.where:
         entries[f"{key}.where"] = source.where
     expressions.check_entries(opened, source, entries)
+    notes = expressions.notes_on_absent(opened, source, entries)
+    for note in notes:  # at once, since it may be why the run goes on to fail
+        progress.log.warning("%s", note)
 
     mapped = _map_fields(opened, fields, source, key)
     parsed = parse_fields(mapped, fields, F.col(KEPT), source, key)
@@ -80,7 +94,16 @@ def read_fields(
     if opened.place and is_plain and not source.where:
         session = (spark.version, spark.conf.get("spark.sql.session.timeZone"))
         reading = Reading(opened.place, repr((source, fields, dtypes, session)))
-    return Fields(parsed, found, opened.version, opened.files, frozenset(present) - found, reading)
+    passed_over = frozenset(present) - found
+    return Fields(parsed, found, opened.version, opened.files, passed_over, reading, notes)
+
+
+def fields_with_a_column(
+    spark: SparkSession, source: Source, wanted: Mapping[str, Field], cache: Cache
+) -> set[str]:
+    """Those of the `wanted` fields whose entry names a column. It looks at the header only."""
+    opened = open_source(spark, source, _expected_keys(source, wanted), cache)
+    return {name for name, each in wanted.items() if expressions.is_column(opened, each.entry)}
 
 
 def set_aside(rows: DataFrame, chosen: Column, why: str) -> DataFrame:

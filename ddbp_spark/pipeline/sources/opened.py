@@ -26,6 +26,8 @@ class Opened:
     files: list[str] = field(default_factory=list)  # none for a table
     # Hidden columns that say where a row is stored, if what is stored there never changes.
     place: tuple[str, ...] = ()
+    # The keys of columns that are NULL in some files for not being there, and those files.
+    absent: dict[str, list[str]] = field(default_factory=dict)
 
 
 def keys_of(header: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:

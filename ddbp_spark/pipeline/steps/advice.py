@@ -16,14 +16,16 @@ _LONG_SILENCE_DAYS = 30
 _MANY_SOLD_OUT = 0.05
 
 
-def history_notes(resources: list[Row], config: Config, coverage: Coverage) -> list[str]:
+def history_notes(
+    resources: list[Row], config: Config, coverage: Coverage, dimensions: list[str]
+) -> list[str]:
     """Notes on the rows of `summarise_resources`."""
     return [
         *_on_dates(resources, config),
         *_on_names(resources, config),
         *_on_outliers(resources),
         *(_on_last_booking(resources) if coverage.last_booked is None else ()),
-        *_on_capacity(resources, config),
+        *_on_capacity(resources, config, dimensions),
     ]
 
 
@@ -95,7 +97,7 @@ def _on_last_booking(resources: list[Row]) -> Iterator[str]:
         )
 
 
-def _on_capacity(resources: list[Row], config: Config) -> Iterator[str]:
+def _on_capacity(resources: list[Row], config: Config, dimensions: list[str]) -> Iterator[str]:
     fullest = [
         f"{row.fullest.sold:,g} of {row.fullest.capacity:,g} for {row.resource} on "
         f"{row.fullest.departure}"
@@ -109,8 +111,7 @@ def _on_capacity(resources: list[Row], config: Config) -> Iterator[str]:
             "wrong capacity."
         )
     share = _total(resources, "ran_short") / _total(resources, "observed")
-    is_cargo = config.bookings.columns.weight or config.bookings.columns.volume
-    what = "had no room left for an average shipment" if is_cargo else "sold out"
+    what = "sold out" if dimensions == ["units"] else "had no room left for an average shipment"
     # A capacity that was taken from the peak, as `init` guesses it, is always reached once.
     again = sum(max(row.ran_short - 1, 0) for row in resources) / _total(resources, "observed")
     if again > _MANY_SOLD_OUT and not config.sellout_correction:

@@ -71,7 +71,6 @@ def history_of(
     departures = leave_out(listed, window.coverage, config)
     resources = summarise_resources(departures.where(is_past(config)), config, dimensions)
     check_history(resources, config, dimensions, known)
-    notes = (
-        bookings.notes + window.notes(config) + history_notes(resources, config, window.coverage)
-    )
+    advice = history_notes(resources, config, window.coverage, dimensions)
+    notes = bookings.notes + window.notes(config) + advice
     return History(bookings, schedule, accepted, window, departures, resources, notes)

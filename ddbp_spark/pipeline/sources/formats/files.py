@@ -1,6 +1,8 @@
 """Tells a source's format, and opens it."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -12,7 +14,12 @@ from ddbp_spark.pipeline.runtime.places import Place, exists, locate
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.sql import quoted
 from ddbp_spark.pipeline.sources.formats.delimited import open_text
-from ddbp_spark.pipeline.sources.formats.folder_columns import table_folders, with_folder_columns
+from ddbp_spark.pipeline.sources.formats.folder_columns import (
+    folder_keys,
+    path_below,
+    table_folders,
+    with_folder_columns,
+)
 from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.formats.listing import Listing, list_files
 from ddbp_spark.pipeline.sources.formats.parquet import read_parquet
@@ -73,10 +80,23 @@ def _from_parquet(spark: SparkSession, listing: Listing, place: Place) -> Opened
                 "deleted or changed. Name that folder alone as the `source`, with no pattern and "
                 "no `format`, or leave it out."
             )
-    frame, faults = read_parquet(spark, listing.roots, next(iter(listing.files)))
+    frame, faults, columns = read_parquet(spark, listing)
     opened = _from_typed(with_folder_columns(frame, listing.files, place.name))
     opened.unusable |= {column_key(name): fault for name, fault in faults.items()}
+    opened.absent = _absent(opened.names.keys(), columns, place.name)
     return opened
+
+
+def _absent(
+    keys: Collection[str], columns: Mapping[str, list[str]], source: str
+) -> dict[str, list[str]]:
+    """The `absent` of `Opened`, from files' own `columns` and those that their folders give."""
+    absent = defaultdict(list)
+    for file, own in columns.items():
+        given = map(column_key, [*own, *map(unquote, folder_keys([file], source))])
+        for key in set(keys).difference(given):
+            absent[key].append(path_below(file, source))
+    return dict(absent)
 
 
 def _from_json(spark: SparkSession, listing: Listing, place: Place) -> Opened:

@@ -23,7 +23,7 @@ _NAMED_FOLDERS_AT_THE_END = re.compile(r"(/[^/=]+=[^/]*)+$")
 
 def with_folder_columns(frame: DataFrame, files: Collection[str], source: str) -> DataFrame:
     """Add them to rows that have FILE, as a URI. A file's own value comes before its folder's."""
-    for key in _keys(files, source):
+    for key in folder_keys(files, source):
         # Anew for each key, since `Hotel=Elm` and `hotel=Ash` give one column.
         own = {field.name.lower(): field for field in frame.schema}
         name, value = unquote(key), _value(key)
@@ -39,11 +39,17 @@ def table_folders(files: Collection[str]) -> list[str]:
     return sorted(set(map(_table_folder, files)))
 
 
-def _keys(files: Collection[str], source: str) -> list[str]:
+def folder_keys(files: Collection[str], source: str) -> list[str]:
     """The columns' names as the folders spell them. Folders above the source give none."""
     depth = _depth(source)
     below = (folder for file in files for folder in path_parts(file)[depth:-1])
     return list(dict.fromkeys(each.partition("=")[0] for each in below if "=" in each[1:]))
+
+
+def path_below(file: str, source: str) -> str:
+    """A file's path from the source's own folder."""
+    parts = path_parts(file)
+    return "/".join(parts[_depth(source) :] or parts[-1:])
 
 
 def _depth(source: str) -> int:

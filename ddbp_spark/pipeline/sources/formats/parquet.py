@@ -6,7 +6,7 @@ setting of the session, and works over Spark Connect.
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import reduce
 from typing import Any, NamedTuple, TypeGuard
@@ -24,11 +24,13 @@ from pyspark.sql.pandas.types import from_arrow_type
 from ddbp_spark.config.locations import literal_path, local_path
 from ddbp_spark.errors import DataError
 from ddbp_spark.pipeline.runtime.sql import quoted
-from ddbp_spark.pipeline.sources.opened import FILE, LINE
+from ddbp_spark.pipeline.sources.formats.listing import Listing
+from ddbp_spark.pipeline.sources.opened import FILE, LINE, FileStat
 
 _PER_SECOND = {"milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 _UNSIGNED = {8: T.ShortType(), 16: T.IntegerType(), 32: T.LongType(), 64: T.DecimalType(20, 0)}
 _FOOTER_BYTES = 16 << 20
+_REMOTE_FILES_COMPARED = 20  # each costs a Spark job
 
 
 class _Stored(NamedTuple):
@@ -40,25 +42,29 @@ class _Stored(NamedTuple):
     per_second: int = 0  # ticks
 
 
-def read_parquet(
-    spark: SparkSession, roots: list[str], a_file: str
-) -> tuple[DataFrame, dict[str, str]]:
-    """The rows below a folder, or of files, with FILE and LINE; and what is wrong with any column.
+class Parquet(NamedTuple):
+    frame: DataFrame  # with FILE and LINE. The folders' names give no columns yet
+    faults: dict[str, str]  # columns, and what is wrong with each
+    columns: dict[str, list[str]]  # files, and their own columns. It may not have every file
 
-    The folders' names give no columns yet.
-    """
-    paths = list(map(literal_path, roots))
+
+def read_parquet(spark: SparkSession, listing: Listing) -> Parquet:
+    """The rows of all the files. A column is NULL in the rows of a file that lacks it."""
+    paths, a_file = list(map(literal_path, listing.roots)), next(iter(listing.files))
     # A look at one file spares most sessions a failed job, with its trace in their log.
     seen = _stored_columns(spark, [a_file])[a_file] if local_path(a_file) else ()
+    local = _local_columns(listing.files)
     if not any(column.becomes for column in seen):
         with suppress(PySparkException, Py4JError):
             frame = spark.read.parquet(*paths, mergeSchema=True, recursiveFileLookup=True)
-            return frame.select(*map(quoted, frame.columns), *_place()), {}
+            frame = frame.select(*map(quoted, frame.columns), *_place())
+            return Parquet(frame, {}, local or _sampled_columns(spark, listing.files))
 
     # With any schema, Spark opens no file.
-    listing = spark.read.schema(f"{LINE} long").parquet(*paths, recursiveFileLookup=True)
+    unopened = spark.read.schema(f"{LINE} long").parquet(*paths, recursiveFileLookup=True)
+    stored = _stored_columns(spark, sorted(map(unquote, unopened.inputFiles())))
     files_by_columns = defaultdict(list)
-    for name, columns in _stored_columns(spark, sorted(map(unquote, listing.inputFiles()))).items():
+    for name, columns in stored.items():
         files_by_columns[columns].append(name)
     frames = []
     for columns, names in files_by_columns.items():
@@ -67,7 +73,31 @@ def read_parquet(
         frames.append(frame.select(*(_value(each).alias(each.name) for each in columns), *_place()))
     unreadable = [each.name for columns in files_by_columns for each in columns if not each.read_as]
     faults = dict.fromkeys(unreadable, "has a type that Spark cannot read. Save it as text")
-    return _union(frames, faults)
+    by_file = {name: [each.name for each in columns] for name, columns in stored.items()}
+    return Parquet(*_union(frames, faults), local or by_file)
+
+
+def _local_columns(files: Mapping[str, FileStat]) -> dict[str, list[str]]:
+    """The columns of each local file that has rows."""
+    columns = {}
+    for name in files:
+        if path := local_path(name):
+            with suppress(pa.ArrowException, OSError, ValueError):  # the reader reports such a file
+                footer = pq.read_metadata(path)
+                if footer.num_rows:
+                    columns[name] = footer.schema.to_arrow_schema().names
+    return columns
+
+
+def _sampled_columns(spark: SparkSession, files: Mapping[str, FileStat]) -> dict[str, list[str]]:
+    """The columns of files from the oldest to the newest, since exports change over time."""
+    if len(files) == 1:
+        return {}
+    by_age = sorted(files, key=lambda name: (files[name].modified, name))
+    steps = _REMOTE_FILES_COMPARED - 1
+    sample = {by_age[step * (len(files) - 1) // steps] for step in range(steps + 1)}
+    sample |= {min(files), max(files)}  # a copy has new times, but the names may hold dates
+    return {name: spark.read.parquet(literal_path(name)).columns for name in sorted(sample)}
 
 
 def _place() -> list[Column]:
