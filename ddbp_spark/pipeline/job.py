@@ -47,7 +47,8 @@ def run(job: Context) -> None:
         with publish_prices(job, version, priced) as earlier:
             _store(job, observed)
             keeper.record_run(version)
-        write_report(job, priced, earlier, challenger.fit.losses if challenger else [])
+        with meanwhile(lambda: store_memos(observed)):  # commits leave a core idle
+            write_report(job, priced, earlier, challenger.fit.losses if challenger else [])
 
 
 def observe(job: Context) -> None:
@@ -56,6 +57,7 @@ def observe(job: Context) -> None:
     observed = observe_history(job, history)
     conclude(job)
     _store(job, observed)
+    store_memos(observed)
 
 
 def train(job: Context) -> None:
@@ -93,7 +95,6 @@ def _guarded_history(job: Context) -> History:
 def _store(job: Context, observed: Observed) -> None:
     with meanwhile(lambda: update_scorecard(job, observed)):
         store_history(job, observed)
-    store_memos(observed)
 
 
 def _work_out(

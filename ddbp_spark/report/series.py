@@ -45,7 +45,7 @@ def review_series(prices: pa.Table, history: pa.Table, today: int, budget: Budge
     """A row of SCHEMA for each series with live prices.
 
     `prices` are as for `Curves`, and `is_live` tells them from those of the publication before.
-    `history` has the same resources' recent observed departures, and those on sale.
+    `history` has the same resources' recent observed departures, and those that can have charts.
     """
     live, earlier = (prices.filter(pc.field("is_live") == each) for each in (True, False))
     rows = []

@@ -111,7 +111,7 @@ def _calendar(departures: Columns, pace: Pace, at_stake: dict[str, Array], digit
 def _details(
     departures: Columns, rows: Array, pace: Pace, own_curve: Array, digits: int
 ) -> Columns:
-    likes = np.sort(pace.curves[rows], axis=1)
+    likes = np.sort(pace.curves[rows], axis=1)  # one sort gives the range and the median
     median = (likes[:, (likes.shape[1] - 1) // 2] + likes[:, likes.shape[1] // 2]) / 2
     has_passed = np.array(CURVE_DAYS) > pace.days_left[rows, None]
     move = np.column_stack([departures[name] for name in ("earlier_bid_price", *CAUSES)])

@@ -83,7 +83,7 @@ class Pace:
         )
         return np.divide(revenue, sold, out=np.full(len(sold), np.nan), where=sold > 0)
 
-    @property
+    @cached_property
     def to_come(self) -> Array:
         """The amount that it is expected still to sell."""
         return (np.minimum(self.expected, self.capacity) - self.held).clip(0)

@@ -12,6 +12,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import pytest
+from playwright.sync_api import expect
 
 import ddbp_spark
 from ddbp_spark import ConfigError, GateError, SetupError
@@ -26,6 +27,8 @@ from ddbp_spark.pipeline.steps.retrying import register_once
 from ddbp_spark.registry.models import Registry
 from ddbp_spark.registry.version import Label
 from tests import nightly
+from tests.browser import chromium
+from tests.browser import opened as opened_page
 from tests.integration.test_registry import ESTIMATOR, config_of, opened, original, out, train
 from tests.nightly import export, tonight
 from tests.support import config_for, stored
@@ -196,14 +199,21 @@ def test_a_retry_repeats_neither_a_warm_started_version_nor_its_publication(
     settings = {"model": {"warm_start": True}}
     ddbp_spark.run(tonight(tmp_path, 0, **settings), spark)
     config = tonight(tmp_path, 1, **settings)
+    earlier = stored(config, "controls").query("resource == 'A'").set_index("departure").bid_price
     with monkeypatch.context() as patch, pytest.raises(OSError, match="disk is full"):
         patch.setattr(reporting, "deliver", fail)
         ddbp_spark.run(config, spark)
     registry = Registry(ddbp_spark.load_config(config))
     assert (versions(config), registry.parameters_of("2")["warm"]) == ("2222", "True")
 
-    assert "not registered again" in str(ddbp_spark.run(config, spark))
+    retried = ddbp_spark.run(config, spark)
+    assert "not registered again" in str(retried)
     assert (versions(config), registry.latest().number) == ("2222", "2")
+    with chromium() as browser, opened_page(browser, retried.report) as page:
+        page.locator("#matches").get_by_role("button", name="A", exact=True).click()
+        expect(page.locator("#resource")).to_have_text("A")
+        page.click(f"[data-date='{nightly.night(5)}']")  # its move is from last night, not tonight
+        expect(page.locator("#remarks")).to_contain_text(f"{earlier[nightly.night(5)]:,.2f}")
     ddbp_spark.rollback(config, spark)
     assert (versions(config), nightly.champion(config)) == ("1111", "1")
 

@@ -1,38 +1,54 @@
 """What the morning's report and the scorecard cost, with many resources."""
 
-import re
+import shutil
 import sys
 import time
 
 from tests.browser import chromium, opened
 from tests.perf.airlines import LiveAirline
 from tests.perf.measure import show
-from tests.perf.processes import watch
+from tests.perf.processes import run, watch
 from tests.support import saved
 
 _RESOURCES, _LEGS = 5_000, 20_000_000
-_TIMED_STAGES = """
-import logging, sys
+# Neither has a switch, so the baseline cuts them out. A run notes when it begins to publish.
+_NIGHT = """
+import pathlib, sys, time
 from ddbp_spark.cli import main
-logging.getLogger("ddbp_spark").addHandler(logging.FileHandler(sys.argv.pop(1), "w"))
-logging.getLogger("ddbp_spark").setLevel(logging.DEBUG)
+from ddbp_spark.pipeline import job
+
+def publish_prices(*arguments, publish=job.publish_prices, mark=pathlib.Path(sys.argv.pop(1))):
+    mark.write_text(str(time.time()))
+    return publish(*arguments)
+
+job.publish_prices = publish_prices
+if sys.argv.pop(1) == "without":
+    job.write_report = job.update_scorecard = lambda *_: None
 main()
 """
 
 
 def report(folder, _):
-    """A first run, and a night, which also has moves to explain and departures to score."""
-    line, log = LiveAirline(folder, _LEGS, resources=_RESOURCES), folder / "log"
-    for what in ("A first run", "A night"):
-        whole = watch(sys.executable, "-c", _TIMED_STAGES, log, "run", saved(line.config, folder))
-        stages = re.findall(
-            r"^(?:Writing the report|Scoring).* took (\S+) s", log.read_text(), re.M
-        )
-        without = whole.seconds - sum(map(float, stages))
-        show(f"{what} of 5,000 resources / without the report", whole.seconds, without, "<= 1.05")
-        line.next_day()
+    """A night, which is shorter than a first run and also has moves and departures to score."""
+    line = LiveAirline(folder, _LEGS, resources=_RESOURCES)
+    output, mark = folder / "out", folder / "mark"
+    run(line.config, folder)
+    last_night = output.rename(folder / "last_night")
+    line.next_day()
+    whole, from_publishing = {}, {}
+    for case in ("without", "with"):
+        shutil.rmtree(output, ignore_errors=True)
+        shutil.copytree(last_night, output)
+        config = saved(line.config, folder)
+        whole[case] = watch(sys.executable, "-c", _NIGHT, mark, case, "run", config).seconds
+        from_publishing[case] = time.time() - float(mark.read_text())
+        print(f"    {case}: {from_publishing[case]:.0f} s from publishing on")
+    # Until they publish the two do the same, and the noise of that part would drown the rest.
+    added = from_publishing["with"] - from_publishing["without"]
+    seconds = whole["without"] + added, whole["without"]
+    show("A night of 5,000 resources / without the report and the scorecard", *seconds, "<= 1.05")
 
-    path = folder / "out" / "report.html"
+    path = output / "report.html"
     show("  the report's size / 25 MB", path.stat().st_size / 1e6, 25, "<= 1", "MB")
     with chromium() as browser:
         start = time.perf_counter()

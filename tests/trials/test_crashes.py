@@ -20,7 +20,7 @@ POINTS = {
     "Pricing": [0.5, 0.8, 0.9, 0.97],
     "Storing": [0.1, 0.25, 0.4, 0.55, 0.7, 0.9],
     "Publishing": [0.0, 0.3, 0.5, 0.7, 0.85, 0.95],
-    "Writing": [0.1, 0.8],
+    "Writing": [0.1, 0.4, 0.8],
 }
 # Each run restates all fares, so that a table which mixed two runs would show.
 UNGUARDED = {"gate": {"tolerance": 9}, "guards": {"fare_change": 99, "price_change": 99}}
@@ -60,6 +60,7 @@ def first(spark, tmp_path_factory):
     job = launch(with_fares(folder, 2), folder)
     starts = {line.split()[0]: time.monotonic() for line in job.stderr if line.endswith("...\n")}
     assert job.wait() == 0
+    del starts["Saving"]  # the memos, beside the report
     lengths = np.diff([*starts.values(), time.monotonic()])
     return folder, unit_prices, dict(zip(starts, lengths, strict=True))
 

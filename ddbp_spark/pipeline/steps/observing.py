@@ -81,7 +81,7 @@ def store_history(job: Context, observed: Observed) -> None:
 def store_memos(observed: Observed) -> None:
     """Last of all, since what was observed may still read from the memos that these replace."""
     bookings = observed.history.bookings
-    with progress.stage("Storing the memos for the next run"):
+    with progress.stage("Saving work for the next run"):
         for store in observed.demand.memos:
             store()
         bookings.changes.store(bookings.summary)  # after the others, which read the summary
