@@ -1,4 +1,5 @@
 # Air cargo: weight and volume each get a bid price, and a shipment pays their sum.
+# A template: it names files of your own.
 bookings:
   source: shipments.csv
   columns:

@@ -1,4 +1,5 @@
 # Covariates, capacity that differs by departure, and resources with no history.
+# A template: it names files of your own.
 bookings:
   source: bookings.csv        # resource, departure, lead_time, price
 # resource, departure, capacity, holiday, route, departs_at: for past and future dates.

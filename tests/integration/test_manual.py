@@ -1,7 +1,7 @@
 """Follows the manual's tutorials: each `sh` block is run, and each `yaml` one joins the config.
 
 A `text` block must be in what the block before printed. Its figures may differ, since training does
-between machines, but the fixed ones are checked below.
+between machines, but not on the lines that only count the bookings.
 """
 
 import json
@@ -16,9 +16,17 @@ from ddbp_spark.cli import main
 from ddbp_spark.starter.demo import write_hotel_demo
 from tests.support import ROOT, stored
 
+COUNTS = re.compile(r"^(Past|On sale|Read|History|Priced)|units sold|a mean price")
+
 
 def without_figures(text):
     return " ".join(re.sub(r"[-+]?\d(?:[\d,.]*\d)?", "0", text).split())
+
+
+def is_in(line, printed):
+    if COUNTS.search(line):
+        return line in printed
+    return without_figures(line) in without_figures(printed)
 
 
 def follow(page, capsys):
@@ -28,15 +36,12 @@ def follow(page, capsys):
             for program, *arguments in map(shlex.split, block.splitlines()):
                 assert program == "ddbp"
                 main(arguments)
-            output = capsys.readouterr().out
-            assert "not up to date" not in output
-            printed = without_figures(output)
+            printed = capsys.readouterr().out
+            assert "not up to date" not in printed
         elif kind == "yaml":
             Path("hotel.yaml").write_text(Path("hotel.yaml").read_text() + block)
         else:
-            assert [
-                line for line in block.splitlines() if without_figures(line) not in printed
-            ] == []
+            assert [line for line in block.splitlines() if not is_in(line, printed)] == []
 
 
 def test_the_tutorials_lead_from_an_export_to_an_upload_and_an_override(
