@@ -74,7 +74,7 @@ def _missing_bookings(feed: Feed, run: Tally, last: int, exported: int) -> float
     # A later date with no bookings may be one that the export never holds.
     on_sale = run.listed & (closes > last) & (run.booked | (day <= exported))
     on_sale &= ~_is_called_off(run)
-    if not feed.export_has_future:
+    if not (feed.whole.had_future or feed.whole.has_future):
         # Such an export gains whole departures, so it was refreshed up to the last that it has.
         on_sale &= day > day[run.booked].max(initial=last)
 

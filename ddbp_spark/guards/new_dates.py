@@ -240,7 +240,7 @@ def _is_below_any_season(feed: Feed, expected: np.ndarray, rows: np.ndarray) -> 
 
 
 def _is_called_off(feed: Feed) -> bool:
-    return feed.export_had_future and not feed.now.sold[~feed.is_past].any()
+    return feed.whole.had_future and not feed.now.sold[~feed.is_past].any()
 
 
 def _fare_finding(feed: Feed, rows: np.ndarray, usual: float) -> Finding:

@@ -52,8 +52,7 @@ class Feed:
     as_of: int
     last_as_of: int  # that of the last accepted run
     before_is_whole: bool  # False if it lacks `cancelled` and `doubled`, and `bookings` is a guess
-    export_had_future: bool  # in the accepted run, for any resource
-    export_has_future: bool  # then or tonight
+    whole: WholeExport
     exported: Exported | None
 
     @property
@@ -108,7 +107,6 @@ def by_resource(
         last_accepted=int(np.nan_to_num(accepted.last_booked).max()),
     )
     edges = None if exported is None else Exported(exported, whole.last_accepted)
-    shared = (whole.had_future, whole.had_future or whole.has_future, edges)
 
     for code, name in enumerate(names):
         rows = slice(starts[code], starts[code + 1])
@@ -116,7 +114,7 @@ def by_resource(
         if not is_whole[code]:
             old = old._replace(bookings=old.sold * bookings_per_unit(new))
         last = int(last_as_of[code])
-        yield Feed(name, day[rows], new, old, as_of, last, bool(is_whole[code]), *shared)
+        yield Feed(name, day[rows], new, old, as_of, last, bool(is_whole[code]), whole, edges)
 
 
 def bookings_per_unit(*tallies: Tally) -> float:

@@ -142,7 +142,7 @@ class Estimator:
         """For new and young resources: a blend of their likes, stretched to their capacity."""
         covariates = self.features.encode_covariates(departures)
         if not self.weights.uses_features:
-            # Such a model is served a young resource without covariates, at the table's prices.
+            # Such a model is served without covariates, and must still give the table's prices.
             known = own_series >= 0
             covariates[known] = self.profiles.means[own_series[known]]
         blend = np.zeros((len(departures), len(self.dcps), positions.shape[1]))

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ddbp_spark import progress
 from ddbp_spark.core.acceptance import fits
 from ddbp_spark.core.arrays import Array
 from ddbp_spark.core.limits import MAX_CAPACITY
@@ -16,7 +17,7 @@ from ddbp_spark.errors import DataError, a_few
 from ddbp_spark.model import storage
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS, day_numbers
-from ddbp_spark.model.features import NO_COVARIATES, Features
+from ddbp_spark.model.features import NO_COVARIATES
 
 
 def load_predictor(folder: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
@@ -48,9 +49,7 @@ def _predict(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
 
 def _departures(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
     """Each request's departure, as an estimator takes it. Capacity defaults to the typical one."""
-    uses_features = model.weights.uses_features
-    optional = ["capacity", *([] if uses_features else model.features.covariates)]
-    if requests.drop(columns=optional, errors="ignore").isna().any(axis=None):
+    if requests.drop(columns="capacity", errors="ignore").isna().any(axis=None):
         raise DataError("A request has a missing value. Give every column on every row.")
     departures = pd.DataFrame(
         {
@@ -60,13 +59,11 @@ def _departures(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
             "covariates": NO_COVARIATES,
         }
     )
-    series = model.series_of(departures)
-    if uses_features:
-        if given := [name for name in model.features.covariates if name in requests]:
-            departures["covariates"] = _as_json(requests[given])
-    elif model.profiles.differ and (is_new := series < 0).any():
-        departures.loc[is_new, "covariates"] = _covariates_of_new(requests[is_new], model.features)
+    if given := [name for name in model.features.covariates if name in requests]:
+        departures["covariates"] = [json.dumps(row) for row in requests[given].to_dict("records")]
 
+    series = model.series_of(departures)
+    _warn_of_unplaced(model, departures["resource"][series < 0])
     capacity = np.where(series >= 0, model.scaling.typical_capacity[series], np.nan)
     if "capacity" in requests:
         capacity = np.where(requests["capacity"].isna(), capacity, requests["capacity"])
@@ -78,26 +75,15 @@ def _departures(model: Estimator, requests: pd.DataFrame) -> pd.DataFrame:
     return departures.assign(capacity=capacity)
 
 
-def _covariates_of_new(requests: pd.DataFrame, features: Features) -> list[str]:
-    """For a kind that uses covariates only to find the likes of a resource with no history."""
-    given = requests.reindex(columns=features.covariates)
-    for name in features.covariates:
-        if name in features.categorical:
-            kind, is_usable = "text", np.array([isinstance(each, str) for each in given[name]])
-        else:
-            given[name] = pd.to_numeric(given[name], errors="coerce").astype(float)
-            kind, is_usable = "a number", np.isfinite(given[name].to_numpy())
-        if lacking := sorted(set(requests["resource"][~is_usable])):
-            raise DataError(
-                f"The model has no history of {a_few(lacking)}. Check the name, or give `{name}` "
-                f"as {kind}, and `capacity`, to price it as a new resource. If the model's "
-                f"signature has no `{name}`, train again."
-            )
-    return _as_json(given)
-
-
-def _as_json(covariates: pd.DataFrame) -> list[str]:
-    return [json.dumps(row) for row in covariates.to_dict("records")]
+def _warn_of_unplaced(model: Estimator, new: pd.Series) -> None:
+    """The table finds a new resource's likes by covariates that this signature may lack."""
+    if len(new) and not model.weights.uses_features and model.profiles.differ:
+        progress.log.warning(
+            "%s: no history, and a model of kind %s is served without covariates. So this is the "
+            "price of an average resource, and not the table's. Use the table, or kind: monotone.",
+            a_few(sorted(set(new))),
+            model.kind,
+        )
 
 
 def _check_ranges(

@@ -197,8 +197,8 @@ class BidPrices:
         Raises:
             DataError: A leg has no prices, more remaining capacity than its departure has, or a
                 lead time that had passed at publication. Or there is no leg, a leg is given
-                twice, or an amount is negative, missing, or of the wrong kind for these prices.
-                With overbooking, the remaining capacity may be negative.
+                twice, or an amount that these prices use is negative or missing, or seats get a
+                weight. With overbooking, the remaining capacity may be negative.
 
         Examples:
             >>> prices = BidPrices.load("out/demo")

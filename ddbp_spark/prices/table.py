@@ -130,8 +130,6 @@ class PriceTable:
     def _cargo_totals(
         self, resource: Any, departure: Any, lead_time: Array, amounts: Mapping[str, Array]
     ) -> Array:
-        if "quantity" in amounts and (amounts["quantity"] < 0).any():
-            raise DataError("quantity must not be negative. Cargo needs none, so leave it out.")
         totals = np.zeros(len(lead_time))
         for dimension in self._dimensions:
             size = cargo_amount(amounts, dimension)

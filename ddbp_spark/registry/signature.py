@@ -2,7 +2,6 @@
 
 from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, Schema
-from mlflow.types.schema import AnyType
 
 from ddbp_spark.model.estimator import Estimator
 from ddbp_spark.model.examples import UNITS
@@ -24,9 +23,6 @@ def signature_of(model: Estimator) -> ModelSignature:
         for name in model.features.covariates:
             types[name] = "string" if name in model.features.categorical else "double"
     inputs = [ColSpec(column_type, name) for name, column_type in types.items()]
-    if not model.weights.uses_features:
-        # Only a new resource uses them, so a request for any other may hold anything there.
-        inputs += [ColSpec(AnyType(), name, required=False) for name in model.features.covariates]
     # Where capacity has varied, no default would be the table's.
     inputs.append(ColSpec(capacity_type, "capacity", required=model.scaling.capacity_varies))
     return ModelSignature(Schema(inputs), Schema([ColSpec("double", "bid_price")]))

@@ -69,8 +69,9 @@ def test_columns_are_matched_in_any_letter_case_and_keep_their_spelling(spark):
 def test_a_shipments_weight_is_matched_in_any_letter_case(spark):
     prices = spark.createDataFrame(table(dimension="weight", capacity=100.0))
     names = ["resource", "departure", "lead_time", "remaining_capacity"]
+    row = ("0012", DAY, 9, 100, "3 pallets", "n/a", 5)  # these prices use neither of the texts
     lower, upper = (
-        quote_requests(spark.createDataFrame([("0012", DAY, 9, 100, 5)], [*names, size]), prices)
+        quote_requests(spark.createDataFrame([row], [*names, "Quantity", "Volume", size]), prices)
         for size in ("weight", "WEIGHT")
     )
     assert upper.head().bid_price == lower.head().bid_price > 0

@@ -12,7 +12,7 @@ from ddbp_spark.pipeline.commands import check
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.formats import parquet
 from ddbp_spark.pipeline.sources.schedule import read_schedule
-from ddbp_spark.pipeline.steps import feed_guard
+from ddbp_spark.pipeline.steps import demand, feed_guard
 from ddbp_spark.pipeline.steps.bookings import read_bookings
 from ddbp_spark.pipeline.steps.history import history_of
 from tests.support import AS_OF, bookings, config_for
@@ -112,6 +112,16 @@ def test_the_share_of_rejects_is_of_the_rows_that_the_run_learns_from(
     else:
         found.check_rejects(load_config(config))
     assert found.counts.read == len(frame)
+
+
+def test_the_jobs_own_log_restores_nothing_from_other_resources_damaged_rows(read, cache, tmp_path):
+    frame = bookings(["A", "B"])
+    frame.loc[frame.query("resource == 'B'").index[::2], "price"] = -1
+    config = config_for(tmp_path, frame, resources=["A"])
+    settings, notes = load_config(config), []
+    history = history_of(read(config), None, settings, cache)
+    assert demand._network(history, settings, True, cache, notes.append) is history
+    assert "other resources' rows are rejected" in notes[0]
 
 
 def test_another_resources_bad_leg_still_spoils_the_itinerary(read, tmp_path):

@@ -139,15 +139,9 @@ def test_a_table_of_a_newer_format_is_refused(config, tmp_path):
         BidPrices.load(tmp_path)
 
 
-@pytest.mark.parametrize("quantity", [0, 1, 3])
+@pytest.mark.parametrize("quantity", [-2, 0, 1, 3])
 def test_a_shipment_costs_the_same_whatever_its_quantity(quantity):
     """Its 10 kg are worth 20 each."""
     cargo = BidPrices(table(dimension="weight", capacity=100.0))
     quote = cargo.quote([Leg("0012", DAY, 9, 100)], quantity, weight=10)
     assert (quote.bid_price, quote.price(50), quote.price(50, p0=300)) == (200, 250, 300)
-
-
-def test_a_shipment_of_a_negative_quantity_is_refused():
-    cargo = BidPrices(table(dimension="weight", capacity=100.0))
-    with pytest.raises(DataError, match="quantity"):
-        cargo.quote([Leg("0012", DAY, 9, 100)], -5, weight=10)

@@ -24,7 +24,13 @@ _DEPARTURES_PER_BUCKET = 500
 _BUCKET, _REQUEST, _ORDER = "__bucket", "__request", "__order"
 _REQUIRED = (*KEYS, "lead_time", "remaining_capacity")
 _AMOUNTS = ("lead_time", "remaining_capacity", "remaining_volume", "quantity", "weight", "volume")
-_SIZES = ("weight", "volume")
+# The columns that only prices in one dimension use.
+_USED_BY = {
+    "quantity": "units",
+    "weight": "weight",
+    "volume": "volume",
+    "remaining_volume": "volume",
+}
 
 
 def live_prices(spark: SparkSession, output: str | os.PathLike[str]) -> DataFrame:
@@ -65,9 +71,11 @@ def _spellings(requests: DataFrame, prices: DataFrame) -> dict[str, str]:
         if found:
             written[name] = found[0]
     # Beside seats, a column such as Weight is the caller's own, and is only passed through.
-    unsure = [name for name in _SIZES if written.get(name, name) != name]
-    if unsure and prices.where(F.col("dimension").isin(*_SIZES)).isEmpty():
-        return {name: theirs for name, theirs in written.items() if name not in unsure}
+    if unsure := [name for name in _USED_BY if written.get(name, name) != name]:
+        dimensions = {row[0] for row in prices.select("dimension").distinct().collect()}
+        for name in unsure:
+            if _USED_BY[name] not in dimensions:
+                del written[name]
     return written
 
 

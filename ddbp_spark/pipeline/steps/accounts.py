@@ -17,6 +17,9 @@ class Share(NamedTuple):
     rejected: int
     rows: int
 
+    def is_too_large(self, config: Config) -> bool:
+        return self.rejected > config.bookings.max_reject_share * self.rows
+
 
 class Shares(NamedTuple):
     own: Share  # of the run's `resources`, and of rows whose resource is not known

@@ -141,6 +141,8 @@ def _network(
         return history
     everything = config.model_copy(update={"resources": None})
     try:
+        if history.bookings.shares.whole.is_too_large(config):
+            raise DataError("Too many of the other resources' rows are rejected.")
         return history_of(history.bookings, history.schedule, everything, cache, history.accepted)
     except DataError as error:
         if config.links_departures:

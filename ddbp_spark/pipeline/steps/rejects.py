@@ -64,7 +64,7 @@ def check_rejects(
         raise DataError(f"{source} has no rows. Check the export.")
     # Where departures are linked, the other resources' rows shape the prices too.
     judged = [shares.own, shares.whole] if config.links_departures else [shares.own]
-    too_large = [each for each in judged if each.rejected > allowed * each.rows]
+    too_large = [each for each in judged if each.is_too_large(config)]
     if row_checks.ROUNDED_ID in counts.reasons:  # even one shows that the file was rewritten
         share, verdict, remedies = shares.whole, "and not all may show", advice_on(counts)
     elif too_large:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ddbp_spark import progress
 from ddbp_spark.config.main_job import Covariates, ModelSettings
 from ddbp_spark.core.cargo import bucket_edges, build_bucket_observations
 from ddbp_spark.errors import DataError
@@ -15,7 +16,7 @@ from ddbp_spark.model.examples import Pooling, pool
 from ddbp_spark.model.fitting import fit
 from ddbp_spark.model.serving import load_predictor
 from ddbp_spark.registry.pyfunc_folder import write_pyfunc
-from tests.unit.model.histories import DCPS, fitted, frame, joined, matrix
+from tests.unit.model.histories import DCPS, fitted, frame, joined
 
 REQUEST = {"resource": "A", "departure": pd.Timestamp("1970-05-01"), "lead_time": 9}
 
@@ -41,7 +42,7 @@ def test_part_of_a_seat_is_refused(tmp_path):
 
 @pytest.fixture(scope="module", params=["mean", "paper"])
 def routes(request, tmp_path_factory):
-    """The estimator and its MLflow model. The short route pays 100, and the long one 500."""
+    """An MLflow model. The short route pays 100, and the long one 500."""
     departures = joined(
         frame(range(99), "A", route="short", km=300), frame(range(99), "B", route="long", km=3000)
     )
@@ -49,7 +50,14 @@ def routes(request, tmp_path_factory):
     covariates = Covariates(categorical=["route"], numeric=["km"])
     model = fitted(departures, fare, 10, covariates, kind=request.param, max_epochs=5).estimator
     folder = write_pyfunc(model, tmp_path_factory.mktemp("model"))
-    return model, mlflow.pyfunc.load_model(str(folder))
+    return mlflow.pyfunc.load_model(str(folder))
+
+
+@pytest.fixture
+def warnings(monkeypatch):
+    logged = []
+    monkeypatch.setattr(progress.log, "warning", lambda text, *parts: logged.append(text % parts))
+    return logged
 
 
 def last_seats(registered, **columns):
@@ -57,38 +65,20 @@ def last_seats(registered, **columns):
     return registered.predict(requests)["bid_price"].tolist()
 
 
-def test_a_new_route_gets_the_price_of_its_like_from_a_kind_with_no_features(routes):
-    model, registered = routes
-    given = {"route": ["short", "long", None], "km": [300, 3000, None]}
-    served = last_seats(registered, resource=["new", "new", "A"], **given)
-    assert served[1] == pytest.approx(matrix(model, [120], "new", route="long", km=3000)[0, 0])
-    assert served[:2] == pytest.approx(last_seats(registered, resource=["A", "B"]), rel=0.001)
-    if model.kind == "mean":
-        assert served == pytest.approx([100, 500, 100], rel=0.03)
+def test_a_kind_with_no_features_says_that_it_prices_a_new_route_as_an_average(routes, warnings):
+    known = last_seats(routes, resource=["A", "B"])
+    assert not warnings
+    (new,) = last_seats(routes, resource=["new"], route="long", km=3000)
+    assert known[0] < new < known[1]
+    assert "new: no history" in warnings[0]
 
 
 def test_a_kind_with_no_features_ignores_the_covariates_of_a_route_that_it_knows(routes):
-    _, registered = routes
-    without = last_seats(registered, resource=["A"])
-    assert last_seats(registered, resource=["A"], route=7, km=3000) == without
+    without = last_seats(routes, resource=["A"])
+    assert last_seats(routes, resource=["A"], route=7, km=3000) == without
 
 
-@pytest.mark.parametrize(
-    "given",
-    [
-        {},
-        {"km": 300},
-        {"km": 300, "route": None},
-        {"km": 300, "route": 7},
-        {"km": "far", "route": "long"},
-    ],
-)
-def test_a_new_route_without_usable_covariates_is_refused(routes, given):
-    with pytest.raises(DataError, match="no history of new"):
-        last_seats(routes[1], resource=["new"], **given)
-
-
-def test_a_new_route_needs_no_covariate_that_tells_no_routes_apart(tmp_path):
+def test_a_new_route_needs_no_covariate_that_tells_no_routes_apart(tmp_path, warnings):
     holiday = np.arange(99) % 9 == 0
     departures = joined(*(frame(range(99), name, holiday=holiday * 1.0) for name in "AB"))
     model = fitted(departures, 100, 10, Covariates(numeric=["holiday"]), kind="mean").estimator
@@ -96,3 +86,4 @@ def test_a_new_route_needs_no_covariate_that_tells_no_routes_apart(tmp_path):
     request = REQUEST | {"resource": "new", "capacity": 20, "remaining_capacity": [1]}
     served = load_predictor(str(tmp_path))(pd.DataFrame(request))["bid_price"]
     assert served[0] == pytest.approx(100, rel=0.03)
+    assert not warnings
