@@ -224,7 +224,8 @@ def test_an_open_resource_leaves_the_capacity_open_but_not_as_of():
 def test_a_capacity_reached_only_at_its_peak_is_no_sign_of_sellouts(sold_out, is_advised):
     config = load_config({"bookings": {"source": "x.csv"}, "capacity": 5, "output": "out"})
     resources = [Row(oversold=0, ran_short=sold_out, observed=10)] * 3
-    assert any("sellout_correction" in n for n in _on_capacity(resources, config)) == is_advised
+    notes = _on_capacity(resources, config, ["units"])
+    assert any("sellout_correction" in note for note in notes) == is_advised
 
 
 def test_an_id_of_one_departure_is_no_resource():
