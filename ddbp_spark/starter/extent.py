@@ -19,6 +19,8 @@ _ANY_ANSWER = {
     f"{COLUMNS}price": "1",
     f"{COLUMNS}booking_id": None,
     f"{COLUMNS}currency": None,
+    f"{COLUMNS}capacity": None,
+    f"{COLUMNS}volume_capacity": None,
 }
 # The units sold depend on these, but the date of the export does not.
 _ANY_ANSWER_FOR_DATES = {

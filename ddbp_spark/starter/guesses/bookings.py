@@ -8,10 +8,11 @@ from ddbp_spark.pipeline.survey.sample import Sample
 from ddbp_spark.starter.draft import COLUMNS, Draft
 from ddbp_spark.starter.guesses import cargo, counts, money
 from ddbp_spark.starter.guesses.cancellations import guess_cancellations
+from ddbp_spark.starter.guesses.capacities import guess_capacity
 from ddbp_spark.starter.guesses.dates import guess_dates
 from ddbp_spark.starter.guesses.findings import Findings, number_in
 from ddbp_spark.starter.guesses.itineraries import drop_counts_of_rows, guess_itineraries
-from ddbp_spark.starter.guesses.price_basis import guess_price_per
+from ddbp_spark.starter.guesses.price_basis import ask_about_totals_of_stays, guess_price_per
 from ddbp_spark.starter.guesses.resource import guess_resource
 
 _NEEDED = ("departure", "booked_at", "price")
@@ -33,11 +34,12 @@ def guess(sample: Sample, draft: Draft, source_name: str) -> None:
         counts.guess_quantity(found)
     money.guess_price(found)
     guess_resource(found, source_name)
-    counts.guess_capacity(found)
+    guess_capacity(found)
     guess_itineraries(found)
     drop_counts_of_rows(found)
     cargo.ask_about_nameless_weight(found)
     guess_price_per(found)
+    ask_about_totals_of_stays(found)
     money.ask_about_amounts(found)
     _ask_about_spelling(found)
     _turn_off_namesakes(found)

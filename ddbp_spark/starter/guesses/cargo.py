@@ -3,13 +3,13 @@
 from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import ENOUGH_ROWS, Column
 from ddbp_spark.starter.guesses.findings import Findings, listed, number_in
+from ddbp_spark.starter.guesses.units import PER, VOL
 
 _HEAVIEST_BAGGAGE = 70
 _TRAVELLERS = words.PEOPLE | words.ADULTS | words.BAGGAGE
 _TRAVELLERS |= words.Words("passenger pnr seat seats cabin ticket fare")
 _NO_SIZE = words.BAGGAGE | words.CAPACITY | words.PER_WEIGHT | words.RATE
 _NO_SIZE |= words.Words("*price* *preis* prix precio prezzo tarif* charge charges yield")
-_VOL = words.Words("vol")
 QUESTION = "Is this cargo, sold by weight? Then name the weight. For seats or rooms, write null."
 
 
@@ -22,19 +22,24 @@ def guess_cargo(found: Findings) -> None:
 
     weights, volumes = sizes(words.WEIGHT, "weight"), sizes(words.VOLUME, "volume")
     # "Vol" is also French for a flight, whose number is whole.
-    short = [each for each in found.free if each.says(_VOL) and each.kind == "number"]
+    short = [each for each in found.free if each.says(VOL, _NO_SIZE) and each.kind == "number"]
     volumes = volumes or [each for each in short if not each.is_whole]
     if found.is_lodging or not (weights or volumes):
         return
     is_cargo = found.is_given("weight", "volume") or _is_cargo(found, weights, volumes)
-    if is_cargo is None or (is_cargo and len(weights) > 1):
+    if is_cargo is None or (is_cargo and weights and not _is_one_size(weights)):
         found.ask("weight" if weights else "volume", f"{QUESTION} {listed(weights or volumes)}")
     elif is_cargo and weights:
         found.map("weight", number_in(weights[0]), "these are shipments, and this is their size")
-    if is_cargo and len(volumes) == 1:
+    if is_cargo and _is_one_size(volumes):
         found.map("volume", number_in(volumes[0]), "the room that a shipment takes")
     elif is_cargo and volumes:
         found.ask("volume", f"Which column is a shipment's volume? {listed(volumes)}")
+
+
+def _is_one_size(sizes: list[Column]) -> bool:
+    """A weight per piece is not the shipment's."""
+    return len(sizes) == 1 and not sizes[0].says(PER)
 
 
 def _is_cargo(found: Findings, weights: list[Column], volumes: list[Column]) -> bool | None:

@@ -38,7 +38,7 @@ def _nameless_counts(found: Findings) -> list[Column]:
 
 
 def guess_nights(found: Findings) -> None:
-    if found.is_by_night:
+    if found.first_night:
         return
     named = _counts(found, words.NIGHTS)
     if found.has("check_out") or found.is_open("check_out") or found.is_given("nights"):
@@ -108,18 +108,3 @@ def _by_age(people: list[Column]) -> bool:
     """Whether they are the adults, and perhaps the children."""
     adults = sum(each.says(words.ADULTS) for each in people)
     return adults == 1 and len(people) - adults == sum(c.says(words.CHILDREN) for c in people) <= 1
-
-
-def guess_capacity(found: Findings) -> None:
-    """A column is the capacity if it is named so, and is the same for all of a departure."""
-    departures = [found.groups, found.values("departure").fillna(0) // 1]
-    for column in found.free:
-        if not (column.says(words.CAPACITY) and column.may_be("number")):
-            continue
-        name = "volume_capacity" if column.says(words.VOLUME) else "capacity"
-        is_steady = not (column.number.groupby(departures).nunique() > 2).mean() > 0.1
-        is_of_one_room = column.says(words.ROOM) or (found.is_lodging and column.number.max() < 10)
-        is_wanted = name == "capacity" or found.has("volume")
-        is_of_all = not is_of_one_room or (column.is_called(name) and column.distinct == 1)
-        if is_steady and is_wanted and is_of_all and not found.has(name):
-            found.map(name, number_in(column), "by its name, and steady within a departure")

@@ -117,7 +117,10 @@ def counts_nights(column: Column) -> bool:
 
 
 def night_of_a_stay(dates: list[Term], found: Findings) -> Term | None:
-    """If each row is one night, and repeats its stay's first day and length: that night."""
+    """If each row is one night, and repeats its stay's first day and length: that night.
+
+    Notes that first day and length.
+    """
     for start, night in permutations(dates[:MOST_DATES], 2):
         if not says(start, START) or says(night, words.BOOKED | words.CHECK_OUT | START):
             continue
@@ -128,5 +131,6 @@ def night_of_a_stay(dates: list[Term], found: Findings) -> Term | None:
         lengths = [looks.days_between(start.values, each.values) for each in ends]
         lengths += [each.number for each in found.free if counts_nights(each)]
         if says(night, _NIGHT) or any((passed < length).mean() > 0.95 for length in lengths):
+            found.first_night, found.stay_length = start, next(iter(lengths), None)
             return night
     return None

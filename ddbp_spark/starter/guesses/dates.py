@@ -23,7 +23,8 @@ from ddbp_spark.starter.guesses.date_columns import (
     says,
     without_stamps,
 )
-from ddbp_spark.starter.guesses.findings import Findings, Term, listed, number_in
+from ddbp_spark.starter.guesses.findings import Findings, Term, number_in
+from ddbp_spark.starter.guesses.lead_times import guess_unnamed_lead_time, named_lead_time
 
 _LONGEST_USUAL_GAP = 400  # days. A birth or a passport's expiry lies further off
 _USED = START | words.CHECK_OUT | words.DEPARTURE | words.TRAVEL
@@ -43,8 +44,7 @@ def guess_dates(found: Findings) -> None:
     if night := night_of_a_stay(dates, found):
         dates = [each for each in dates if each is night or not says(each, _USED)]
         found.taken.update(each for each in found.free if counts_nights(each))
-        found.is_by_night = True
-    lead = _named_lead_time(found)
+    lead = named_lead_time(found)
     scored = [
         (_score(reading, found, lead), reading)
         for reading in _readings(sorted(dates, key=is_nameless)[:MOST_DATES])
@@ -64,6 +64,8 @@ def guess_dates(found: Findings) -> None:
         found.ask("departure", f"{question} {_likely(dates or offered)}")
     if not found.is_given("lead_time", "booked_at"):
         _put_booking_time(found, [*answers("booked").values()], lead, dates)
+    if found.time_unit == "hour" and found.has("booked_at"):
+        _ask_for_a_time_of_day(found)
     if not found.is_given("nights", "check_out"):
         _put_check_out(found, [*answers("check_out").values()])
 
@@ -71,17 +73,6 @@ def guess_dates(found: Findings) -> None:
 def _likely(dates: list[Term] | list[Term | None]) -> str:
     entries = [f'"{date.entry}"' for date in dates if date]
     return f"Likely: {a_few(entries, 6)}." if entries else "No column looks like it."
-
-
-def _named_lead_time(found: Findings) -> Column | None:
-    named = [
-        each
-        for each in found.free
-        if each.says(words.LEAD_TIME, but_not=words.PARTY | words.Words("hour* hrs min* week*"))
-        and each.may_be("number")
-    ]
-    exact = [each for each in named if each.is_called("lead_time")]
-    return next(iter(exact or named), None) if len(exact or named) == 1 else None
 
 
 def _readings(dates: list[Term]) -> Iterator[_Reading]:
@@ -158,31 +149,36 @@ def _put_booking_time(
     found: Findings, answers: list[Term | None], lead: Column | None, dates: list[Term]
 ) -> None:
     booked = answers[0] if len(answers) == 1 else None
-    gap = looks.days_between(booked.values, found.values("departure")) if booked else None
-    if lead and (gap is None or gap.isna().all() or _agree(gap, lead.number)):
-        found.map("lead_time", number_in(lead), "whole days before departure, by its name")
+    if lead and (not booked or _serves_as_well(lead, booked, found)):
+        found.map("lead_time", number_in(lead), f"whole {found.time_unit}s ahead, by its name")
     elif booked and (found.has("departure") or not is_nameless(booked)):
         found.map("booked_at", booked, "the date of the sale, which precedes the departure")
     elif any(answers) or len(dates) > 2:
         question = "When was the booking made? Or set this to null, and map lead_time."
         found.ask("booked_at", f"{question} {_likely(answers if any(answers) else dates)}")
     else:
-        likely = [each for each in found.free if _looks_like_lead_time(each)]
-        if len(likely) == 1 and found.sample.rows >= ENOUGH_ROWS and _has_late_sales(likely[0]):
-            found.map("lead_time", number_in(likely[0]), "the only count that can be days ahead")
-        else:
-            question = "How many days ahead was it booked? Or set this to null, and map booked_at."
-            found.ask("lead_time", f"{question} {listed(likely)}")
+        guess_unnamed_lead_time(found)
 
 
-def _looks_like_lead_time(column: Column) -> bool:
-    is_free = column.is_nameless or column.says(words.DURATION)
-    in_range = column.number.min() >= -1 and column.number.quantile(0.99) <= 750
-    return is_free and column.is_whole and column.may_be("number") and in_range
+def _serves_as_well(lead: Column, booked: Term, found: Findings) -> bool:
+    """Whether the lead time tells all that the booking's date does."""
+    departure = found.values("departure")
+    if found.first_night:
+        return False  # it may count to the arrival
+    if found.time_unit == "hour":
+        return _lacks_clock(departure) or _lacks_clock(booked.values)
+    gap = looks.days_between(booked.values, departure)
+    return bool(gap.isna().all()) or _agree(gap, lead.number)
 
 
-def _has_late_sales(column: Column) -> bool:
-    return column.number.min() <= 1 and column.distinct > 15
+def _lacks_clock(dates: pd.Series) -> bool:
+    return bool((dates % 1).max() == 0)
+
+
+def _ask_for_a_time_of_day(found: Findings) -> None:
+    if _lacks_clock(found.values("departure")):
+        question = "has no time of day. Add it in an expression, or name it to count to midnight."
+        found.ask("departure", f'"{found.terms["departure"].entry}" {question}')
 
 
 def _put_check_out(found: Findings, answers: list[Term | None]) -> None:

@@ -54,7 +54,13 @@ class Findings:
     terms: dict[str, Term] = field(default_factory=dict)  # by the field that each is mapped to
     taken: set[Column] = field(default_factory=set)  # the columns whose meaning is known
     summed_over: set[str] = field(default_factory=set)  # price = another column * these counts
-    is_by_night: bool = False  # a row is one night of a stay, whose length is then of no account
+    # If a row is one night of a stay: that stay's first night, and its length if a column has it.
+    first_night: Term | None = None
+    stay_length: pd.Series | None = None
+
+    @property
+    def time_unit(self) -> str:
+        return self.draft.given.get("time_unit") or "day"
 
     @property
     def free(self) -> list[Column]:

@@ -8,6 +8,7 @@ from ddbp_spark.pipeline.survey import looks, words
 from ddbp_spark.pipeline.survey.sample import Column
 from ddbp_spark.starter.draft import COLUMNS
 from ddbp_spark.starter.guesses.findings import Findings, label_in, listed
+from ddbp_spark.starter.guesses.lead_times import count_to_each_date
 
 _ENOUGH_ITINERARIES = 8
 _NO_ID = words.PARTY | words.ROOM | words.DETAIL | words.STATUS | words.PRICE | words.LEAD_TIME
@@ -43,23 +44,23 @@ def _is_code(column: Column) -> bool:
 
 
 def guess_itineraries(found: Findings) -> None:
-    booked = (found.values("booked_at") // 1).fillna(
-        found.values("departure") // 1 - found.values("lead_time")
-    )
     firm: list[Column] = []
     doubtful: list[Column] = []
     unshared: list[Column] = []
     for column in possible_ids(found.free):
         shared = column.text.notna() & column.text.duplicated(keep=False)
         # A customer or an agent comes back on other days. An itinerary is booked at once.
-        days = booked[shared].groupby(column.text[shared]).nunique()
-        at_once = (days <= 1).mean()
-        if days.empty:
+        ids = column.text[shared]
+        at_once, booked = max(
+            ((_share_at_once(each, ids), each) for each in _booking_times(found)),
+            key=lambda pair: pair[0],
+        )
+        if ids.empty:
             unshared.append(column)
         elif column.role or (at_once >= 0.8 and _is_named(column)):
             firm.append(column)
         elif at_once >= 0.95:
-            is_firm = len(days) >= _ENOUGH_ITINERARIES and booked.nunique() > 5
+            is_firm = ids.nunique() >= _ENOUGH_ITINERARIES and (booked // 1).nunique() > 5
             (firm if is_firm else doubtful).append(column)
         elif at_once >= 0.5 or column.is_called("booking_id"):
             doubtful.append(column)
@@ -74,6 +75,22 @@ def guess_itineraries(found: Findings) -> None:
     elif named := [each for each in unshared if _is_named(each)]:
         best = max(named, key=lambda each: each.is_called("booking_id"))
         found.map("booking_id", label_in(best), "rows that share it would be one itinerary")
+    count_to_each_date(found, next((c.text for c in firm + doubtful), found.values("booking_id")))
+
+
+def _booking_times(found: Findings) -> list[pd.Series]:
+    """What the rows of one booking may have in common: its day, or its first date's lead time."""
+    if "lead_time" not in found.terms:
+        return [found.values("booked_at") // 1]
+    lead, departure = found.values("lead_time"), found.values("departure")
+    if found.time_unit == "hour":
+        return [departure - lead / 24, lead]
+    return [departure // 1 - lead, lead]
+
+
+def _share_at_once(booked: pd.Series, ids: pd.Series) -> float:
+    times = booked[ids.index].groupby(ids)
+    return 1 - float((times.max() - times.min() >= 1).mean())
 
 
 def drop_counts_of_rows(found: Findings) -> None:

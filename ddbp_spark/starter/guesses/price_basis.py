@@ -7,6 +7,7 @@ from ddbp_spark.pipeline.survey.sample import Column
 from ddbp_spark.starter.draft import COLUMNS
 from ddbp_spark.starter.guesses.findings import Findings
 from ddbp_spark.starter.guesses.itineraries import sharing
+from ddbp_spark.starter.guesses.units import in_one_unit, unit_of
 
 KEY = "bookings.price_per"
 # By whether the price is for all legs or nights, and whether it is for all units.
@@ -118,11 +119,14 @@ def _alike(found: Findings, count: pd.Series) -> pd.Series:
 
 
 def _put_for_cargo(found: Findings, is_known: bool) -> None:
-    whole = None
+    whole, dimension = None, "weight" if found.has("weight") else "volume"
     if is_known:
         price, shared = found.terms["price"].columns[0], sharing(found)
-        size = found.values("weight" if found.has("weight") else "volume")
-        by_values = _scales(found, "weight", size, found.groups)
+        size = found.terms[dimension]
+        is_rate = unit_of(price) or price.says(words.RATE)
+        if is_rate and not in_one_unit(price, size.columns[0], dimension):
+            return _ask_for_whole_price(found, price, size.columns[0])
+        by_values = _scales(found, "weight", size.values, found.groups)
         whole = _settled(by_values, price.says(words.PER_WEIGHT), price)
         if whole is False and not price.says(words.PER_WEIGHT | words.RATE):
             whole = None  # a flat charge for a shipment does not grow with its weight either
@@ -131,8 +135,36 @@ def _put_for_cargo(found: Findings, is_known: bool) -> None:
         if shared.over_legs is None or shared.over_travellers is not False:
             return _ask(found)
     if whole is None:
-        question = "booking: the whole shipment. unit: one unit of its weight."
+        question = f"booking: the whole shipment. unit: one unit of its {dimension}."
         return found.draft.ask(KEY, f"What is the price for? {question}")
     has_own_rows = not shared.over_legs and (shared.has_legs or shared.has_travellers)
-    why = "it grows with the weight" if whole else "it is a rate for one unit of weight"
+    why = f"it grows with the {dimension}" if whole else f"it is a rate for one unit of {dimension}"
     found.draft.put(KEY, _BASIS[not has_own_rows, whole], why)
+
+
+def _ask_for_whole_price(found: Findings, rate: Column, size: Column) -> None:
+    """No `price_per` is right for a rate in another unit than the size's."""
+    found.ask(
+        "price",
+        f'"{rate.name}" may be for another unit than "{size.name}" is in. Write the whole '
+        "shipment's price as an expression: the rate times what it is paid on.",
+    )
+    question = f'booking: the whole shipment. unit: one unit of "{size.name}".'
+    found.draft.ask(KEY, f"What is the price for? {question}")
+
+
+def ask_about_totals_of_stays(found: Findings) -> None:
+    """With a row a night and no id to join them, no `price_per` can split a stay's total."""
+    ids = found.values("booking_id").dropna()
+    is_joined = ids.duplicated().any() or found.is_open("booking_id")
+    if not found.first_night or is_joined or "price" not in found.terms:
+        return
+    price = found.terms["price"].columns[0]
+    nights = found.values("nights") if found.stay_length is None else found.stay_length
+    spans = looks.scales(price.number, nights, _alike(found, found.values("quantity")))
+    if spans or (spans is None and not price.says(words.PER_NIGHT | words.RATE)):
+        found.ask(
+            "price",
+            f'A row is one night. Is "{price.name}" for that night? Then name it. If it is for '
+            "the whole stay, divide it by the nights in an expression.",
+        )
