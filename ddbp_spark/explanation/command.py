@@ -46,6 +46,8 @@ def explain(
     as_of = rows["as_of"][0].as_py()
     if as_of != config.as_of:
         notes.append(f"The price and the units held are as of {as_of}, and not {config.as_of}.")
+    if "held_on" in rows.column_names and (counted := rows["held_on"][0].as_py() or as_of) != as_of:
+        notes.append(f"The units held were counted on {counted}, and only priced as of {as_of}.")
     steps = _steps(stored, config, rows, state, notes.append)
     support, likes = find_support(stored, state, config)
     return Explanation(
@@ -81,7 +83,7 @@ def as_json(explanation: Explanation) -> str:
 
 
 def _rows(stored: Stored, resource: str, date: dt.date, version: int | None = None) -> pa.Table:
-    columns = [*COLUMNS, "run_id", "shows_variance"]
+    columns = [*COLUMNS, "run_id", "shows_variance", "held_on"]
     return stored.rows("bid_prices", columns, [resource], f"departure = DATE '{date}'", version)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ddbp_spark
-from ddbp_spark import BidPrices, DataError, Leg, load_config
+from ddbp_spark import BidPrices, DataError, GateError, Leg, load_config
 from tests.reference import closed_form_value
 from tests.support import AS_OF, ROOT, bookings, config_for, stored
 
@@ -128,6 +128,27 @@ def test_cargo_holds_each_amount_in_its_own_dimension_and_a_cancelled_flight_in_
     controls = stored({"output": config.output}, "controls").set_index("dimension")
     assert controls["held"].to_dict() == {"weight": 300, "volume": 2}
     assert np.isfinite(controls["bid_price"]).all() and len(controls) == 2
+
+
+def test_a_model_is_never_published_with_the_amounts_held_in_another_dimension(spark, tmp_path):
+    frame = bookings(["A"], days=9)
+    frame = pd.concat([frame, frame[:1].assign(departure=AS_OF)]).assign(kg=30, m3=2)
+
+    def by(**columns):
+        settings = {"capacity": 1000, "volume_capacity": 60, "publish": {"days_ahead": 1}}
+        settings["guards"] = {"volume_change": 99, "fare_change": 99, "fare_jump": 999}
+        settings["bookings"] = {"columns": columns, "price_per": "booking"}
+        return config_for(tmp_path, frame, **settings)
+
+    ddbp_spark.run(by(volume="m3"), spark)
+    both = by(weight="kg", volume="m3")
+    with pytest.raises(GateError, match="other units"):
+        ddbp_spark.run(both, spark)
+    with pytest.raises(DataError, match="counts weight"):
+        ddbp_spark.publish(both, spark, version=2)
+    ddbp_spark.observe(both, spark, accept=True)
+    ddbp_spark.publish(both, spark, version=1)
+    assert stored(both, "controls")[["dimension", "held"]].to_numpy().tolist() == [["volume", 2]]
 
 
 def test_feedback_reaches_the_table_and_the_lookup(spark, tmp_path):

@@ -42,6 +42,36 @@ def test_an_itinerarys_shares_add_up_to_its_fare(spark, tmp_path, proration, pri
     assert [price for _, price in legs] == pytest.approx(shares)
 
 
+@pytest.mark.parametrize(
+    ("rows", "prices"),
+    [
+        ({"resource": "A", "quantity": [9, 1], "nights": 2}, [100] * 4),
+        ({"resource": "A", "quantity": 5, "nights": [3, 1]}, [100] * 4),
+        ({"quantity": [19, 1]}, [100, 100]),
+        ({"resource": "A", "weight": [990, 10]}, [20, 1980]),
+        ({"weight": 0, "volume": 1}, [1000, 1000]),
+    ],
+    ids=["rooms", "nights", "room types", "pieces", "no weight"],
+)
+def test_a_bookings_total_is_shared_by_what_its_rows_take(spark, tmp_path, rows, prices):
+    frame = TRIP.assign(price=2000.0, **rows)
+    columns = {name: name for name in ("nights", "weight", "volume") if name in rows}
+    legs = legs_of(
+        spark, tmp_path, frame, "price", bookings={"price_per": "booking", "columns": columns}
+    )
+    assert [price for _, price in legs] == pytest.approx(prices)
+
+
+def test_times_that_are_counted_back_from_midnight_get_a_note(spark, tmp_path):
+    def notes(departure):
+        frame = TRIP.assign(departure=departure, lead_time=30, cancelled_at=f"{DAY} 08:00")
+        config = load_config(config_for(tmp_path, frame, time_unit="hour"))
+        with Cache() as cache:
+            return str(read_bookings(spark, ChangePlan(config), cache).notes)
+
+    assert "no time of day" in notes(DAY) and "no time of day" not in notes(f"{DAY} 20:00")
+
+
 def test_travellers_with_a_row_each_pay_a_fare_each_and_rows_without_an_id_stand_alone(
     spark, tmp_path
 ):

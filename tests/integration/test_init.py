@@ -122,3 +122,17 @@ def test_the_public_hotels_are_mapped_with_no_question(spark, compiled, tmp_path
     columns = config.bookings.columns
     assert (columns.price, config.bookings.price_per, columns.quantity) == ("adr", "leg_unit", None)
     assert "reservation_status_date" in columns.cancelled_at
+
+
+def test_a_row_a_night_with_its_stays_lead_time_and_total_gives_its_revenue(spark, tmp_path):
+    from tests.unit.test_guessed_units import nights_of_stays
+
+    frame = nights_of_stays()
+    frame.to_csv(tmp_path / "nights.csv", index=False)
+    said, config = drafted(spark, tmp_path / "nights.csv", tmp_path)
+    assert "datediff" in config.bookings.columns.lead_time
+    assert "rejected" not in said
+    with Cache() as cache:
+        booked = read_bookings(spark, ChangePlan(config), cache).summary.booked
+        revenue = frame.drop_duplicates("reservation_id").total_price.sum()
+        assert booked.groupBy().sum("revenue").head()[0] == pytest.approx(revenue, abs=1)

@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 import ddbp_spark
 from ddbp_spark import ConfigError, DataError
+from ddbp_spark.cli import main
 from ddbp_spark.prices.formats import CURVE_DAYS
 from tests import nightly
 from tests.browser import chromium, opened, trace
@@ -90,6 +91,15 @@ def test_a_late_correction_is_scored_again_and_the_table_equals_a_rebuilt_one(
     shutil.rmtree(tmp_path / "out" / "scorecard")
     ddbp_spark.observe(config, spark)
     pd.testing.assert_frame_equal(stored(config, "scorecard"), corrected)
+
+
+def test_prices_that_are_published_on_an_older_count_say_so(spark, nights, tmp_path, capsys):
+    config = nights[0] | {"output": str(tmp_path / "out"), "as_of": night(LIVE_FOR + 3)}
+    shutil.copytree(nights[0]["output"], config["output"])
+    ddbp_spark.publish(config, spark)
+    assert f"counted on {night(LIVE_FOR)}" in str(ddbp_spark.explain(config, "A", night(20)).notes)
+    main(["export", saved(config, tmp_path), str(tmp_path / "to.csv"), "--format", "vectors"])
+    assert f"A ({night(LIVE_FOR)})" in capsys.readouterr().err
 
 
 def test_the_steps_give_the_tables_price_of_every_departure(nights):

@@ -14,7 +14,7 @@ BOTH = ("weight", "volume")
 
 
 class TwoBuckets:
-    """A model whose prices are `PER_UNIT`, for the first quarter of the capacity and the rest."""
+    """A model whose prices are `PER_UNIT`, for two seats, or a quarter of a hold and the rest."""
 
     time_unit, lead_times, allowance = "day", (0,), None
 
@@ -26,7 +26,7 @@ class TwoBuckets:
             yield [row], np.array([[PER_UNIT[dimension]]])
 
     def edges(self, dimension, capacity):
-        return np.array([capacity / 4, capacity])
+        return np.array([1 if dimension == "units" else capacity / 4, capacity])
 
     def series_of(self, departures):
         return np.zeros(len(departures))
@@ -39,7 +39,8 @@ def config_with(**override):
 
 def priced(dimensions, held=0.0, **override):
     """The one row of each dimension."""
-    departure = {"resource": "A", "day": 5, "capacity": 8.0, "held": held, "covariates": "{}"}
+    departure = {"resource": "A", "day": 5, "held": held, "covariates": "{}"}
+    departure["capacity"] = 2.0 if "units" in dimensions else 8.0
     future = [departure | {"dimension": each} for each in dimensions]
     grid = _Grid(TwoBuckets(dimensions), 0, config_with(**override))
     table = pa.Table.from_batches(grid.price_batches([pa.RecordBatch.from_pylist(future)]))

@@ -22,7 +22,7 @@ from ddbp_spark.pipeline.sources.formats.layout import column_key
 from ddbp_spark.pipeline.sources.opened import FILE, LINE, ROW
 from ddbp_spark.pipeline.sources.overlaps import count_exports, keep_later_file, note_on_order
 from ddbp_spark.pipeline.sources.refunds import net_refunds
-from ddbp_spark.pipeline.sources.row_checks import checked_rows
+from ddbp_spark.pipeline.sources.row_checks import checked_rows, notes_on_hours
 
 # The column that each kind of proration weighs the legs by.
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
@@ -71,6 +71,7 @@ def read_rows(
         frame = _with_segment(frame, config)
     has_several = count_exports(fields.files) > 1
     notes = fields.notes + _notes_on_unmapped(config, found)
+    notes += notes_on_hours(fields.frame, config, found)
     if "check_out" in fields.passed_over and "nights" not in found:
         notes.append(_ONE_NIGHT)
     if has_several and settings.overlaps == "later_file":

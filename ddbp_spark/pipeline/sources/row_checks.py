@@ -65,6 +65,20 @@ def checked_rows(
     )
 
 
+def notes_on_hours(frame: DataFrame, config: Config, found: frozenset[str]) -> list[str]:
+    """For parsed fields: a warning if hours are counted back from departures with only a date."""
+    counted = sorted(found & {"cancelled_at", *([] if "lead_time" in found else ["booked_at"])})
+    if config.time_unit != "hour" or not counted:
+        return []
+    if not frame.where(_has_clock(F.col("departure"))).isEmpty():
+        return []
+    return [
+        f"The departures have no time of day, so the hours of {' and '.join(counted)} count back "
+        "from the midnight before, and are up to a day too few. A cancellation on the day passes "
+        "for a no-show. Give bookings.columns.departure as a timestamp."
+    ]
+
+
 def _standard_columns(config: Config, found: frozenset[str], sizes: list[str]) -> dict[str, Column]:
     columns = {
         "nights": F.col("nights") if "nights" in found else F.lit(1),

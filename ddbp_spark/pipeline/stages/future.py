@@ -32,12 +32,16 @@ def _last_date(config: Config) -> dt.date:
 
 
 def future_departures(
-    stored: DataFrame, schedule: DataFrame | None, config: Config, dimensions: list[str]
+    stored: DataFrame,
+    schedule: DataFrame | None,
+    config: Config,
+    dimensions: list[str],
+    held_in: str | None = None,
 ) -> DataFrame:
     """The departures to price: the schedule's, or else every date for every resource.
 
     A row per resource, departure and dimension, with capacity, the amount `held`, covariates and
-    what is `missing`.
+    what is `missing`. The stored `held` is in the first of the `dimensions`, or else `held_in`.
     """
     ahead, covariates = is_ahead(config), _covariates_from_json(config)
     uncounted = {name: F.lit(None).cast("double") for name in HELD if name not in stored.columns}
@@ -61,7 +65,7 @@ def future_departures(
     described = described.withColumn("missing", F.concat_ws(" and ", *absent))
     each = by_dimension(described.where(does_run(dimensions)), dimensions)
     # In a table of the first release, all that was sold of a departure is held.
-    is_first = F.col("dimension") == dimensions[0]
+    is_first = F.col("dimension") == (held_in or dimensions[0])
     held = F.when(is_first, F.coalesce("held", "sold")).otherwise(F.col("held_volume"))
     held = F.coalesce(held, F.lit(0.0)).alias("held")
     return each.select(*KEYS, "dimension", "capacity", held, "covariates", "missing")

@@ -12,6 +12,7 @@ from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.sources.overlaps import SAMPLE
 
 _ROWS_PER_PARTITION = 2_500_000
+_LEAST_SIZE = 1e-9  # a shipment may have a volume and no weight
 ITINERARY_PROBLEM = "__itinerary_problem"
 ROW_HASH = "row_hash"  # a column that rows may bring along, for the summary
 
@@ -53,7 +54,7 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     hashes = {"booking": F.coalesce(booking_hash(), own_number), "id_check": F.hash("booking_id")}
     partitions = partition_count(rows.sparkSession, size, _ROWS_PER_PARTITION)
     rows = rows.withColumns(hashes).drop("booking_id").repartition(partitions, "booking")
-    shares = {"price": _share(config, nights) * _to_one_unit(rows, per)}
+    shares = {"price": _share(rows, config) * _to_one_unit(rows, per)}
     shares |= _fee_share(rows, F.lit(1) if by_leg else F.col("copies"))
     prorated = _with_itinerary_totals(rows, config).withColumns(
         shares | {ITINERARY_PROBLEM: _problem(config)}
@@ -83,16 +84,26 @@ def _to_one_unit(rows: DataFrame, per: str) -> Column:
     return next((F.col(name) for name in ("weight", "volume") if name in rows.columns), F.lit(1))
 
 
-def _weight(config: Config) -> Column:
+def _size(rows: DataFrame, config: Config) -> Column:
+    """What the row's price covers, beside the other rows': nine rooms cost nine times one."""
+    if config.bookings.price_per not in ("booking", "leg"):
+        return F.lit(1)
+    amount = next(name for name in ("weight", "volume", "quantity") if name in rows.columns)
+    return F.greatest(amount, F.lit(_LEAST_SIZE))
+
+
+def _weight(rows: DataFrame, config: Config) -> Column:
     """What a night of the row weighs in the split."""
     basis = BASIS.get(config.proration)
     weight = F.col(basis) if basis else F.lit(1.0)
-    return F.when(weight >= 0, F.sqrt(weight)) if config.proration == "sqrt_distance" else weight
+    if config.proration == "sqrt_distance":
+        weight = F.when(weight >= 0, F.sqrt(weight))
+    return weight * _size(rows, config)
 
 
 def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
     per = config.bookings.price_per or "unit"
-    price, nights, weight, kept = F.col("price"), _nights(rows), _weight(config), F.col(KEPT)
+    price, nights, weight, kept = F.col("price"), _nights(rows), _weight(rows, config), F.col(KEPT)
     # The order makes the sums repeatable, and puts equal legs side by side.
     order = (KEPT, "resource", "departure")
     ordered = Window.partitionBy("booking", "id_check").orderBy(*order)
@@ -119,6 +130,7 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
             "spoilt": over(F.max(kept & F.col(PROBLEM).isNotNull())),
             "cut_by_where": over(F.max(~kept)) if config.bookings.where else F.lit(False),
             "total_weight": over(F.sum(F.when(counted, weight * nights))),
+            "total_size": over(F.sum(F.when(counted, _size(rows, config) * nights))),
             "copies": over(F.count_if(counted)),
             "lowest": over(F.min(F.when(kept, price))),
             "highest": over(F.max(F.when(kept, price))),
@@ -130,13 +142,17 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
     )
 
 
-def _share(config: Config, nights: Column) -> Column:
+def _share(rows: DataFrame, config: Config) -> Column:
     """One night's share of the fare, from the itinerary's totals."""
-    by_leg, price = (config.bookings.price_per or "unit").startswith("leg"), F.col("price")
+    per, price = config.bookings.price_per or "unit", F.col("price")
+    by_leg = per.startswith("leg")
     if by_leg and config.proration not in BASIS:
         return price  # the legs' own prices are a proration already
-    alone = price if by_leg else F.try_divide(price, nights * F.col("copies"))
-    by_weight = F.try_divide(F.col("fare") * _weight(config), F.col("total_weight"))
+    if per == "booking":
+        alone = F.try_divide(price * _size(rows, config), F.col("total_size"))
+    else:
+        alone = price if by_leg else F.try_divide(price, _nights(rows))
+    by_weight = F.try_divide(F.col("fare") * _weight(rows, config), F.col("total_weight"))
     return F.when(F.col("legs") > 1, by_weight).otherwise(alone)
 
 

@@ -63,3 +63,11 @@ def notes_on_age(departures: DataFrame, config: Config) -> list[str]:
         f"The bookings on hand were counted on {a_few(days)}, and not on {config.as_of}. "
         "Run `ddbp observe` first to count them again."
     ]
+
+
+def with_nights_of_count(prices: DataFrame, departures: DataFrame) -> DataFrame:
+    """Give rows of `bid_prices` their resource's `held_on`, from the stored `departures`."""
+    if "held_on" not in departures.columns:
+        return prices
+    nights = departures.groupBy("resource").agg(F.max("held_on").alias("held_on"))
+    return prices.join(F.broadcast(nights), "resource", "left")

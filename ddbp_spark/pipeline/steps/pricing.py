@@ -1,7 +1,7 @@
 """Prices the future departures with a model. Nothing is published yet."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -10,13 +10,13 @@ from ddbp_spark import progress
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError, a_few
 from ddbp_spark.model.estimator import Estimator
-from ddbp_spark.pipeline.runtime.tables import BID_PRICES, BOOK, DEPARTURES
+from ddbp_spark.pipeline.runtime.tables import BID_PRICES, BOOK, DEPARTURES, OBSERVATIONS
 from ddbp_spark.pipeline.sources.columns import in_order
 from ddbp_spark.pipeline.stages.future import future_departures, is_ahead
 from ddbp_spark.pipeline.stages.price import check_override_dimensions, price
 from ddbp_spark.pipeline.steps.allowing import check_allowance, with_tonights_book
 from ddbp_spark.pipeline.steps.context import Context
-from ddbp_spark.pipeline.steps.live_book import notes_on_age
+from ddbp_spark.pipeline.steps.live_book import notes_on_age, with_nights_of_count
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,19 @@ class Priced:
     departures: dict[str, int]  # how many each resource has
 
 
-def price_future(job: Context, model: Estimator, departures: DataFrame) -> Priced:
-    """Price the run's resources, but for those held. `departures` are rows of that table."""
-    config, dimensions = job.config, in_order({dimension for _, dimension in model.scaling.series})
+def price_future(
+    job: Context, model: Estimator, departures: DataFrame, held_in: str | None = None
+) -> Priced:
+    """Price the run's resources, but for those held. `departures` are rows of that table.
+
+    `held_in` is their first dimension, if that may not be the model's.
+    """
+    config, dimensions = job.config, _dimensions_of(model)
     with_history = {resource for resource, _ in model.scaling.series}
     _check_covariates(model, config)
     check_override_dimensions(config, dimensions)
     with progress.stage("Pricing"):
-        future = future_departures(departures, job.schedule, config, dimensions)
+        future = future_departures(departures, job.schedule, config, dimensions, held_in)
         future = job.cache.keep_flat(job.scope.inside(future))
         known = with_history | job.holds.resources
         counts = check_future(future, config, known, may_be_empty=_can_go_off_sale(job))
@@ -53,9 +58,35 @@ def price_stored_future(job: Context, model: Estimator) -> Priced:
     """`price_future` on the departures and the bookings on hand that `observe` last stored."""
     departures = job.tables.read(DEPARTURES)
     job.result.notes += notes_on_age(departures, job.config)
+    held_in = _first_stored_dimension(job, model)
     if model.allowance and (book := stored_book(job)):
         model = with_tonights_book(model, book, job.config, job.result.notes.append)
-    return price_future(job, model, departures)
+    priced = price_future(job, model, departures, held_in)
+    return replace(priced, rows=with_nights_of_count(priced.rows, departures))
+
+
+def _dimensions_of(model: Estimator) -> list[str]:
+    return in_order({dimension for _, dimension in model.scaling.series})
+
+
+def _first_stored_dimension(job: Context, model: Estimator) -> str | None:
+    """Raises DataError if the stored history does not count what the model needs."""
+    if not job.tables.exists(OBSERVATIONS):
+        return None
+    observations = job.scope.inside(job.tables.read(OBSERVATIONS))
+    stored = observations.select("dimension", "time_unit").distinct().collect()
+    if not stored:
+        return None
+    dimensions = in_order({row.dimension for row in stored})
+    lacking = [name for name in _dimensions_of(model) if name not in dimensions]
+    if model.allowance and any(row.time_unit != model.time_unit for row in stored):
+        lacking.append(f"{model.time_unit}s")
+    if lacking:
+        raise DataError(
+            f"The model counts {' and '.join(lacking)}, and the stored bookings on hand do not, so "
+            "nothing was published. Use `ddbp run --accept` with that model's config."
+        )
+    return dimensions[0]
 
 
 def stored_book(job: Context) -> DataFrame | None:

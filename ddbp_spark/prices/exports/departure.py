@@ -26,7 +26,7 @@ class Departure:
     resource: str
     date: dt.date
     dimension: str
-    as_of: dt.date  # the night of the state
+    as_of: dt.date  # of the publication
     time_unit: str
     capacity: float
     held: float

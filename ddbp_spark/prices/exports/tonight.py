@@ -40,13 +40,14 @@ class Tonight:
                 f"{self._prices.location} has no state: it was published without the bookings "
                 f"on hand. {_NEEDS_A_RUN}"
             )
+        night = f"coalesce({', '.join(self._prices.stored('held_on', 'as_of'))})"
         facts = {
             "departures": "count(DISTINCT departure)",
             "capacity": "max(capacity)",
             "is_cargo": "bool_or(dimension <> 'units')",
             "counts_hours": "bool_or(time_unit = 'hour')",
             "lacks_state": "bool_or(held IS NULL)",
-            "night": "min(as_of)",
+            "night": f"min({night})",
         }
         self._facts = self._prices.by_resource(facts, selection(resources, self.start, self.end))
         self.resources = sorted(self._facts)
