@@ -49,7 +49,7 @@ def test_an_itinerarys_shares_add_up_to_its_fare(spark, tmp_path, proration, pri
         ({"resource": "A", "quantity": 5, "nights": [3, 1]}, [100] * 4),
         ({"quantity": [19, 1]}, [100, 100]),
         ({"resource": "A", "weight": [990, 10]}, [20, 1980]),
-        ({"weight": 0, "volume": 1}, [1000, 1000]),
+        ({"weight": [0, 10], "volume": [3, 1]}, [1500, 500]),
     ],
     ids=["rooms", "nights", "room types", "pieces", "no weight"],
 )
@@ -60,6 +60,16 @@ def test_a_bookings_total_is_shared_by_what_its_rows_take(spark, tmp_path, rows,
         spark, tmp_path, frame, "price", bookings={"price_per": "booking", "columns": columns}
     )
     assert [price for _, price in legs] == pytest.approx(prices)
+
+
+def test_a_local_fare_covers_its_rows_units_and_a_fee_is_shared_as_the_total_is(spark, tmp_path):
+    rooms = TRIP.assign(quantity=[9, 1], price=[900.0, 100.0], local_fare=[900, 100])
+    settings = {"proration": "local_fare", "bookings": {"price_per": "leg"}}
+    assert legs_of(spark, tmp_path, rooms, "price", **settings) == [("A", 100), ("B", 100)]
+    cancelled = rooms.assign(price=1000.0, cancelled_at=DAY, cancellation_fee=200.0)
+    settings = {"price_per": "booking", "columns": {"cancellation_fee": "cancellation_fee"}}
+    fees = legs_of(spark, tmp_path, cancelled, "cancellation_fee", bookings=settings)
+    assert [fee for _, fee in fees] == pytest.approx([180, 20])
 
 
 def test_times_that_are_counted_back_from_midnight_get_a_note(spark, tmp_path):

@@ -166,6 +166,12 @@ def test_swapped_days_and_months_stop_the_run_until_the_config_vouches_for_them(
         in_two_files.order(0)
     assert in_two_files.order(1) == "dmy"
 
+    sound = [f"{day:02}/{month:02}/2024" for month in (1, 12) for day in (3, 20)]
+    among_sound_files = Columns(spark, [sound + swapped[0]], files=[*"abcd"] + ["e"] * 14)
+    with pytest.raises(DataError, match="swapped"):
+        among_sound_files.order(0)
+    assert Columns(spark, [sound + right[2]]).order(0) == "dmy"
+
 
 def test_a_workbook_with_swapped_date_cells_stops_the_run(spark, tmp_path):
     book = openpyxl.Workbook()

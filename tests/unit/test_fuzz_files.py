@@ -115,3 +115,13 @@ def test_an_open_quote_looks_only_a_little_ahead():
     lines = iter(['"open,1\n', *["a,1\n"] * 10_000])
     assert next(Dialect(",", None, 2, 2).records(lines)) == (1, 1, ['"open,1'])
     assert len(list(lines)) > 9000
+
+
+def test_two_stray_quotes_do_not_swallow_the_rows_between_them():
+    def spans(*remarks):
+        lines = [f"A,2026-03-01,80,{remark}\n" for remark in remarks]
+        lines = "".join(lines).splitlines(keepends=True)
+        return [(first, last) for first, last, _ in Dialect(",", None, 4, 4).records(lines)]
+
+    assert spans('"VIP guest', "", 'wants TV 55"') == [(1, 1), (2, 2), (3, 3)]
+    assert spans('"VIP guest\n1 High St, Elm, Kent, UK"', "") == [(1, 2), (3, 3)]

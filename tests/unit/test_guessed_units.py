@@ -220,3 +220,25 @@ def test_a_capacity_of_seats_is_no_weight_and_has_no_rival(names, expected):
 def test_a_plain_capacity_may_be_that_of_cargo_sold_by_volume():
     found = guessed(shipments("volume_m3", "total", "capacity"))
     assert picked(found, "capacity", "volume_capacity") == (None, ASK)
+
+
+def sales(**columns):
+    rng = np.random.default_rng(0)
+    days = pd.to_timedelta(rng.integers(0, 20, ROWS), "D")
+    frame = pd.DataFrame({"departure": pd.Timestamp("2025-01-01") + days})
+    frame["lead_time"] = rng.integers(0, 60, ROWS)
+    return frame.assign(**{name: rng.choice(each, ROWS) for name, each in columns.items()})
+
+
+def test_a_tax_per_night_is_no_price_and_a_price_in_cent_is_divided():
+    assert guessed(sales(tax_per_night=[2.5, 3.5], room_rent=[90, 120]))["price"] != "tax_per_night"
+    assert guessed(sales(price_per_person=[90.5, 120.5]))["price"] == "price_per_person"
+    assert guessed(sales(preis_cent=[9050, 12050]))["price"] == "`preis_cent` / 100"
+
+
+def test_a_routes_trains_are_not_one_resource_and_a_hotels_rooms_are_not_many():
+    route = {"origin": ["Elm"], "destination": ["Ash"], "price": [50.5]}
+    assert guessed(sales(service_id=["1A23", "1A25"], **route))["resource"] == ASK
+    assert guessed(sales(service_id=["1A23"], **route))["resource"] != ASK
+    rooms = sales(hotel=["Elm"], hotel_room=range(101, 160), price=[50.5])
+    assert guessed(rooms)["resource"] == "hotel"

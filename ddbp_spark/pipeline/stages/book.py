@@ -52,7 +52,7 @@ def _with_held(departures: DataFrame, config: Config, *amounts: Column) -> DataF
         name: F.when(~is_past(config), F.coalesce(amount.cast("double"), F.lit(0.0)))
         for name, amount in zip(HELD, amounts, strict=True)
     }
-    return departures.withColumns(held | {"held_on": F.when(~is_past(config), F.lit(config.as_of))})
+    return departures.withColumns(held | {"held_on": F.lit(config.as_of)})
 
 
 def book_of(legs: DataFrame, departures: DataFrame, config: Config) -> DataFrame:

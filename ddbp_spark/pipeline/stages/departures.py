@@ -35,6 +35,7 @@ _LATER_COLUMNS = {
     "cancelled": "double",
     "doubled": "boolean",
     "held": "double",
+    "held_on": "date",
     "left_out": "string",
     "proration": "string",
 }

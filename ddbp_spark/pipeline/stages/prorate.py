@@ -1,6 +1,6 @@
 """Splits each itinerary's fare over its legs and nights, in native Spark."""
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
@@ -12,7 +12,6 @@ from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.sources.overlaps import SAMPLE
 
 _ROWS_PER_PARTITION = 2_500_000
-_LEAST_SIZE = 1e-9  # a shipment may have a volume and no weight
 ITINERARY_PROBLEM = "__itinerary_problem"
 ROW_HASH = "row_hash"  # a column that rows may bring along, for the summary
 
@@ -46,7 +45,7 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     if "booking_id" not in rows.columns:
         share = price if by_leg else price / nights
         own = {"price": share * _to_one_unit(rows, per), "booking": own_number}
-        own |= _fee_share(rows, F.lit(1))
+        own |= _fee_share(rows, F.try_divide(F.lit(1), nights))
         own |= {ITINERARY_PROBLEM: F.lit(None).cast("string"), "cut_by_where": F.lit(False)}
         return rows.withColumns(own).drop(*set(BASIS.values()))
 
@@ -55,7 +54,7 @@ def prorate(rows: DataFrame, config: Config, size: int) -> DataFrame:
     partitions = partition_count(rows.sparkSession, size, _ROWS_PER_PARTITION)
     rows = rows.withColumns(hashes).drop("booking_id").repartition(partitions, "booking")
     shares = {"price": _share(rows, config) * _to_one_unit(rows, per)}
-    shares |= _fee_share(rows, F.lit(1) if by_leg else F.col("copies"))
+    shares |= _fee_share(rows, _part_of_booking(rows, per))
     prorated = _with_itinerary_totals(rows, config).withColumns(
         shares | {ITINERARY_PROBLEM: _problem(config)}
     )
@@ -67,13 +66,20 @@ def _nights(rows: DataFrame) -> Column:
     return F.col("nights") if "nights" in rows.columns else F.lit(1)
 
 
-def _fee_share(rows: DataFrame, sharing: Column) -> dict[str, Column]:
-    """One night's part of the cancellation fee, for all its units. Like a whole fare, the fee
-    stands on each of the rows that are `sharing` it. Only a cancelled row earns it."""
+def _fee_share(rows: DataFrame, share: Column) -> dict[str, Column]:
+    """One night's `share` of the cancellation fee, for all its units. Like a whole fare, the fee
+    stands on each of the rows that have a part of it. Only a cancelled row earns it."""
     if "cancellation_fee" not in rows.columns:
         return {}
-    share = F.try_divide(F.col("cancellation_fee"), _nights(rows) * sharing)
-    return {"cancellation_fee": F.when(is_cancelled(), share).otherwise(0.0)}
+    fee = F.when(is_cancelled(), F.col("cancellation_fee") * share).otherwise(0.0)
+    return {"cancellation_fee": fee}
+
+
+def _part_of_booking(rows: DataFrame, per: str) -> Column:
+    """One night of the row, as a share of all that its price is for."""
+    if per == "booking":
+        return F.try_divide("size", "total_size")
+    return F.try_divide(F.lit(1), _nights(rows) * (F.col("copies") if per == "unit" else 1))
 
 
 def _to_one_unit(rows: DataFrame, per: str) -> Column:
@@ -84,26 +90,30 @@ def _to_one_unit(rows: DataFrame, per: str) -> Column:
     return next((F.col(name) for name in ("weight", "volume") if name in rows.columns), F.lit(1))
 
 
-def _size(rows: DataFrame, config: Config) -> Column:
+def _size(rows: DataFrame, config: Config, itinerary: WindowSpec) -> Column:
     """What the row's price covers, beside the other rows': nine rooms cost nine times one."""
     if config.bookings.price_per not in ("booking", "leg"):
         return F.lit(1)
-    amount = next(name for name in ("weight", "volume", "quantity") if name in rows.columns)
-    return F.greatest(amount, F.lit(_LEAST_SIZE))
+    # A shipment may have a volume and no weight, and must still pay.
+    amounts = (name for name in ("weight", "volume") if name in rows.columns)
+    usable = (F.when(F.min(name).over(itinerary) > 0, F.col(name)) for name in amounts)
+    return F.coalesce(*usable, "quantity")
 
 
-def _weight(rows: DataFrame, config: Config) -> Column:
+def _weight(config: Config) -> Column:
     """What a night of the row weighs in the split."""
-    basis = BASIS.get(config.proration)
-    weight = F.col(basis) if basis else F.lit(1.0)
-    if config.proration == "sqrt_distance":
-        weight = F.when(weight >= 0, F.sqrt(weight))
-    return weight * _size(rows, config)
+    if config.proration == "local_fare":
+        return F.col("local_fare")  # like `price`, it is for all the row's units
+    if config.proration not in BASIS:
+        return F.col("size")
+    distance = F.col("distance")
+    root = F.when(distance >= 0, F.sqrt(distance))
+    return (root if config.proration == "sqrt_distance" else distance) * F.col("size")
 
 
 def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
     per = config.bookings.price_per or "unit"
-    price, nights, weight, kept = F.col("price"), _nights(rows), _weight(rows, config), F.col(KEPT)
+    price, nights, weight, kept = F.col("price"), _nights(rows), _weight(config), F.col(KEPT)
     # The order makes the sums repeatable, and puts equal legs side by side.
     order = (KEPT, "resource", "departure")
     ordered = Window.partitionBy("booking", "id_check").orderBy(*order)
@@ -115,7 +125,13 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
     # A stay may come as a row a night, and is then one stretch of many rows.
     same_resource = F.lag("resource").over(ordered).eqNullSafe(F.col("resource"))
     next_night = (F.lag("last_day").over(ordered) + 1).eqNullSafe(F.col("day"))
-    rows = rows.withColumns({"first_copy": kept & ~repeated, "goes_on": same_resource & next_night})
+    rows = rows.withColumns(
+        {
+            "first_copy": kept & ~repeated,
+            "goes_on": same_resource & next_night,
+            "size": _size(rows, config, itinerary),
+        }
+    )
     counted = F.col("first_copy") if per in ("unit", "leg_unit") else kept
 
     def over(aggregate: Column) -> Column:
@@ -130,7 +146,7 @@ def _with_itinerary_totals(rows: DataFrame, config: Config) -> DataFrame:
             "spoilt": over(F.max(kept & F.col(PROBLEM).isNotNull())),
             "cut_by_where": over(F.max(~kept)) if config.bookings.where else F.lit(False),
             "total_weight": over(F.sum(F.when(counted, weight * nights))),
-            "total_size": over(F.sum(F.when(counted, _size(rows, config) * nights))),
+            "total_size": over(F.sum(F.when(counted, F.col("size") * nights))),
             "copies": over(F.count_if(counted)),
             "lowest": over(F.min(F.when(kept, price))),
             "highest": over(F.max(F.when(kept, price))),
@@ -148,11 +164,8 @@ def _share(rows: DataFrame, config: Config) -> Column:
     by_leg = per.startswith("leg")
     if by_leg and config.proration not in BASIS:
         return price  # the legs' own prices are a proration already
-    if per == "booking":
-        alone = F.try_divide(price * _size(rows, config), F.col("total_size"))
-    else:
-        alone = price if by_leg else F.try_divide(price, _nights(rows))
-    by_weight = F.try_divide(F.col("fare") * _weight(rows, config), F.col("total_weight"))
+    alone = price if by_leg else price * _part_of_booking(rows, per)
+    by_weight = F.try_divide(F.col("fare") * _weight(config), F.col("total_weight"))
     return F.when(F.col("legs") > 1, by_weight).otherwise(alone)
 
 

@@ -11,6 +11,7 @@ from ddbp_spark.model.examples import day_numbers
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.sources.columns import in_scope
 from ddbp_spark.pipeline.stages import book
+from ddbp_spark.pipeline.stages.departures import with_later_columns
 from ddbp_spark.pipeline.steps.history import History
 
 
@@ -49,25 +50,18 @@ def count_book(history: History, config: Config, cache: Cache) -> LiveBook:
     return LiveBook(held, cache.keep(book.book_of(legs, departures, config)), notes)
 
 
-def notes_on_age(departures: DataFrame, config: Config) -> list[str]:
-    """For stored `departures`: a warning if their bookings were not counted at `as_of`."""
-    days = []
-    if "held_on" in departures.columns:
-        counted = in_scope(departures, config).select("held_on").dropna().distinct()
-        days = sorted(
-            str(row[0]) for row in counted.where(F.col("held_on") != config.as_of).collect()
-        )
-    if not days:
+def nights_of_count(departures: DataFrame) -> DataFrame:
+    """Each resource of stored `departures`, and its `held_on`: null from the first release."""
+    nights = with_later_columns(departures).groupBy("resource")
+    return nights.agg(F.max("held_on").alias("held_on"))
+
+
+def notes_on_age(nights: DataFrame, config: Config) -> list[str]:
+    """For `nights_of_count`: a warning if any bookings were not counted at `as_of`."""
+    counted = {row[0] for row in in_scope(nights, config).select("held_on").distinct().collect()}
+    if not (days := sorted(str(day or "an unknown day") for day in counted - {config.as_of})):
         return []
     return [
         f"The bookings on hand were counted on {a_few(days)}, and not on {config.as_of}. "
         "Run `ddbp observe` first to count them again."
     ]
-
-
-def with_nights_of_count(prices: DataFrame, departures: DataFrame) -> DataFrame:
-    """Give rows of `bid_prices` their resource's `held_on`, from the stored `departures`."""
-    if "held_on" not in departures.columns:
-        return prices
-    nights = departures.groupBy("resource").agg(F.max("held_on").alias("held_on"))
-    return prices.join(F.broadcast(nights), "resource", "left")

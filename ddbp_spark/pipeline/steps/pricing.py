@@ -16,7 +16,7 @@ from ddbp_spark.pipeline.stages.future import future_departures, is_ahead
 from ddbp_spark.pipeline.stages.price import check_override_dimensions, price
 from ddbp_spark.pipeline.steps.allowing import check_allowance, with_tonights_book
 from ddbp_spark.pipeline.steps.context import Context
-from ddbp_spark.pipeline.steps.live_book import notes_on_age, with_nights_of_count
+from ddbp_spark.pipeline.steps.live_book import nights_of_count, notes_on_age
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,13 @@ def price_future(
 def price_stored_future(job: Context, model: Estimator) -> Priced:
     """`price_future` on the departures and the bookings on hand that `observe` last stored."""
     departures = job.tables.read(DEPARTURES)
-    job.result.notes += notes_on_age(departures, job.config)
+    nights = job.cache.keep_flat(nights_of_count(departures))
+    job.result.notes += notes_on_age(nights, job.config)
     held_in = _first_stored_dimension(job, model)
     if model.allowance and (book := stored_book(job)):
         model = with_tonights_book(model, book, job.config, job.result.notes.append)
     priced = price_future(job, model, departures, held_in)
-    return replace(priced, rows=with_nights_of_count(priced.rows, departures))
+    return replace(priced, rows=priced.rows.join(F.broadcast(nights), "resource", "left"))
 
 
 def _dimensions_of(model: Estimator) -> list[str]:

@@ -32,7 +32,7 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[D
     tables, scope, as_of = job.tables, job.scope, job.config.as_of
     labels = {"model_version": version.number, "run_id": version.run_id, "as_of": as_of}
     rows = scope.inside(priced.rows).withColumns({k: F.lit(v) for k, v in labels.items()})
-    if "held_on" not in rows.columns:
+    if "held_on" not in rows.columns:  # a run has just counted them
         rows = rows.withColumn("held_on", F.lit(as_of))
     with as_champion(job, version), progress.stage("Publishing"):
         tables.keep_old_versions(BID_PRICES)

@@ -87,7 +87,7 @@ PER_UNIT = Words(
     "per_ticket pro_zimmer pro_platz par_chambre par_place por_habitacion per_camera"
 )
 PER_PERSON = Words("per_pax per_passenger per_person* pro_person par_personne por_persona pp")
-IN_CENTS = Words("cents centimes centavos centesimi pence minor_units amount_minor")
+IN_CENTS = Words("cent cents centimes centavos centesimi pence minor_units amount_minor")
 PER_WEIGHT = Words("per_kg per_kilo* per_lb pro_kg je_kg par_kg por_kg por_kilo al_kg")
 REFUND = Words("refund refunds *erstattung* gutschrift remboursement reembolso rimborso возврат")
 CURRENCY = Words("currenc* ccy cur curr wahrung* waehrung* devise moneda moeda divisa valuta")

@@ -48,6 +48,7 @@ class Tonight:
             "counts_hours": "bool_or(time_unit = 'hour')",
             "lacks_state": "bool_or(held IS NULL)",
             "night": f"min({night})",
+            "as_of": "min(as_of)",
         }
         self._facts = self._prices.by_resource(facts, selection(resources, self.start, self.end))
         self.resources = sorted(self._facts)
@@ -125,7 +126,8 @@ class Tonight:
                 "bookings since then are not counted. Check whether a guard held the run, or "
                 "`ddbp run` was missed."
             )
-        if later := [f"{name} ({day})" for name, day in nights.items() if day > self.today]:
+        published = {name: self._facts[name]["as_of"] for name in self.resources}
+        if later := [f"{name} ({day})" for name, day in published.items() if day > self.today]:
             self.warn(
                 f"The state of {a_few(later)} is of a night after {self.today}, from which the "
                 "lead times count. Check as_of in the config."

@@ -14,10 +14,11 @@ from ddbp_spark.starter.draft import Draft
 from ddbp_spark.starter.guesses.findings import Findings, Term, label_in, listed, number_in
 from ddbp_spark.starter.guesses.price_basis import nights_of
 
-_NO_PRICE = words.NOT_THE_PRICE | words.REFUND | words.CANCELLED | words.BAGGAGE | words.CAPACITY
-_NO_PRICE |= words.PEOPLE | words.Words("id no number refunded seats rooms nights pieces distance")
+_OTHER_MONEY = words.NOT_THE_PRICE | words.REFUND | words.CANCELLED | words.BAGGAGE
+_NO_PRICE = _OTHER_MONEY | words.CAPACITY | words.PEOPLE
+_NO_PRICE |= words.Words("id no number refunded seats rooms nights pieces distance")
 _STRAY_SHARE = 1e-4  # so few negative prices are slips, which a run rejects and lists
-_WITH_TAX = words.Words("incl* excl* with inkl* per pro par por")
+_WITH_TAX, _PER = words.Words("incl* excl* with inkl*"), words.Words("per pro par por")
 
 
 def guess_price(found: Findings) -> None:
@@ -27,7 +28,7 @@ def guess_price(found: Findings) -> None:
         each
         for each in numbers
         if each.says(words.PRICE | words.PER_NIGHT | words.PER_WEIGHT)
-        and (not each.says(_NO_PRICE) or each.says(_WITH_TAX))
+        and not _is_something_else(each)
         and not each.says(words.CURRENCY)
         and not (each.distinct > 1 and is_flag(each))
     ]
@@ -45,6 +46,13 @@ def guess_price(found: Findings) -> None:
         found.map("price", _in_whole_money(only), "the only column that looks like money")
     else:
         found.ask("price", f"Which column is the price that you earn? {listed(named or amounts)}")
+
+
+def _is_something_else(column: Column) -> bool:
+    """A price with tax is a price, and so is one per person. A tax per night is not."""
+    if column.says(_WITH_TAX):
+        return False
+    return column.says(_OTHER_MONEY if column.says(_PER) else _NO_PRICE)
 
 
 def _in_whole_money(column: Column) -> Term:

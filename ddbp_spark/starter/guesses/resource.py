@@ -13,6 +13,7 @@ from ddbp_spark.starter.guesses.findings import Findings, Term, label_in, listed
 _CLOCK = r"(?i)\d{1,2}[:h]\d\d(:\d\d)? ?([ap]\.?m\.?)?"
 _PLACE = r"[A-Z]{3}"
 _SERVICE = r"[A-Z]{2,3} ?\d{1,4}|[A-Z]{3} ?[-/>] ?[A-Z]{3}"
+_RUN = words.Words("service trip voyage")
 _NO_NAME = words.PRICE | words.PARTY | words.STATUS | words.CAPACITY | words.DURATION
 _NO_NAME |= words.Words(
     "type *typ class* categor* country rating stars *time *zeit hour* date *datum distance delay "
@@ -26,10 +27,10 @@ def guess_resource(found: Findings, source_name: str) -> None:
         return found.map("resource", label_in(exact[0]), "by its name")
     nameless = [each for each in labels if each.is_nameless and not _is_other(each)]
 
-    def named(idea: words.Words) -> list[Column]:
-        return _distinct_ones([c for c in labels if c.says(idea, but_not=_NO_NAME)])
+    def named(idea: words.Words, nor: words.Words = _NO_NAME) -> list[Column]:
+        return _distinct_ones([c for c in labels if c.says(idea, but_not=_NO_NAME | nor)])
 
-    hotels = named(words.HOTEL) or [c for c in nameless if _names_hotels(c)]
+    hotels = named(words.HOTEL, words.ROOM) or [c for c in nameless if _names_hotels(c)]
     vehicles = named(words.VEHICLE) or [c for c in nameless if _names_services(c, found)]
     pair = _origin_and_destination(named(words.ORIGIN), named(words.DESTINATION), nameless)
     route = pair or named(words.ROUTE)[:1]
@@ -129,16 +130,23 @@ def _put_service(
         and not each.says(words.BOOKED | words.ARRIVAL | words.DURATION | words.OTHER_DATE)
         and _varies(each.text, [names, day])
     ]
-    if vehicle or not (clocks or _varies(found.values("departure"), [names, day])):
+    has_several = clocks or _varies(found.values("departure"), [names, day])
+    if vehicle or not (has_several or _has_several_runs(found, [names, day])):
         why = "each has its own capacity on a date. If cabins are sold apart, add the cabin"
         return found.map("resource", _joined(parts), why)
     if len(clocks) == 1 and not clocks[0].is_nameless and clocks[0].distinct * 5 < len(names):
         return found.map("resource", _joined(parts + clocks), "a route runs several times a day")
     found.ask(
         "resource",
-        "A route has several times on one date, and each departure must be a resource. What tells "
+        "A route runs several times on one date, and each departure must be a resource. What tells "
         f"them apart? Add it to: {_joined(parts).entry}",
     )
+
+
+def _has_several_runs(found: Findings, within: list[pd.Series]) -> bool:
+    """Whether a column such as service_id tells departures apart. It may also be a booking's id."""
+    labels = (each for each in found.free if _is_label(each) and not _is_other(each))
+    return any(each.says(_RUN, but_not=_NO_NAME) and _varies(each.text, within) for each in labels)
 
 
 def _varies(values: pd.Series, within: list[pd.Series]) -> bool:

@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice, tee
 
 ESCAPED_QUOTE = '\\"'
 # Its first group is an escaped backslash, and its second an escaped quote. Java reads it too.
 ESCAPE = r'\\(?:(\\)|("))'
 _LINES_IN_A_RECORD = 200
+_DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d{8}|\d[- ]?[A-Za-z]{3}[- ]?\d\d")
 
 
 @dataclass(frozen=True)
@@ -96,12 +97,21 @@ class Dialect:
 
     def _joined(self, lines: Iterable[str]) -> tuple[list[str], int] | None:
         """The first record and the count of its further lines, if it is well formed and whole."""
+        lines, again = tee(lines)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         try:
             fields = next(reader)
         except csv.Error:  # also past the reader's limit on a field's size, which bounds the search
             return None
+        # Two stray quotes, as in `"VIP` and `TV 55"`, must not swallow the rows between them.
+        if reader.line_num > 1 and all(map(self._is_a_row, islice(again, reader.line_num))):
+            return None
         return (fields, reader.line_num - 1) if self.is_whole(fields) else None
+
+    def _is_a_row(self, line: str) -> bool:
+        """Whether the line is a whole record with a date, if its quotes are taken for text."""
+        fields = line.split(self.delimiter)
+        return self.least > 1 and self.is_whole(fields) and bool(_DATE.search(line))
 
 
 def _doubled(line: str) -> str:

@@ -22,35 +22,46 @@ def check(shapes: list[Shape], order: str, stated: str, where: str, key: str) ->
     numeric = date_patterns.having(shapes, date_patterns.NUMERIC)
     left = [shape for shape in numeric if shape.order in ("dmy", "mdy")]
     low = [s for s in numeric if s.order not in ("dmy", "mdy") and _dates([s], order)]
-    if low:
-        converted, setting = low, {"dmy": "d/M/yyyy", "mdy": "M/d/yyyy"}[order]
-        is_doubtful = not stated and _differ_in_style(low, left)
-    else:
-        converted = date_patterns.having(shapes, date_patterns.YEAR_FIRST)
-        converted += date_patterns.serial_dates(shapes)
-        # A format such as dd/MM/yyyy says nothing for these dates.
-        setting, is_doubtful = "yyyy-MM-dd", not stated.startswith("y")
-    if not (is_doubtful and left):
+    cells = date_patterns.having(shapes, date_patterns.YEAR_FIRST)
+    cells += date_patterns.serial_dates(shapes)
+    if not left:
         return
+    # A spreadsheet converts all the dates of a file that it can, so these are a few stray ones.
+    if low and (_files(cells) & _files(low) or len(_dates(cells, order)) <= 2):
+        cells = []
+    # A format such as dd/MM/yyyy says nothing for date cells.
+    if not stated.startswith("y") and _are_swapped(cells, left, order, is_text=False):
+        converted, setting = cells, "yyyy-MM-dd"
+    elif low and not stated and _differ_in_style(low, left) and _are_swapped(low, left, order):
+        converted, setting = low, {"dmy": "d/M/yyyy", "mdy": "M/d/yyyy"}[order]
+    else:
+        return
+    raise DataError(
+        f"{where} has dates such as {converted[0].example}, all with a day up to 12, and "
+        f"dates such as {left[0].example}, all with a day over 12. A spreadsheet has probably "
+        "swapped the day and month of the former.\nUse the export as it was before a "
+        "spreadsheet opened it, or import the column as text. If the dates are right, set "
+        f"{key}.date_format to {setting}."
+    )
+
+
+def _are_swapped(
+    converted: list[Shape], left: list[Shape], order: str, is_text: bool = True
+) -> bool:
     dates, others = _dates(converted, order), _dates(left, order)
     if any(date.day > 12 for date in dates) or all(date.day == date.month for date in dates):
-        return
+        return False
     as_read = _span(dates | others)
     swapped = _span({dt.date(date.year, date.day, date.month) for date in dates} | others)
-    if not {shape.file for shape in converted} & {shape.file for shape in left}:
+    if not _files(converted) & _files(left):
         # Files may simply differ in their spelling, so the dates themselves must speak for it.
-        is_doubtful = len(dates) > 2 and 2 * swapped < as_read
-    elif low:
-        # Saved as it was shown, a swapped date has its numbers in their old places, and is right.
-        is_doubtful = swapped <= as_read
-    if is_doubtful:
-        raise DataError(
-            f"{where} has dates such as {converted[0].example}, all with a day up to 12, and "
-            f"dates such as {left[0].example}, all with a day over 12. A spreadsheet has probably "
-            "swapped the day and month of the former.\nUse the export as it was before a "
-            "spreadsheet opened it, or import the column as text. If the dates are right, set "
-            f"{key}.date_format to {setting}."
-        )
+        return len(dates) > 2 and 2 * swapped < as_read
+    # Saved as it was shown, a swapped date has its numbers in their old places, and is right.
+    return swapped <= as_read or not is_text
+
+
+def _files(shapes: list[Shape]) -> set[int]:
+    return {file for shape in shapes for file in shape.files}
 
 
 def _differ_in_style(some: list[Shape], others: list[Shape]) -> bool:

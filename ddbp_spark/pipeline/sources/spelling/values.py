@@ -14,7 +14,7 @@ _MISSING = ("", "NULL", "NA", "N/A", "#N/A", "\\N", "NONE", "NAT", "-")
 BLANK = ("", "NULL")  # what is missing even as a name, where NA may be a country
 _SPACES = " \t\r\n\xa0\u202f\u200b\ufeff"
 _MOST_SHAPES = 20_000
-_MOST_DATES = 5_000  # of one shape
+_MOST_DATES, _MOST_FILES = 5_000, 1_000  # of one shape
 _SHAPE_LENGTH = 80
 _PLAIN_NUMBER = r"-?9+(\.9+)?"  # as a shape
 _MEASURE = r"[\d ](?:[kK]m|[kK]gs|ft)\.?$"  # KM, KGS and Ft are currencies
@@ -74,14 +74,14 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
         F.sum("count").alias("count"),
         F.min(shortened).alias("example"),
         F.slice(days, 1, _MOST_DATES).alias("dates"),
-        F.min("file").alias("file"),
+        F.slice(F.sort_array(F.collect_set("file")), 1, _MOST_FILES).alias("files"),
     )
 
     names = list(columns)
     shapes: dict[str, list[Shape]] = {name: [] for name in names}
     for row in found.orderBy(F.desc("count"), "text").limit(_MOST_SHAPES).collect():
         described = row.asDict()
-        described["dates"] = tuple(row.dates)
+        described |= {"dates": tuple(row.dates), "files": tuple(row.files)}
         name = names[described.pop("index")]
         shapes[name].append(Shape(**described))
     return shapes
