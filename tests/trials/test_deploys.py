@@ -12,7 +12,7 @@ import pytest
 
 import ddbp_spark
 from ddbp_spark.pipeline.runtime.delta_jars import delta_package
-from tests.nightly import files, let_time_pass
+from tests.nightly import files, let_time_pass, night
 from tests.support import (
     FORMAT_1,
     ROOT,
@@ -211,8 +211,8 @@ def test_the_main_job_over_spark_connect(tmp_path):
         command, port, cwd=tmp_path, env=os.environ | LOOPBACK | {"PYSPARK_PYTHON": sys.executable}
     ):
 
-        def models_after(name):
-            job = [sys.executable, "-m", "ddbp_spark", name, saved(config, tmp_path)]
+        def models_after(name, *flags):
+            job = [sys.executable, "-m", "ddbp_spark", name, saved(config, tmp_path), *flags]
             succeed(job, tmp_path, SPARK_REMOTE=f"sc://127.0.0.1:{port}")
             versions = set(stored(config, "bid_prices")["model_version"])
             assert set(stored(config, "controls")["model_version"]) == versions
@@ -221,13 +221,15 @@ def test_the_main_job_over_spark_connect(tmp_path):
         for arguments in (["init", "b.csv"], ["check", "ddbp.yaml"]):
             job = [sys.executable, "-m", "ddbp_spark", *arguments]
             succeed(job, tmp_path, SPARK_REMOTE=f"sc://127.0.0.1:{port}")
-        models_after("run")
+        models_after("run", "--set", f"as_of={night(-2)}")
         # After a pause, the window has moved on by a date, and a fare was corrected.
         let_time_pass(tmp_path / "out", 9)
         frame.loc[0, "price"] += 1
         frame[frame["departure"] > frame["departure"].min()].to_csv(tmp_path / "b.csv", index=False)
         assert (models_after("run"), models_after("rollback")) == ({"2"}, {"1"})
+        assert models_after("publish") == {"1"}
     assert stored(config, "observations")["departure"].nunique() == 40
+    assert set(stored(config, "scorecard")["departure"]) == {night(-2), night(-1)}
 
 
 def test_two_training_processes_are_as_good_as_one(spark, tmp_path, monkeypatch):

@@ -34,6 +34,8 @@ class TestScenario:
         assert_same_prices(second_night.prices, local_second_night)
         assert (second_night.versions, second_night.champion) == (["1", "2"], "2")
         assert_quoted_from(local_second_night, storage.quote(1), 1)
+        printed = "".join(job.printed for job in second_night.jobs)
+        assert "Scoring the departures" in printed and "scorecard is not up to date" not in printed
 
     def test_a_held_night_changes_nothing(self, second_night, held_night):
         assert "fare level" in held_night.jobs[0].printed
