@@ -65,6 +65,16 @@ class Estimator:
         return self.features.names + self.calendar.names if self.weights.uses_features else []
 
     @property
+    def resources(self) -> frozenset[str]:
+        """Those that it has a history of."""
+        return frozenset(resource for resource, _ in self.scaling.series)
+
+    @property
+    def dimensions(self) -> frozenset[str]:
+        """What it prices: units, or for cargo weight, volume or both."""
+        return frozenset(dimension for _, dimension in self.scaling.series)
+
+    @property
     def young_resources(self) -> list[str]:
         """The sorted names of the resources that have a history, but still lean on their likes."""
         young = np.flatnonzero(self.scaling.is_young)

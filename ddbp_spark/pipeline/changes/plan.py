@@ -18,6 +18,7 @@ from ddbp_spark.pipeline.changes.observations import (
 from ddbp_spark.pipeline.runtime.scope import Scope
 from ddbp_spark.pipeline.runtime.session import Cache
 from ddbp_spark.pipeline.runtime.tables import OBSERVATIONS, Tables
+from ddbp_spark.pipeline.sources.columns import cargo_dimensions
 from ddbp_spark.pipeline.sources.fields import Reading
 from ddbp_spark.pipeline.stages.observe import Recipe
 from ddbp_spark.pipeline.stages.pool import CellLayout
@@ -36,7 +37,7 @@ class ChangePlan:
 
     def bookings(self, rows: DataFrame, reading: Reading | None, cache: Cache) -> BookingChanges:
         """The rows to prorate and summarise."""
-        config, is_cargo = self.config, bool({"weight", "volume"} & set(rows.columns))
+        config, is_cargo = self.config, bool(cargo_dimensions(rows.columns))
         needs_all_legs = config.allows_for_cancellations or (is_cargo and config.sellout_correction)
         memo = None if needs_all_legs else self._memo(BOOKINGS_MEMO)
         return find_booking_changes(rows, reading, config, memo, cache)

@@ -10,7 +10,12 @@ from pyspark.sql import functions as F
 from ddbp_spark.config.main_job import Config
 from ddbp_spark.errors import ConfigError, DataError
 from ddbp_spark.pipeline.runtime.session import Cache
-from ddbp_spark.pipeline.sources.columns import departure_fields, field
+from ddbp_spark.pipeline.sources.columns import (
+    CARGO_DIMENSIONS,
+    cargo_dimensions,
+    departure_fields,
+    field,
+)
 from ddbp_spark.pipeline.sources.fields import (
     Field,
     Fields,
@@ -26,7 +31,6 @@ from ddbp_spark.pipeline.sources.row_checks import checked_rows, notes_on_hours
 
 # The column that each kind of proration weighs the legs by.
 BASIS = {"distance": "distance", "sqrt_distance": "distance", "local_fare": "local_fare"}
-_SIZES = ("weight", "volume")  # either makes the bookings cargo
 _FIRST_NIGHT_NAMES = ("check_in", "checkin", "arrival")
 _ONE_NIGHT = (
     "Each row is one night, though there is a column check_out, since the departure may not be the "
@@ -63,7 +67,7 @@ def read_rows(
     settings, wanted = config.bookings, _wanted(config, scheduled)
     fields = read_fields(spark, settings, "bookings", wanted, cache, partial(_misleading, config))
     found = fields.found
-    sizes: list[str] = [name for name in _SIZES if name in found]
+    sizes = cargo_dimensions(found)
     _check_fields(fields, config, sizes)
 
     frame = checked_rows(fields.frame, config, found, sizes)
@@ -91,7 +95,7 @@ def read_rows(
 def is_cargo(spark: SparkSession, config: Config, cache: Cache) -> bool:
     """Whether `read_rows` would give cargo. It opens the bookings if the config cannot tell."""
     wanted = _wanted(config, ())
-    sizes = [name for name in _SIZES if name in wanted]
+    sizes = cargo_dimensions(wanted)
     if not sizes or config.cargo_mistake():
         return False
     if any(wanted[name].required for name in sizes):
@@ -111,7 +115,7 @@ def _wanted(config: Config, scheduled: Collection[str]) -> dict[str, Field]:
         **({} if columns.booked_at else {"lead_time": "number"}),
         **({} if columns.check_out else {"nights": "number"}),
         **({} if has_nights_entry else {"check_out": "time"}),
-        **dict.fromkeys(("quantity", "weight", "volume"), "number"),
+        **dict.fromkeys(("quantity", *CARGO_DIMENSIONS), "number"),
     }
     if columns.cancellation_fee or config.allows_for_cancellations:
         kinds["cancellation_fee"] = "number"
@@ -191,7 +195,7 @@ def _notes_on_unmapped(config: Config, found: frozenset[str]) -> list[str]:
     columns = config.bookings.columns
     effects = {"check_out": "makes each row a stay that lasts until then"}
     if not (columns.weight or columns.volume):
-        effects |= {size: f"makes these bookings cargo, by {size}" for size in _SIZES}
+        effects |= {size: f"makes these bookings cargo, by {size}" for size in CARGO_DIMENSIONS}
     return [
         f"The column {name} {effect}. If that is meant, set bookings.columns.{name}: {name}. "
         "If not, set it to null."

@@ -15,6 +15,7 @@ KEYS = ["resource", "departure"]
 # A list of `dimensions` is in this order, and columns such as `sold` and `held` are in its first.
 CAPACITY_OF = {"units": "capacity", "weight": "capacity", "volume": "volume_capacity"}
 CAPACITIES = ("capacity", "volume_capacity")
+CARGO_DIMENSIONS = ("weight", "volume")  # a column of either name makes the bookings cargo
 
 
 def in_scope(frame: DataFrame, config: Config) -> DataFrame:
@@ -29,6 +30,11 @@ def is_past(config: Config) -> Column:
 
 def in_order(dimensions: Collection[str]) -> list[str]:
     return [name for name in CAPACITY_OF if name in dimensions]
+
+
+def cargo_dimensions(columns: Collection[str]) -> list[str]:
+    """Those that are among the `columns` of bookings, in order: none for whole units."""
+    return [name for name in CARGO_DIMENSIONS if name in columns]
 
 
 def amount_column(dimensions: list[str]) -> str:

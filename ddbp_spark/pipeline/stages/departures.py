@@ -36,6 +36,7 @@ _LATER_COLUMNS = {
     "doubled": "boolean",
     "held": "double",
     "held_on": "date",
+    "held_volume": "double",
     "left_out": "string",
     "proration": "string",
 }

@@ -6,7 +6,6 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from ddbp_spark.config.main_job import Config
-from ddbp_spark.pipeline.runtime.columns import with_columns
 from ddbp_spark.pipeline.sources.columns import (
     CAPACITIES,
     CAPACITY_OF,
@@ -17,7 +16,11 @@ from ddbp_spark.pipeline.sources.columns import (
     is_past,
 )
 from ddbp_spark.pipeline.stages.book import HELD
-from ddbp_spark.pipeline.stages.departures import by_dimension, with_covariates_as_json
+from ddbp_spark.pipeline.stages.departures import (
+    by_dimension,
+    with_covariates_as_json,
+    with_later_columns,
+)
 from ddbp_spark.pipeline.stages.gaps import with_gaps_filled, with_schedule
 from ddbp_spark.pipeline.stages.inherit import with_unlisted_heirs
 
@@ -44,8 +47,7 @@ def future_departures(
     what is `missing`. The stored `held` is in the first of the `dimensions`, or else `held_in`.
     """
     ahead, covariates = is_ahead(config), _covariates_from_json(config)
-    uncounted = {name: F.lit(None).cast("double") for name in HELD if name not in stored.columns}
-    stored = with_columns(in_scope(with_unlisted_heirs(stored, config), config), uncounted)
+    stored = with_later_columns(in_scope(with_unlisted_heirs(stored, config), config))
     known = stored.select(*KEYS, *CAPACITIES, "sold", *HELD, *covariates)
     if schedule is not None and not schedule.where(~is_past(config)).isEmpty():
         # One that the schedule lacks is still sold if it has bookings that stand.

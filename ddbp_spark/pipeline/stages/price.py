@@ -61,7 +61,7 @@ class _Grid:
     def __init__(self, model: Estimator, today: int, config: Config) -> None:
         self.model, self.today, self.settings = model, today, config.publish
         self.per_day = units_per_day(model.time_unit)
-        self.dimensions = {dimension for _, dimension in model.scaling.series}
+        self.dimensions = model.dimensions
         own = np.array(model.lead_times)
         self.lead_times = np.arange(own[0], -1, -1) if self.settings.grid == "every" else own
         if any(each.floor for each in self.settings.overrides):

@@ -7,6 +7,7 @@ from ddbp_spark.config.main_job import Config
 from ddbp_spark.core.limits import MAX_LEGS, MAX_NIGHTS
 from ddbp_spark.pipeline.runtime.parts import partition_count
 from ddbp_spark.pipeline.sources.bookings import BASIS
+from ddbp_spark.pipeline.sources.columns import cargo_dimensions
 from ddbp_spark.pipeline.sources.fields import KEPT, SET_ASIDE
 from ddbp_spark.pipeline.sources.opened import PROBLEM
 from ddbp_spark.pipeline.sources.overlaps import SAMPLE
@@ -87,7 +88,7 @@ def _to_one_unit(rows: DataFrame, per: str) -> Column:
     if per in ("booking", "leg"):
         return 1 / F.col("quantity")
     # For cargo the config's unit is one of weight.
-    return next((F.col(name) for name in ("weight", "volume") if name in rows.columns), F.lit(1))
+    return next(map(F.col, cargo_dimensions(rows.columns)), F.lit(1))
 
 
 def _size(rows: DataFrame, config: Config, itinerary: WindowSpec) -> Column:
@@ -95,7 +96,7 @@ def _size(rows: DataFrame, config: Config, itinerary: WindowSpec) -> Column:
     if config.bookings.price_per not in ("booking", "leg"):
         return F.lit(1)
     # A shipment may have a volume and no weight, and must still pay.
-    amounts = (name for name in ("weight", "volume") if name in rows.columns)
+    amounts = cargo_dimensions(rows.columns)
     usable = (F.when(F.min(name).over(itinerary) > 0, F.col(name)) for name in amounts)
     return F.coalesce(*usable, "quantity")
 

@@ -139,17 +139,22 @@ def _network(
     """Other resources' legs close the itineraries of the run's own, and displace their fares."""
     if not config.resources or not (config.links_departures or has_log):
         return history
-    everything = config.model_copy(update={"resources": None})
     try:
-        if history.bookings.shares.whole.is_too_large(config):
-            raise DataError("Too many of the other resources' rows are rejected.")
-        return history_of(history.bookings, history.schedule, everything, cache, history.accepted)
+        return _whole_history(history, config, cache)
     except DataError as error:
         if config.links_departures:
             raise
         # Nobody asked for the job's own log, so it must not stop a config that ran without it.
         note(f"No refused fares are restored on itineraries that leave `resources`. {error}")
         return history
+
+
+def _whole_history(history: History, config: Config, cache: Cache) -> History:
+    """That of every resource in the source. Raises DataError if the others' rows are unusable."""
+    if history.bookings.shares.whole.is_too_large(config):
+        raise DataError("Too many of the other resources' rows are rejected.")
+    everything = config.model_copy(update={"resources": None})
+    return history_of(history.bookings, history.schedule, everything, cache, history.accepted)
 
 
 def _work(departures: DataFrame, dimensions: list[str]) -> dict[int, float]:

@@ -46,7 +46,7 @@ def inherits_alike(job: Context, champion: Version) -> bool:
 def _check_names(job: Context, absent: dict[str, str], champion: Version | None) -> None:
     """A name that has only left the source is no mistake, and must not stop a nightly job."""
     if absent and champion:
-        learnt = {resource for resource, _ in champion.estimator.scaling.series}
+        learnt = champion.estimator.resources
         setting = _setting_of(job, champion)
         absent = {
             new: old

@@ -74,7 +74,7 @@ class Keeper:
     def _decide(self, champion: Version, observed: Observed) -> None:
         job, model, history = self.job, champion.estimator, observed.history
         record, latest = _read_record(job, champion), job.registry.latest()
-        resources, dimensions = map(frozenset, zip(*model.scaling.series, strict=True))
+        resources, dimensions = model.resources, model.dimensions
         known = Champion(
             record,
             Shape(model.dcps, dimensions, resources),

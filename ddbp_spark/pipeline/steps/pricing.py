@@ -25,6 +25,7 @@ class Priced:
     future: DataFrame  # as `future_departures` gives them
     rows: DataFrame  # of `bid_prices`, but for the labels of the publication
     departures: dict[str, int]  # how many each resource has
+    nights_of_count: DataFrame | None = None  # None if this run counted the bookings on hand
 
 
 def price_future(
@@ -34,19 +35,18 @@ def price_future(
 
     `held_in` is their first dimension, if that may not be the model's.
     """
-    config, dimensions = job.config, _dimensions_of(model)
-    with_history = {resource for resource, _ in model.scaling.series}
+    config, dimensions = job.config, in_order(model.dimensions)
     _check_covariates(model, config)
     check_override_dimensions(config, dimensions)
     with progress.stage("Pricing"):
         future = future_departures(departures, job.schedule, config, dimensions, held_in)
         future = job.cache.keep_flat(job.scope.inside(future))
-        known = with_history | job.holds.resources
+        known = model.resources | job.holds.resources
         counts = check_future(future, config, known, may_be_empty=_can_go_off_sale(job))
         job.result.notes += check_allowance(model, config, counts)
         rows = job.cache.keep(price(future, model, config))
         rows.count()  # invalid prices are found now, before anything is committed
-    if new := sorted(counts.keys() - with_history):
+    if new := sorted(counts.keys() - model.resources):
         job.result.notes.append(
             f"{a_few(new)}: no history in the model, so priced from the most similar "
             "resources, and flagged as `new_resource`."
@@ -62,12 +62,7 @@ def price_stored_future(job: Context, model: Estimator) -> Priced:
     held_in = _first_stored_dimension(job, model)
     if model.allowance and (book := stored_book(job)):
         model = with_tonights_book(model, book, job.config, job.result.notes.append)
-    priced = price_future(job, model, departures, held_in)
-    return replace(priced, rows=priced.rows.join(F.broadcast(nights), "resource", "left"))
-
-
-def _dimensions_of(model: Estimator) -> list[str]:
-    return in_order({dimension for _, dimension in model.scaling.series})
+    return replace(price_future(job, model, departures, held_in), nights_of_count=nights)
 
 
 def _first_stored_dimension(job: Context, model: Estimator) -> str | None:
@@ -79,7 +74,7 @@ def _first_stored_dimension(job: Context, model: Estimator) -> str | None:
     if not stored:
         return None
     dimensions = in_order({row.dimension for row in stored})
-    lacking = [name for name in _dimensions_of(model) if name not in dimensions]
+    lacking = [name for name in in_order(model.dimensions) if name not in dimensions]
     if model.allowance and any(row.time_unit != model.time_unit for row in stored):
         lacking.append(f"{model.time_unit}s")
     if lacking:

@@ -32,8 +32,10 @@ def publish_prices(job: Context, version: Version, priced: Priced) -> Iterator[D
     tables, scope, as_of = job.tables, job.scope, job.config.as_of
     labels = {"model_version": version.number, "run_id": version.run_id, "as_of": as_of}
     rows = scope.inside(priced.rows).withColumns({k: F.lit(v) for k, v in labels.items()})
-    if "held_on" not in rows.columns:  # a run has just counted them
+    if priced.nights_of_count is None:
         rows = rows.withColumn("held_on", F.lit(as_of))
+    else:
+        rows = rows.join(F.broadcast(priced.nights_of_count), "resource", "left")
     with as_champion(job, version), progress.stage("Publishing"):
         tables.keep_old_versions(BID_PRICES)
         earlier = tables.snapshot_if_any(BID_PRICES)

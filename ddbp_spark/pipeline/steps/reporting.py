@@ -33,7 +33,7 @@ def write_report(
     """
     config, model = job.config, priced.model
     today = int(day_numbers([config.as_of])[0])
-    dimensions = len({dimension for _, dimension in model.scaling.series})
+    dimensions = len(model.dimensions)
     resources = len(priced.departures.keys() | job.holds.resources)  # any other is off sale now
     size = dimensions * sum(priced.departures.values())
     budget = Budget.of(dimensions * resources, size)
