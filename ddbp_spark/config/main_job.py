@@ -1,6 +1,7 @@
 """The settings of the main job. `docs/config.md` describes each key."""
 
 import datetime as dt
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -113,7 +114,7 @@ class Override(Section):
             raise ValueError("start is after end")
         return self
 
-    def within(self, dimension: str, dimensions: set[str]) -> Self | None:
+    def within(self, dimension: str, dimensions: Collection[str]) -> Self | None:
         """The part of this override that applies to one of the prices' dimensions, if any does."""
         if self.dimension is not None:
             return self if self.dimension == dimension else None
