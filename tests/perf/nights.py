@@ -25,10 +25,13 @@ def next_night(line, folder, **model):
 def night(folder, _):
     """The table gains a day's bookings, for every date on sale."""
     line = LiveAirline(folder, 20_000_000)
-    whole = rebuild(line, folder).seconds
-    show("A rebuild / a night, 20 million legs", whole, next_night(line, folder).seconds, ">= 4")
+    whole, tonight = rebuild(line, folder), next_night(line, folder)
+    show("A rebuild / a night, 20 million legs", whole.seconds, tonight.seconds, ">= 4")
+    for name in whole.stages | tonight.stages:
+        print(f"    {name}: {whole.stages[name]:.0f} s and {tonight.stages[name]:.0f} s")
     kept = next_night(line, folder, retrain_every_days=7).seconds
-    print(f"  the same over a night that keeps its model: {whole / kept:.2f} ({kept:.3g} s)")
+    ratio = whole.seconds / kept
+    print(f"  the same over a night that keeps its model: {ratio:.2f} ({kept:.3g} s)")
 
 
 def scale(folder, _):
@@ -41,5 +44,12 @@ def scale(folder, _):
     with_jvm = (each.python + each.java for each in (large, small))
     show("  with the JVM, which is the executor too", *with_jvm, "<= 1.5", "GB")
     show("  all processes' peak memory / 12 GB", large.everything, 12, "<= 1", "GB")
+    _show_sizes(folder / "out")
     tonight = next_night(line, folder).seconds
     show("A rebuild / a night, 50 million legs", large.seconds, tonight, ">= 4")
+
+
+def _show_sizes(output):
+    for log in sorted(output.rglob("_delta_log")):
+        size = sum(path.stat().st_size for path in log.parent.rglob("*.parquet"))
+        print(f"    {log.parent.relative_to(output)}: {size / 1e6:,.0f} MB")

@@ -1,9 +1,11 @@
 """Runs a command in a new process, and watches its time and memory."""
 
+import itertools
 import subprocess
 import sys
-import tempfile
 import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,22 +21,25 @@ class Usage(NamedTuple):
     python: float  # of the driver
     java: float
     everything: float
+    stages: Counter  # the seconds from the announcement of each to that of the next
 
 
 def watch(*command):
     start, idle, peaks = time.perf_counter(), psutil.cpu_times().idle, [0, 0, 0]
-    with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen(
-            list(map(str, command)), stdout=log, stderr=subprocess.STDOUT, cwd=ROOT
-        )
+    pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with (
+        psutil.Popen(list(map(str, command)), cwd=ROOT, **pipe) as process,
+        ThreadPoolExecutor() as pool,
+    ):
+        log = pool.submit(list, ((time.perf_counter(), line) for line in process.stdout))
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 peaks = list(map(max, peaks, _memory(process)))
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.5)
-        log.seek(0)
-        assert process.returncode == 0, log.read()
-    usage = Usage(time.perf_counter() - start, psutil.cpu_times().idle - idle, *peaks)
+        end, idle = time.perf_counter(), psutil.cpu_times().idle - idle
+    assert process.returncode == 0, "".join(line for _, line in log.result())
+    usage = Usage(end - start, idle, *peaks, _stages(log.result(), start, end))
     print(
         f"    one run: {usage.seconds:.0f} s, {usage.idle:.0f} s of an idle core, "
         f"{usage.everything:.1f} GB",
@@ -45,6 +50,14 @@ def watch(*command):
 
 def run(config, folder, prefix=()):
     return watch(*prefix, sys.executable, "-m", "ddbp_spark", "run", saved(config, folder))
+
+
+def _stages(timed_lines, start, end):
+    announced = [(at, line[:-5]) for at, line in timed_lines if line.endswith(" ...\n")]
+    seconds = Counter()
+    for (at, name), (until, _) in itertools.pairwise([(start, "Starting"), *announced, (end, "")]):
+        seconds[name] += until - at
+    return seconds
 
 
 def _memory(process):
