@@ -21,7 +21,7 @@ from ddbp_spark.review.pace import Pace, Past
 
 # The columns of `departures` that are needed, besides `day`.
 HISTORY = ["resource", "booking_curve", "sold", "revenue", "bookings", "sold_out"]
-HISTORY += ["last_booking_lead_time"]
+HISTORY += ["last_booking_lead_time", "capacity", "volume_capacity"]
 _ITEM = pa.struct(
     {"kind": pa.string(), "day": pa.int32(), "stake": pa.float64(), "text": pa.string()}
 )
@@ -86,6 +86,8 @@ def _each_series(
         is_counted = dimension != "volume" or resource not in with_weight
         known = history.of(resource if is_counted else None)
         past = {name: values[known["day"] < today] for name, values in known.items()}
+        if dimension == "volume":
+            past["capacity"] = past["volume_capacity"]
         state = {name: own[name] for name in ("day", "days_left", "held", "capacity")}
         has_curve = ~np.isnan(past["curve"][:, 0])  # the first release stored none
         guides = Past(**{each.name: past[each.name][has_curve] for each in fields(Past)})

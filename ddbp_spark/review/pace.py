@@ -20,6 +20,7 @@ class Past:
     """One resource's recent observed departures, by rising day."""
 
     day: Array
+    capacity: Array
     curve: Array  # (departure, CURVE_DAYS)
     sold: Array
     revenue: Array
@@ -112,8 +113,8 @@ class Pace:
         capacity = self.capacity[:, None]
         fills = fits(capacity, self._outcomes)
         if self._can_judge:
-            was_full = self.past.sold_out[self.likes] & fits(capacity, self.curves[..., -1])
-            fills |= was_full & (self.lead >= 0)[:, None]
+            is_no_larger = fits(capacity, self.past.capacity[self.likes])
+            fills |= self.past.sold_out[self.likes] & is_no_larger & (self.lead >= 0)[:, None]
         return self._can_judge & (fills.mean(axis=1) > 0.5)
 
     @property

@@ -74,7 +74,9 @@ def history_of(resources, fare=50.0, days=56, noise=None):
     frame = rows.to_frame(index=False).assign(
         booking_curve=list(curves), sold=sold, bookings=sold, revenue=sold * fare, sold_out=False
     )
-    return pa.Table.from_pandas(frame.assign(last_booking_lead_time=0))
+    return pa.Table.from_pandas(
+        frame.assign(last_booking_lead_time=0, capacity=float(CAPACITY), volume_capacity=np.nan)
+    )
 
 
 def reviewed(prices, history, budget=None):

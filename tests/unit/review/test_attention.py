@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from ddbp_spark.report.sheets import Budget
@@ -59,6 +60,22 @@ def test_cargo_is_priced_at_the_bucket_that_is_sold_next():
     held = np.array([0, 39.9, 40, 89, 90, 99.5, 100])
     prices = curves.price(np.ones(7, int), np.full(7, 9), held)
     assert prices.tolist() == [2, 2, 5, 5, 9, 9, np.inf]
+
+
+@pytest.mark.parametrize(
+    ("dimension", "column"), [("units", "capacity"), ("volume", "volume_capacity")]
+)
+def test_likes_that_sold_out_count_though_some_of_their_bookings_did_not_show(dimension, column):
+    full = {"capacity": np.nan, column: 82.0, "sold_out": True}  # 80 of the 82 showed
+    history = pa.Table.from_pandas(history_of(["A"]).to_pandas().assign(**full))
+
+    def kinds(capacity):
+        edges = [] if dimension == "units" else np.arange(1.0, capacity + 1)
+        on_sale = priced("A", 12, capacity=capacity, dimension=dimension, bucket_edges=edges)
+        (items,) = reviewed(as_prices(on_sale), history)["items"]
+        return [item["kind"] for item in items]
+
+    assert (kinds(82), kinds(90)) == (["sell-out"], [])
 
 
 def test_each_kind_has_the_revenue_that_is_at_stake():

@@ -25,7 +25,10 @@ def paced(held, days_left=10, capacity=100, last_day=0, size=1.0):
     sold = np.full(56, 80.0 + last_day)
     count = len(held)
     left = np.full(count, days_left)
-    past = Past(np.arange(-56, 0), size * curve, size * sold, 50 * sold, sold, sold >= capacity)
+    room = np.full(56, size * capacity)
+    past = Past(
+        np.arange(-56, 0), room, size * curve, size * sold, 50 * sold, sold, sold >= capacity
+    )
     return Pace(past, left, left, size * np.array(held), np.full(count, size * capacity))
 
 
@@ -72,7 +75,8 @@ def test_steady_demand_is_hardly_ever_far_from_its_likes(rate):
     rng = np.random.default_rng(0)
     held = rng.poisson(rate, (392 + 3000, 61)).cumsum(axis=1)  # from 60 days before to the end
     at_start = np.column_stack((np.zeros(len(held)), held))[:, (60 - np.array(CURVE_DAYS)).clip(0)]
-    past = Past(np.arange(-392, 0), at_start[:392], *[held[:392, -1]] * 3, np.zeros(392, bool))
+    room, totals = np.full(392, 70.0 * rate), [held[:392, -1]] * 3
+    past = Past(np.arange(-392, 0), room, at_start[:392], *totals, np.zeros(392, bool))
     days_left = rng.integers(0, 60, 3000)
     on_hand = held[392 + np.arange(3000), 59 - days_left].astype(float)
     pace = Pace(past, days_left, days_left, on_hand, np.full(3000, 70.0 * rate))
