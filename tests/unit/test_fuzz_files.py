@@ -125,3 +125,17 @@ def test_two_stray_quotes_do_not_swallow_the_rows_between_them():
 
     assert spans('"VIP guest', "", 'wants TV 55"') == [(1, 1), (2, 2), (3, 3)]
     assert spans('"VIP guest\n1 High St, Elm, Kent, UK"', "") == [(1, 2), (3, 3)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'A,46081,80,"VIP\nA,46082.5,80,\nA,46083,80,TV 55"\n',
+        'A,2026-03-01,80,"VIP\n\nA,2026-03-03,80,TV 55"\n',
+        'A,2026-03-01,80,"VIP, late\nA,2026-03-02,80,\nA,2026-03-03,80,TV 55"\n',
+    ],
+    ids=["serial dates", "a blank line", "a comma in the remark"],
+)
+def test_stray_quotes_are_seen_around_untidy_rows(text):
+    records = Dialect(",", None, 4, 4).records(text.splitlines(keepends=True))
+    assert [(first, last) for first, last, _ in records] == [(1, 1), (2, 2), (3, 3)]

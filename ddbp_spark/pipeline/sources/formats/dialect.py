@@ -14,6 +14,7 @@ ESCAPED_QUOTE = '\\"'
 ESCAPE = r'\\(?:(\\)|("))'
 _LINES_IN_A_RECORD = 200
 _DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d{8}|\d[- ]?[A-Za-z]{3}[- ]?\d\d")
+_SERIAL_DATE = re.compile(r"\d{5}([.,]\d+)?")  # a whole field, as a spreadsheet counts days
 
 
 @dataclass(frozen=True)
@@ -104,14 +105,16 @@ class Dialect:
         except csv.Error:  # also past the reader's limit on a field's size, which bounds the search
             return None
         # Two stray quotes, as in `"VIP` and `TV 55"`, must not swallow the rows between them.
-        if reader.line_num > 1 and all(map(self._is_a_row, islice(again, reader.line_num))):
+        spanned = filter(str.strip, islice(again, reader.line_num))
+        if reader.line_num > 1 and all(map(self._is_a_row, spanned)):
             return None
         return (fields, reader.line_num - 1) if self.is_whole(fields) else None
 
     def _is_a_row(self, line: str) -> bool:
-        """Whether the line is a whole record with a date, if its quotes are taken for text."""
-        fields = line.split(self.delimiter)
-        return self.least > 1 and self.is_whole(fields) and bool(_DATE.search(line))
+        """Whether the line has a date and a record's fields, if its quotes are taken for text."""
+        fields = line.rstrip("\n").split(self.delimiter)
+        has_date = _DATE.search(line) or any(map(_SERIAL_DATE.fullmatch, fields))
+        return len(fields) >= self.least > 1 and bool(has_date)
 
 
 def _doubled(line: str) -> str:
