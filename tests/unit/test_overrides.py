@@ -1,7 +1,5 @@
 """Overrides change the dimension that they name, and the rows keep their level from before."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -19,7 +17,7 @@ class TwoBuckets:
     time_unit, lead_times, allowance = "day", (0,), None
 
     def __init__(self, dimensions):
-        self.scaling = SimpleNamespace(series=[("A", each) for each in dimensions])
+        self.dimensions = frozenset(dimensions)
 
     def matrices(self, departures, most):
         for row, dimension in enumerate(departures["dimension"]):
