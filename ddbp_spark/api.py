@@ -88,7 +88,7 @@ def run(
 def observe(
     config: ConfigSource, spark: "SparkSession | None" = None, *, accept: bool = False
 ) -> RunResult:
-    """Read the bookings, and bring the observations, departures and rejects tables up to date.
+    """Read the bookings, and bring the observations and the history's other tables up to date.
 
     Args:
         config: A YAML file's path, a mapping with the same keys, or the result of `load_config`.
@@ -97,7 +97,7 @@ def observe(
         accept: Let this one command pass, whatever the guards find. Its notes say what they found.
 
     Returns:
-        The counts of rows and departures, the DCPs, the tables and the notes.
+        The counts of rows and departures, the observed lead times, the tables and the notes.
 
     Raises:
         ConfigError: The config is wrong.
@@ -345,7 +345,7 @@ def simulate(config: ConfigSource, spark: "SparkSession | None" = None) -> Study
     """Run the Monte Carlo benchmark job. It resumes where an interrupted one stopped.
 
     Args:
-        config: A study's YAML file, or a mapping with the keys of `docs/benchmarks.md`.
+        config: A study's YAML file, or a mapping with the same keys.
         spark: A session with Delta, which is never stopped or reconfigured. By default the active
             one, or else one that is started and stopped here.
 

@@ -66,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
-    demo = command("demo", "generate an airline's bookings and run the main job on them")
+    demo = command("demo", "generate an airline's or a hotel's bookings, and price them")
     demo.add_argument(
         "folder",
         nargs="?",

@@ -29,7 +29,8 @@ class RowCounts:
 
     Attributes:
         used: Rows that went into the history.
-        filtered: Rows left out by `bookings.where` or `resources`, or because they are on sale.
+        filtered: Rows left out by `bookings.where` or `resources`, or because they are on sale,
+            netted refunds or replaced by a later file.
         on_sale: The part of `filtered` that departs on `as_of` or later.
         reasons: How many rows were rejected for each reason, the commonest first.
 

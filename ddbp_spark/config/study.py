@@ -1,4 +1,4 @@
-"""The settings of the benchmark job. `docs/benchmarks.md` describes each key."""
+"""The settings of the benchmark job. The examples in `conf/` show the keys."""
 
 from typing import Annotated, Literal, Self
 

@@ -90,7 +90,7 @@ class Quote:
         return bool(acceptance.accepts(fare, self.bid_price))
 
     def price(self, alpha: float, p0: float = 0.0) -> float:
-        """Give the best price to ask, if willingness to pay is exponential (equation 6).
+        """Give the best price to ask, if willingness to pay is exponential.
 
         Args:
             alpha: By how much a customer's willingness to pay exceeds `p0` on average, per unit.
@@ -118,7 +118,7 @@ class BidPrices:
     """A snapshot of the `bid_prices` table in memory. Get one from `BidPrices.load`.
 
     It does not follow the table: load it again after a publication. Between the table's lead
-    times prices are linear. They reach zero at lead time -1, and are flat past the first DCP.
+    times prices are linear. They reach zero at lead time -1, and are flat past the longest.
 
     Args:
         table: Rows of the `bid_prices` table, with all lead times of each departure in it.
