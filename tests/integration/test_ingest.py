@@ -62,6 +62,13 @@ def test_a_bookings_total_is_shared_by_what_its_rows_take(spark, tmp_path, rows,
     assert [price for _, price in legs] == pytest.approx(prices)
 
 
+def test_a_row_that_where_drops_does_not_change_how_a_shipment_is_split(spark, tmp_path):
+    pieces = TRIP.iloc[[0, 0, 0]].assign(price=2000.0, weight=[990, 10, 0], kind=["a", "a", "void"])
+    settings = {"price_per": "booking", "columns": {"weight": "weight"}, "where": "kind = 'a'"}
+    legs = legs_of(spark, tmp_path, pieces, "price", bookings=settings)
+    assert [price for _, price in legs] == pytest.approx([20, 1980])
+
+
 def test_a_local_fare_covers_its_rows_units_and_a_fee_is_shared_as_the_total_is(spark, tmp_path):
     rooms = TRIP.assign(quantity=[9, 1], price=[900.0, 100.0], local_fare=[900, 100])
     settings = {"proration": "local_fare", "bookings": {"price_per": "leg"}}

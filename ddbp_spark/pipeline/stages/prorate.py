@@ -97,7 +97,8 @@ def _size(rows: DataFrame, config: Config, itinerary: WindowSpec) -> Column:
         return F.lit(1)
     # A shipment may have a volume and no weight, and must still pay.
     amounts = cargo_dimensions(rows.columns)
-    usable = (F.when(F.min(name).over(itinerary) > 0, F.col(name)) for name in amounts)
+    least = {name: F.min(F.when(F.col(KEPT), F.col(name))).over(itinerary) for name in amounts}
+    usable = (F.when(least[name] > 0, F.col(name)) for name in amounts)
     return F.coalesce(*usable, "quantity")
 
 
