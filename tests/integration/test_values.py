@@ -173,6 +173,18 @@ def test_swapped_days_and_months_stop_the_run_until_the_config_vouches_for_them(
     assert Columns(spark, [sound + right[2]]).order(0) == "dmy"
 
 
+@pytest.mark.parametrize(("sound_file", "damaged_file"), ["ab", "ba"])
+def test_a_swapped_file_is_found_beside_a_sound_one_of_the_same_dates(
+    spark, sound_file, damaged_file
+):
+    year = pd.date_range("2025-01-01", "2025-12-31")
+    sound = [f"{date:%d/%m/%Y}" for date in year]
+    damaged = [f"{date:%Y-%d-%m}" if date.day <= 12 else f"{date:%d/%m/%Y}" for date in year]
+    both = Columns(spark, [sound + damaged], files=[sound_file] * 365 + [damaged_file] * 365)
+    with pytest.raises(DataError, match="swapped"):
+        both.order(0)
+
+
 def test_a_workbook_with_swapped_date_cells_stops_the_run(spark, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(HEADER.split(","))

@@ -21,7 +21,7 @@ class Shape:
     typeset: bool = False  # it has characters that `text` shows in their plain form
     measure: bool = False  # it ends in a unit that in upper case is a currency, as km is
     dates: tuple[str, ...] = ()  # the different days among them, as written, up to a limit
-    files: tuple[int, ...] = (0,)  # hashes of files that have them: one for each distinct value
+    files: tuple[int, ...] = (0,)  # hashes of the files that have its dates
 
 
 Shapes = Mapping[str, list[Shape]]  # by the column's name, as the user knows it

@@ -14,7 +14,7 @@ _MISSING = ("", "NULL", "NA", "N/A", "#N/A", "\\N", "NONE", "NAT", "-")
 BLANK = ("", "NULL")  # what is missing even as a name, where NA may be a country
 _SPACES = " \t\r\n\xa0\u202f\u200b\ufeff"
 _MOST_SHAPES = 20_000
-_MOST_DATES, _MOST_FILES = 5_000, 1_000  # of one shape
+_MOST_DATES = 5_000  # of one shape
 _SHAPE_LENGTH = 80
 _PLAIN_NUMBER = r"-?9+(\.9+)?"  # as a shape
 _MEASURE = r"[\d ](?:[kK]m|[kK]gs|ft)\.?$"  # KM, KGS and Ft are currencies
@@ -49,9 +49,11 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
     cells = frame.select(file.alias("file"), F.array(*columns.values()).alias("cells")).select(
         "file", F.posexplode("cells").alias("index", "written")
     )
-    # Counted first, so that the patterns run once for each distinct value.
-    distinct = cells.groupBy("index", "written").agg(
-        F.count("*").alias("count"), F.min("file").alias("file")
+    # Counted first, so that the patterns run once for each distinct value. That takes two steps,
+    # since Spark would sort all the cells to collect their files in one.
+    by_file = cells.groupBy("index", "written", "file").count()
+    distinct = by_file.groupBy("index", "written").agg(
+        F.sum("count").alias("count"), F.collect_set("file").alias("files")
     )
     cleaned = distinct.withColumn("written", computed_once(trimmed(written))).withColumn(
         "value", computed_once(F.upper(characters.plain(written)))
@@ -70,11 +72,12 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
         written.rlike(_MEASURE).alias("measure"),
     )
     days = F.sort_array(F.collect_set(F.when(day != "", day)))
+    files = F.flatten(F.collect_set(F.when(day != "", F.col("files"))))
     found = by_shape.agg(
         F.sum("count").alias("count"),
         F.min(shortened).alias("example"),
         F.slice(days, 1, _MOST_DATES).alias("dates"),
-        F.slice(F.sort_array(F.collect_set("file")), 1, _MOST_FILES).alias("files"),
+        F.sort_array(F.array_distinct(files)).alias("files"),
     )
 
     names = list(columns)
