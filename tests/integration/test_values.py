@@ -181,6 +181,7 @@ def test_a_swapped_file_is_found_beside_a_sound_one_of_the_same_dates(
     sound = [f"{date:%d/%m/%Y}" for date in year]
     damaged = [f"{date:%Y-%d-%m}" if date.day <= 12 else f"{date:%d/%m/%Y}" for date in year]
     both = Columns(spark, [sound + damaged], files=[sound_file] * 365 + [damaged_file] * 365)
+    assert sum(shape.count for shape in both.shapes[0]) == 2 * 365
     with pytest.raises(DataError, match="swapped"):
         both.order(0)
 

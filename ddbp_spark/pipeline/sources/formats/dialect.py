@@ -2,6 +2,7 @@
 
 import csv
 import re
+import string
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +15,7 @@ ESCAPED_QUOTE = '\\"'
 ESCAPE = r'\\(?:(\\)|("))'
 _LINES_IN_A_RECORD = 200
 _DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d{8}|\d[- ]?[A-Za-z]{3}[- ]?\d\d")
-_SERIAL_DATE = re.compile(r"\d{5}([.,]\d+)?")  # a whole field, as a spreadsheet counts days
+_SERIAL_DATE = re.compile(r"\s*[45]\d{4}([.,]\d+)?\s*")  # a spreadsheet's days, 2009 to 2064
 
 
 @dataclass(frozen=True)
@@ -105,14 +106,15 @@ class Dialect:
         except csv.Error:  # also past the reader's limit on a field's size, which bounds the search
             return None
         # Two stray quotes, as in `"VIP` and `TV 55"`, must not swallow the rows between them.
-        spanned = filter(str.strip, islice(again, reader.line_num))
+        blank = self.delimiter + string.whitespace
+        spanned = (line for line in islice(again, reader.line_num) if line.strip(blank))
         if reader.line_num > 1 and all(map(self._is_a_row, spanned)):
             return None
         return (fields, reader.line_num - 1) if self.is_whole(fields) else None
 
     def _is_a_row(self, line: str) -> bool:
         """Whether the line has a date and a record's fields, if its quotes are taken for text."""
-        fields = line.rstrip("\n").split(self.delimiter)
+        fields = line.split(self.delimiter)
         has_date = _DATE.search(line) or any(map(_SERIAL_DATE.fullmatch, fields))
         return len(fields) >= self.least > 1 and bool(has_date)
 

@@ -61,7 +61,9 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
     shortened = F.substring(value, 1, _SHAPE_LENGTH)
     as_written = F.regexp_extract(shortened, date_patterns.DAY_AS_WRITTEN, 1)
     present = cleaned.where(~value.isin(*_MISSING)).withColumn("day", computed_once(as_written))
-    by_shape = present.groupBy(
+    # A date gets a row for each of its files, and is counted in the first.
+    its_files = F.posexplode_outer(F.when(day != "", F.col("files"))).alias("place", "file")
+    by_shape = present.select("*", its_files).groupBy(
         "index",
         F.translate(shortened, "012345678", "999999999").alias("text"),
         value.rlike(r"^[+-]?0\d").alias("leading_zero"),
@@ -72,12 +74,12 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
         written.rlike(_MEASURE).alias("measure"),
     )
     days = F.sort_array(F.collect_set(F.when(day != "", day)))
-    files = F.flatten(F.collect_set(F.when(day != "", F.col("files"))))
+    is_first = F.coalesce("place", F.lit(0)) == 0
     found = by_shape.agg(
-        F.sum("count").alias("count"),
+        F.sum(F.when(is_first, F.col("count"))).alias("count"),
         F.min(shortened).alias("example"),
         F.slice(days, 1, _MOST_DATES).alias("dates"),
-        F.sort_array(F.array_distinct(files)).alias("files"),
+        F.sort_array(F.collect_set("file")).alias("files"),
     )
 
     names = list(columns)
