@@ -117,7 +117,7 @@ def test_an_open_quote_looks_only_a_little_ahead():
     assert len(list(lines)) > 9000
 
 
-def test_a_quoted_address_stays_whole_though_its_row_has_an_id_of_five_digits():
+def test_a_quoted_address_stays_whole_though_its_row_has_a_number_too_low_for_a_date():
     lines = ['10234,"Smith, John, Mr, Acme, Ltd\n', '1 High St, Elm",A,2026-03-01,2026-01-05,80\n']
     assert [(first, last) for first, last, _ in Dialect(",", None, 6, 6).records(lines)] == [(1, 2)]
 
@@ -136,11 +136,18 @@ def test_two_stray_quotes_do_not_swallow_the_rows_between_them():
     "text",
     [
         'A,46081,80,"VIP\nA,46082.5,80,\nA,46083,80,TV 55"\n',
+        'A,36526,80,"VIP\nA,39999,80,\nA,54789,80,TV 55"\n',
         'A, 46081, 80, "VIP\n,,,\nA, 46083, 80, TV 55"\n',
         'A,2026-03-01,80,"VIP\n\nA,2026-03-03,80,TV 55"\n',
         'A,2026-03-01,80,"VIP, late\nA,2026-03-02,80,\nA,2026-03-03,80,TV 55"\n',
     ],
-    ids=["serial dates", "spaces and empty cells", "a blank line", "a comma in the remark"],
+    ids=[
+        "serial dates",
+        "serial dates of 2000 to 2050",
+        "spaces and empty cells",
+        "a blank line",
+        "a comma in the remark",
+    ],
 )
 def test_stray_quotes_are_seen_around_untidy_rows(text):
     records = Dialect(",", None, 4, 4).records(text.splitlines(keepends=True))

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice, tee
 
+from ddbp_spark.pipeline.sources.spelling.date_patterns import SERIAL_RANGE
+
 ESCAPED_QUOTE = '\\"'
 # Its first group is an escaped backslash, and its second an escaped quote. Java reads it too.
 ESCAPE = r'\\(?:(\\)|("))'
 _LINES_IN_A_RECORD = 200
 _DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d{8}|\d[- ]?[A-Za-z]{3}[- ]?\d\d")
-_SERIAL_DATE = re.compile(r"\s*[45]\d{4}([.,]\d+)?\s*")  # a spreadsheet's days, 2009 to 2064
+_FIVE_DIGITS = re.compile(r"\s*(\d{5})(?:[.,]\d+)?\s*")
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,14 @@ class Dialect:
     def _is_a_row(self, line: str) -> bool:
         """Whether the line has a date and a record's fields, if its quotes are taken for text."""
         fields = line.split(self.delimiter)
-        has_date = _DATE.search(line) or any(map(_SERIAL_DATE.fullmatch, fields))
+        has_date = _DATE.search(line) or any(map(_is_serial_date, fields))
         return len(fields) >= self.least > 1 and bool(has_date)
+
+
+def _is_serial_date(field: str) -> bool:
+    """Whether the field could be a spreadsheet's count of days."""
+    number = _FIVE_DIGITS.fullmatch(field)
+    return number is not None and SERIAL_RANGE[0] <= int(number[1]) <= SERIAL_RANGE[1]
 
 
 def _doubled(line: str) -> str:

@@ -49,8 +49,8 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
     cells = frame.select(file.alias("file"), F.array(*columns.values()).alias("cells")).select(
         "file", F.posexplode("cells").alias("index", "written")
     )
-    # Counted first, so that the patterns run once for each distinct value. That takes two steps,
-    # since Spark would sort all the cells to collect their files in one.
+    # Counted first, so that the patterns run on distinct values, not on every cell. That takes two
+    # steps, since Spark would sort all the cells to collect their files in one.
     by_file = cells.groupBy("index", "written", "file").count()
     distinct = by_file.groupBy("index", "written").agg(
         F.sum("count").alias("count"), F.collect_set("file").alias("files")
@@ -61,8 +61,10 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
     shortened = F.substring(value, 1, _SHAPE_LENGTH)
     as_written = F.regexp_extract(shortened, date_patterns.DAY_AS_WRITTEN, 1)
     present = cleaned.where(~value.isin(*_MISSING)).withColumn("day", computed_once(as_written))
-    # A date gets a row for each of its files, and is counted in the first.
+    # A date gets a row for each of its files, and is counted in the first. Other values keep
+    # their one row, which has no place.
     its_files = F.posexplode_outer(F.when(day != "", F.col("files"))).alias("place", "file")
+    is_first = F.coalesce("place", F.lit(0)) == 0
     by_shape = present.select("*", its_files).groupBy(
         "index",
         F.translate(shortened, "012345678", "999999999").alias("text"),
@@ -74,7 +76,6 @@ def shapes_of(frame: DataFrame, columns: Mapping[str, Column]) -> dict[str, list
         written.rlike(_MEASURE).alias("measure"),
     )
     days = F.sort_array(F.collect_set(F.when(day != "", day)))
-    is_first = F.coalesce("place", F.lit(0)) == 0
     found = by_shape.agg(
         F.sum(F.when(is_first, F.col("count"))).alias("count"),
         F.min(shortened).alias("example"),
