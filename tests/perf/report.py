@@ -1,6 +1,7 @@
 """What the morning's report and the scorecard cost, with many resources."""
 
 import shutil
+import statistics
 import sys
 import time
 
@@ -28,18 +29,22 @@ main()
 """
 
 
-def report(folder, _):
+def report(folder, runs):
     """A night, which is shorter than a first run and also has moves and departures to score."""
     line = LiveAirline(folder, _LEGS, resources=_RESOURCES)
-    output, mark = folder / "out", folder / "mark"
     run(line.config, folder)
-    last_night = output.rename(folder / "last_night")
+    last_night = (folder / "out").rename(folder / "last_night")
     line.next_day()
+    _show_cost(saved(line.config, folder), last_night, folder)
+    _show_opening(folder / "out" / "report.html", runs)
+
+
+def _show_cost(config, last_night, folder):
+    output, mark = folder / "out", folder / "mark"
     whole, from_publishing = {}, {}
     for case in ("without", "with"):
         shutil.rmtree(output, ignore_errors=True)
         shutil.copytree(last_night, output)
-        config = saved(line.config, folder)
         whole[case] = watch(sys.executable, "-c", _NIGHT, mark, case, "run", config).seconds
         from_publishing[case] = time.time() - float(mark.read_text())
         print(f"    {case}: {from_publishing[case]:.0f} s from publishing on")
@@ -48,11 +53,20 @@ def report(folder, _):
     seconds = whole["without"] + added, whole["without"]
     show("A night of 5,000 resources / without the report and the scorecard", *seconds, "<= 1.05")
 
-    path = output / "report.html"
+
+def _show_opening(path, runs):
     show("  the report's size / 25 MB", path.stat().st_size / 1e6, 25, "<= 1", "MB")
+    seconds, remarks = zip(*(_opening(path) for _ in range(3 * runs)), strict=True)
+    show("  until its first charts are drawn / 3 s", statistics.median(seconds), 3, "<= 1")
+    print(f"    {len(seconds)} openings, from {min(seconds):.2f} s to {max(seconds):.2f} s")
+    print(f"  {remarks[0]}")
+
+
+def _opening(path):
+    """The seconds in a new browser, and what the page says that it leaves out."""
     with chromium() as browser:
         start = time.perf_counter()
         with opened(browser, path) as page:
             page.wait_for_selector("#curve .scatterlayer .trace", state="attached")
-            show("  until its first charts are drawn / 3 s", time.perf_counter() - start, 3, "<= 1")
-            print("  " + "".join(page.get_by_text("To keep this file small").all_inner_texts()))
+            seconds = time.perf_counter() - start
+            return seconds, "".join(page.get_by_text("To keep this file small").all_inner_texts())
