@@ -40,6 +40,7 @@ def report(folder, runs):
 
 
 def _show_cost(config, last_night, folder):
+    """The night with the report runs last, and leaves it in the folder."""
     output, mark = folder / "out", folder / "mark"
     whole, from_publishing = {}, {}
     for case in ("without", "with"):
