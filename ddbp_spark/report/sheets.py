@@ -23,8 +23,7 @@ from ddbp_spark.review.pace import Pace
 
 # In base64, and with the chart library and the rest of the page, this stays under 25 MB.
 _BYTES_IN_ALL = 15_500_000
-# Charts are most of the report's work, and of the data that a browser must read.
-_CHARTED_IN_ALL, _POINTS_IN_ALL = 150_000, 2_000_000
+_CHARTED_IN_ALL, _POINTS_IN_ALL = 300_000, 2_000_000
 _FEWEST_POINTS, _MOST_POINTS = 10, 60
 
 Columns = dict[str, Array]
